@@ -1,0 +1,320 @@
+"""The scikit-learn estimators: they validate once, then call code that trusts its input."""
+
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from laclust.core.blocks import group_rows
+from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
+from laclust.core.parallel import pmap, row_spans, threads
+from laclust.core.refine import refine
+from laclust.core.resize import grow, shrink
+from laclust.core.scoring import choose
+from laclust.methods import METHODS
+from laclust.methods.base import Task
+from laclust.validation import as_points, encode_labels
+
+Seed = int | np.random.RandomState | np.random.Generator | None
+_DEFAULT_CLUSTERS = 8
+_METRICS = {"euclidean": KMEDIANS, "manhattan": MANHATTAN}
+
+
+class _LearningAugmented(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
+):
+    _objective: Objective = KMEANS
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        method: str = "nguyen",
+        alpha: str | ArrayLike = "auto",
+        refine: bool = True,
+        unlabeled: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+        self.alpha = alpha
+        self.refine = refine
+        self.unlabeled = unlabeled
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Find centres for X, shape (m, d), with m predicted labels y as advice.
+
+        Labels may be of any hashable type; None and NaN mark rows without one. With `y=None` the
+        fit starts from k-means++.
+        """
+        self._check_params()
+        guesses = self._guesses()
+        seed = self._seed()
+        rng, objective = np.random.default_rng([seed, 0, 1]), self._objective
+        with threads(self.n_jobs):
+            X = self._points(X, reset=True)
+            if y is None:
+                classes, codes = np.arange(self.n_clusters or _DEFAULT_CLUSTERS), None
+            else:
+                classes, codes = encode_labels(y, len(X), self.unlabeled)
+            k = self.n_clusters or len(classes)
+            if k > len(X):
+                raise ValueError(f"n_samples={len(X)} should be >= n_clusters={k}.")
+
+            if codes is None:
+                alpha, best = None, None
+                centers = np.empty((0, X.shape[1]))
+            else:
+                alpha, best = self._follow_advice(X, codes, len(classes), guesses, seed)
+                centers = best.centers
+            start = best
+            if best is None or len(centers) < k:
+                best = objective.assign(X, grow(X, centers, k, objective, rng))
+            elif len(centers) > k:
+                best = objective.assign(X, shrink(X, centers, k, objective))
+            if self.refine:
+                best = min(best, refine(X, best.centers, objective, rng), key=lambda s: s.cost)
+            if codes is not None and best is not start:
+                named, order = _match(best.labels, codes, k, len(classes))
+                classes = classes[named]
+                if np.any(order != np.arange(k)):  # ties go to the first centre, so assign anew
+                    best = objective.assign(X, best.centers[order])._replace(cost=best.cost)
+
+        self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
+        self.classes_, self.alpha_ = classes, alpha
+        self._n_features_out = k
+        return self
+
+    def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> np.ndarray:
+        """Fit with y as advice, and return `labels_`."""
+        return self.fit(X, y).labels_
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """For each row of X, the row number of its nearest centre in `cluster_centers_`."""
+        return self._assign(X).labels
+
+    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
+        """Minus the cost of X, so that higher is better. y is ignored."""
+        return -self._assign(X).cost
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """The distance from each row of X to each centre, shape (m, k)."""
+        check_is_fitted(self, "cluster_centers_")
+        with threads(self.n_jobs):
+            points, centers = self._points(X, reset=False), self.cluster_centers_
+            out = np.empty((len(points), len(centers)))
+            pmap(
+                lambda s: cdist(points[s], centers, self._objective.metric, out=out[s]),
+                row_spans(*points.shape),
+            )
+        return out
+
+    def _assign(self, X: ArrayLike) -> Solution:
+        check_is_fitted(self, "cluster_centers_")
+        with threads(self.n_jobs):
+            centers = np.array(self.cluster_centers_, np.float64, order="C")
+            return self._objective.assign(self._points(X, reset=False), centers)
+
+    def _follow_advice(
+        self, X: np.ndarray, codes: np.ndarray, n_classes: int, guesses: np.ndarray, seed: int
+    ) -> tuple[float | None, Solution]:
+        """Run the published method: the winning guess and its solution."""
+        task = Task(X, group_rows(codes, n_classes), self._objective, seed, **self._task_options())
+        sets = METHODS[self._objective.algo][self.method].propose(task, guesses)
+        del task  # its row numbers take 8 bytes a point
+        winner, solution = choose(X, sets, self._objective)
+        return (float(guesses[winner]) if len(guesses) else None), solution
+
+    def _task_options(self) -> dict[str, Any]:
+        return {}
+
+    def _points(self, X: ArrayLike, reset: bool) -> np.ndarray:
+        if scipy.sparse.issparse(X):
+            raise TypeError("Sparse input is not supported. Pass a dense array: X.toarray().")
+        checked = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
+        if checked.dtype == object:  # a list that holds None
+            checked = checked.astype(np.float64)
+        return as_points(checked, on_disk=isinstance(X, np.memmap))
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, np.random.Generator):
+            return int(self.random_state.integers(2**31))
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def _guesses(self) -> np.ndarray:
+        default = np.array(METHODS[self._objective.algo][self.method].guesses)
+        if isinstance(self.alpha, str) and self.alpha == "auto":
+            return default
+        guesses = np.atleast_1d(np.asarray(self.alpha, dtype=object))
+        valid = len(guesses) > 0 and all(isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses)
+        self._require("alpha", valid, "'auto', a number in [0, 0.5] or a list of such numbers")
+        return guesses.astype(np.float64) if len(default) else default
+
+    def _check_params(self) -> None:
+        names, k, n_jobs = list(METHODS[self._objective.algo]), self.n_clusters, self.n_jobs
+        self._require("method", self.method in names, f"one of {', '.join(map(repr, names))}")
+        self._require("n_clusters", k is None or _is_count(k), "None or a positive integer")
+        self._require("refine", isinstance(self.refine, bool | np.bool_), "True or False")
+        valid = n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)
+        self._require("n_jobs", valid, "None or an integer other than 0")
+        single = np.ndim(self.unlabeled) == 0
+        self._require("unlabeled", single, "the one value that marks a missing label")
+
+    def _require(self, name: str, valid: bool, expected: str) -> None:
+        if not valid:
+            raise ValueError(f"{name} must be {expected}; got {getattr(self, name)!r}.")
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _match(
+    labels: np.ndarray, codes: np.ndarray, k: int, n_classes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair classes with centres so that most points keep their label.
+
+    Returns the classes that got a centre, and an order of the centres that puts theirs first.
+    """
+    pairs = (codes.astype(np.int64) + 1) * k + labels
+    overlap = np.bincount(pairs, minlength=(n_classes + 1) * k).reshape(-1, k)[1:]
+    # On a tie a centre stays with the class it came from.
+    named, centers = linear_sum_assignment(overlap + np.eye(n_classes, k) / (k + 1), maximize=True)
+    return named, np.concatenate([centers, np.setdiff1d(np.arange(k), centers)])
+
+
+class LearningAugmentedKMeans(_LearningAugmented):
+    """k-means clustering that takes a predictor's noisy labels as advice.
+
+    The default method is Algorithm 1 of Nguyen, Chaturvedi and Nguyen (ICLR 2023). If at most a
+    share a < 1/2 of each cluster is mislabelled and a is among the guesses, the cost is within
+    1 + (5a - 2a^2) / ((1 - 2a)(1 - a)) of the true partition's. It takes O(d m log m) time, plus
+    O(d m k) per guess.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        By default the number of labels, or 8 with `y=None`. More adds centres; fewer merges them.
+    method : {"nguyen", "ergun", "sampling", "predictor", "fast_filtering", "sample_and_search"}
+        How centres are drawn from the labels.
+    alpha : "auto", float or list of float
+        Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
+        "auto" is the method's own grid. For "sampling" a guess is the share to sample.
+    refine : bool
+        Go on with Lloyd steps and a local search, which never raise the cost. False gives exactly
+        the published method.
+    unlabeled : optional
+        A label, such as -1, that means "no label", as None and NaN always do.
+    random_state : int, RandomState or Generator, optional
+        One seed gives one result, whatever `n_jobs` is.
+    n_jobs : int, optional
+        Threads. None and -1 use all that the process's thread limits allow.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (k, d)
+        Row i belongs to `classes_[i]`. Centres beyond the number of labels come last.
+    classes_ : ndarray
+        The labels that have a centre, sorted.
+    labels_ : ndarray of shape (m,)
+        Each point's nearest centre, as a row number of `cluster_centers_`.
+    cost_ : float
+        The sum of squared distances from the points to their nearest centres.
+    alpha_ : float or None
+        The winning guess; None with `method="predictor"` or `y=None`.
+
+    Examples
+    --------
+    >>> X = [[0], [1], [2], [10], [11], [12]]
+    >>> model = LearningAugmentedKMeans(random_state=0).fit(X, ["a", "a", "a", "a", "b", "b"])
+    >>> model.cluster_centers_.ravel().tolist()
+    [1.0, 11.0]
+    >>> model.classes_[model.labels_].tolist()
+    ['a', 'a', 'a', 'b', 'b', 'b']
+    """
+
+
+class LearningAugmentedKMedians(_LearningAugmented):
+    """k-medians clustering that takes a predictor's noisy labels as advice.
+
+    The default method is Algorithm 2 of Nguyen, Chaturvedi and Nguyen (ICLR 2023). If at most a
+    share a < 1/2 of each cluster is mislabelled and a is among the guesses, then with probability
+    1 - `delta` the cost is within 1 + a(7 + 10a - 10a^2) / ((1 - a)(1 - 2a)) of the true
+    partition's.
+
+    The attributes and remaining parameters are those of `LearningAugmentedKMeans`, except that
+    `cost_` sums plain distances and there is no "fast_filtering".
+
+    Parameters
+    ----------
+    metric : {"euclidean", "manhattan"}
+        The distance. Centres are geometric medians or coordinate-wise medians.
+    n_rounds : int
+        Random anchors that "nguyen" tries per cluster and guess.
+    delta : float in (0, 1), optional
+        Overrides `n_rounds` with the number that the bound needs. The guess 0.5 then tries every
+        point as an anchor, so on large data give `alpha` below it.
+
+    Examples
+    --------
+    >>> X = [[0], [1], [5], [20], [21], [29]]
+    >>> model = LearningAugmentedKMedians(random_state=0).fit(X, [0, 0, 0, 0, 1, 1])
+    >>> model.cluster_centers_.ravel().tolist(), model.cost_
+    ([1.0, 21.0], 14.0)
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        method: str = "nguyen",
+        alpha: str | ArrayLike = "auto",
+        refine: bool = True,
+        metric: str = "euclidean",
+        n_rounds: int = 1,
+        delta: float | None = None,
+        unlabeled: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            n_clusters,
+            method=method,
+            alpha=alpha,
+            refine=refine,
+            unlabeled=unlabeled,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.metric = metric
+        self.n_rounds = n_rounds
+        self.delta = delta
+
+    @property
+    def _objective(self) -> Objective:  # type: ignore[override]
+        return _METRICS[self.metric]
+
+    def _task_options(self) -> dict[str, Any]:
+        return {"n_rounds": self.n_rounds, "delta": self.delta}
+
+    def _check_params(self) -> None:
+        self._require("metric", self.metric in list(_METRICS), "'euclidean' or 'manhattan'")
+        self._require("n_rounds", _is_count(self.n_rounds), "a positive integer")
+        valid = self.delta is None or (isinstance(self.delta, Real) and 0 < self.delta < 1)
+        self._require("delta", valid, "None or a number strictly between 0 and 1")
+        super()._check_params()

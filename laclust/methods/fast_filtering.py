@@ -1,0 +1,39 @@
+"""Fast-Filtering, a k-means heuristic of Huang et al. (ICLR 2025).
+
+This follows the practical version in the repository of Cheng et al.,
+github.com/KangkeCheng/Learning-Augmented-k-Median-Sample-and-Search, not the paper's pseudocode.
+"""
+
+from math import floor, log10
+
+import numpy as np
+
+from laclust.core.windows import kept_count
+from laclust.methods.base import Task, trimmed_centers
+
+_CANDIDATES = 10
+
+
+def sample_size(n: int, m: int, d: int) -> int:
+    """How many of a cluster's n points score the candidates."""
+    size = floor(log10(n**3 * d * log10(1e4 * m) ** 3) * log10(1e4 * n))
+    return max(2, min(n // 20, size))
+
+
+def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
+    """The mean of the w points nearest the candidate that best fits a small trimmed sample."""
+    X = task.X
+
+    def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        n = len(rows)
+        size = sample_size(n, *X.shape)
+        anchors = []
+        for guess in guesses:
+            candidates = X[rng.choice(rows, min(_CANDIDATES, n), replace=False)].astype(np.float64)
+            sample = rng.choice(rows, size, replace=size > n)
+            squared = np.sort(task.objective.distances(X, sample, candidates) ** 2)
+            scores = squared[:, : size - max(1, floor(1.3 * guess * size))].sum(axis=1)
+            anchors.append(candidates[scores.argmin()])
+        return trimmed_centers(task, rows, np.array(anchors), kept_count(n, guesses))
+
+    return task.per_cluster(centers_of)

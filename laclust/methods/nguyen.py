@@ -1,0 +1,61 @@
+"""Nguyen, Chaturvedi and Nguyen (ICLR 2023), "Improved Learning-augmented Algorithms for k-means
+and k-medians Clustering"."""
+
+import math
+
+import numpy as np
+
+from laclust.core.columns import scan_sorted_columns
+from laclust.core.windows import kept_count, tightest_window_means
+from laclust.methods.base import Task, mask_batches, nearest_masks, table_batches, trimmed_centers
+
+
+def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
+    """Algorithm 1: per cluster and coordinate, the mean of the tightest w values.
+
+    O(d m log m) to sort, and O(d m) per guess.
+    """
+    return scan_sorted_columns(
+        task.X,
+        task.groups,
+        len(guesses),
+        lambda tile, *_: tightest_window_means(tile, kept_count(tile.shape[1], guesses)),
+    )
+
+
+def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
+    """Algorithm 2: the median of the w points nearest a random anchor, best of R rounds."""
+
+    def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        n = len(rows)
+        rounds = [round_count(task, a, n) for a in guesses]
+        if max(rounds) == 1:
+            anchors = task.X[rows[rng.integers(n, size=len(guesses))]].astype(np.float64)
+            return trimmed_centers(task, rows, anchors, kept_count(n, guesses))
+        plans = zip(rounds, kept_count(n, guesses), strict=True)
+        return np.array([_best_round(task, rows, rng.choice(rows, r, False), w) for r, w in plans])
+
+    return task.per_cluster(centers_of)
+
+
+def round_count(task: Task, guess: float, n: int) -> int:
+    """R: as given, or enough for the bound to hold with probability 1 - delta; at most n."""
+    if task.delta is None:
+        return min(task.n_rounds, n)
+    if guess >= 0.5:
+        return n
+    return min(math.ceil(2 / (1 - 2 * guess) * math.log(2 * len(task.groups) / task.delta)), n)
+
+
+def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, w: int) -> np.ndarray:
+    """The median, among those the anchors lead to, with least cost on its own kept points."""
+    X, objective = task.X, task.objective
+    medians, costs = [], []
+    for batch in mask_batches(len(anchor_rows), len(rows)):
+        anchors = X[anchor_rows[batch]].astype(np.float64)
+        masks = nearest_masks(task, rows, anchors, np.full(len(anchors), w))
+        medians.append(objective.centers(X, rows, masks))
+        for part in table_batches(len(anchors), len(rows)):
+            table = objective.distances(X, rows, medians[-1][part])
+            costs.append(np.einsum("gi,gi->g", table, masks[part]))
+    return np.vstack(medians)[np.concatenate(costs).argmin()]
