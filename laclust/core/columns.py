@@ -11,6 +11,7 @@ _TILE_BYTES = 1 << 20  # preferred: the tile stays in cache from gathering to sc
 _ROW_BYTES = 128  # the least to read from each row, or most of every cache line is wasted
 _MAX_TILE_BYTES = 80 << 20
 _SCRATCH_BYTES = 480 << 20  # for all threads together; two may always run
+_RUN = 16
 
 
 @kernel
@@ -24,26 +25,23 @@ def _transpose(X: np.ndarray, rows: np.ndarray, first: int, tile: np.ndarray) ->
 
 
 @kernel
-def _counting_sort(X: np.ndarray, rows: np.ndarray, first: int, tile: np.ndarray) -> None:
-    for start in range(0, len(tile), 64):
-        width = min(64, len(tile) - start)
-        counts = np.zeros((width, 256), np.uint32)
+def _counting_sort(X: np.ndarray, rows: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
+    """Write the sorted columns first..stop end to end; `out` needs _RUN bytes to spare."""
+    position = np.uintp(0)
+    for start in range(first, stop, 32):
+        counts = np.zeros((min(32, stop - start), 256), np.uint32)
         for row in rows:
-            values = X[row, first + start :]
-            for j in range(width):
+            values = X[row, start:]
+            for j in range(len(counts)):
                 counts[j, values[j]] += 1
-        for j in range(width):
-            # Mark where each value's run begins, then fill the runs with a running maximum.
-            out = tile[start + j]
-            position = 0
+        for j in range(len(counts)):
             for value in range(256):
-                if position < len(out):
-                    out[position] = value
+                # One wide store covers most runs; the next run overwrites the excess.
+                for i in range(np.uintp(_RUN)):
+                    out[position + i] = value
+                for i in range(np.uintp(_RUN), np.uintp(counts[j, value])):
+                    out[position + i] = value
                 position += counts[j, value]
-            value = 0
-            for i in range(len(out)):
-                value = max(value, out[i])
-                out[i] = value
 
 
 def gather_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
@@ -56,11 +54,11 @@ def gather_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarra
 def sorted_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
     """X[rows, columns].T with each row sorted."""
     if X.dtype == np.uint8:
-        tile = np.zeros((columns.stop - columns.start, len(rows)), np.uint8)
-        _counting_sort(X, rows, columns.start, tile)
-    else:
-        tile = gather_columns(X, rows, columns)
-        tile.sort()
+        out = np.empty((columns.stop - columns.start) * len(rows) + _RUN, np.uint8)
+        _counting_sort(X, rows, columns.start, columns.stop, out)
+        return out[:-_RUN].reshape(-1, len(rows))
+    tile = gather_columns(X, rows, columns)
+    tile.sort()
     return tile
 
 

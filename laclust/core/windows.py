@@ -4,7 +4,7 @@ import numpy as np
 
 from laclust.core.jit import finite_kernel
 
-_TIE = 1e-13  # windows whose costs differ by less than this share count as tied
+_TIE = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
 _WORTH_NARROWING = 512  # fewer windows than this are quicker to scan than to rule out
 
 
@@ -53,19 +53,15 @@ def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarr
 
 
 @finite_kernel
-def _cheapest(sums: np.ndarray, squares: np.ndarray, w: int, costs: np.ndarray) -> int:
-    """The first of len(costs) windows with least squared deviation; costs get w times that."""
-    end_sums, end_squares = sums[w:], squares[w:]
-    least = 1e300
-    for i in range(len(costs)):
-        total = end_sums[i] - sums[i]
-        costs[i] = w * (end_squares[i] - squares[i]) - total * total
-        least = min(least, costs[i])
-    least += _TIE * abs(least)
-    for i in range(len(costs)):
-        if costs[i] <= least:
-            return i
-    return 0
+def first_least(values: np.ndarray, count: int) -> int:
+    """Where values[:count], none negative, is first least, up to rounding."""
+    bits = values.view(np.int64)  # ordered as the floats are, and an integer minimum vectorises
+    least, first = bits[0], count
+    for i in range(count):
+        least = min(least, bits[i])
+    for i in range(count):
+        first = min(first, i if bits[i] <= least + _TIE else count)
+    return first
 
 
 @finite_kernel
@@ -93,7 +89,11 @@ def _scan(
                 high = first_at_least(x, w, low, high, mean)
                 if before - (high - low) < 64:
                     break
-            best = _cheapest(sums[low:], squares[low:], w, costs[: high - low + 1])
+            for i in range(np.uintp(high - low + 1)):  # w times each window's squared deviation
+                left, right = np.uintp(low) + i, np.uintp(low + w) + i
+                total = sums[right] - sums[left]
+                costs[i] = abs(w * (squares[right] - squares[left]) - total * total)
+            best = first_least(costs, high - low + 1)
             means[g, j] = center + (sums[low + best + w] - sums[low + best]) / w
             if n - w > middle:  # the upper half of an even count misses the middle
                 total = total_squares = 0.0
@@ -102,7 +102,8 @@ def _scan(
                     value = upper[i] - np.float64(upper[0])
                     total += value
                     total_squares += value * value
-                if w * total_squares - total * total < costs[best] * (1 - _TIE):
+                costs[0], costs[1] = costs[best], abs(w * total_squares - total * total)
+                if first_least(costs, np.intp(2)):
                     means[g, j] = upper[0] + total / w
     return means
 

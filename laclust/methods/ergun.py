@@ -5,7 +5,7 @@ import numpy as np
 from laclust.core.columns import scan_sorted_columns
 from laclust.core.draws import draw_seeds, mark_subset
 from laclust.core.jit import finite_kernel
-from laclust.core.windows import first_at_least
+from laclust.core.windows import first_at_least, first_least
 from laclust.methods.base import Task, mask_batches
 
 _TOO_FEW = 10  # clusters of at most this size get their plain mean
@@ -20,20 +20,17 @@ def _mean(x: np.ndarray) -> float:
 
 
 @finite_kernel
-def interval_mean(first: np.ndarray, second: np.ndarray, count: int) -> float:
+def interval_mean(first: np.ndarray, second: np.ndarray, count: int, lengths: np.ndarray) -> float:
     """The mean of `second` within the shortest interval that holds `count` of `first`.
 
-    Both halves are sorted. The first such interval wins a tie.
+    Both halves are sorted. The first such interval wins a tie. `lengths` is scratch.
     """
     if count < 2:
         return _mean(second)
     ends = first[count - 1 :]
-    shortest = ends[0] - first[0]
     for i in range(len(ends)):
-        shortest = min(shortest, ends[i] - first[i])
-    best = 0
-    while best < len(ends) - 1 and ends[best] - first[best] > shortest:
-        best += 1
+        lengths[i] = abs(np.float64(ends[i]) - np.float64(first[i]))
+    best = first_least(lengths, len(ends))
     low, high, zero = np.float64(first[best]), np.float64(ends[best]), np.intp(0)
     start = first_at_least(second, zero, zero, len(second), low)
     stop = first_at_least(second, zero, start, len(second), np.nextafter(high, 1e300))
@@ -46,6 +43,7 @@ def _scan(
 ) -> np.ndarray:
     n = tile.shape[1]
     means = np.empty((len(counts), len(tile)))
+    first, second, lengths = halves[0, : n // 2], halves[1, : n - n // 2], np.empty(n // 2)
     for j in range(len(tile)):
         # Splitting the sorted column leaves both halves sorted.
         mark_subset(mask, n // 2, seeds[j])
@@ -54,7 +52,7 @@ def _scan(
             halves[0, np.uintp(taken)] = halves[1, np.uintp(i - taken)] = tile[j, i]
             taken += mask[i]
         for g in range(len(counts)):
-            means[g, j] = interval_mean(halves[0, : n // 2], halves[1, : n - n // 2], counts[g])
+            means[g, j] = interval_mean(first, second, counts[g], lengths)
     return means
 
 
