@@ -19,9 +19,10 @@ def refine(
 ) -> Solution:
     """The best solution found from `centers`."""
     best = lloyd(X, centers, objective)
+    patience = min(max(len(X) // 1000, 2), 8)  # on small data the search is most of the time
     while best.cost > 0 and len(centers) > 1:
         sample, weights = _draw_sample(X, best, objective, rng)
-        rival = _search(sample, weights, best.centers, objective, rng)
+        rival = _search(sample, weights, best.centers, objective, rng, patience)
         if rival is None:
             break
         before = best.cost
@@ -40,7 +41,7 @@ def _draw_sample(
     tiny clusters are not missed.
     """
     k = len(solution.centers)
-    size = max(2000, 50 * k)
+    size = max(2000, 50 * k, min(len(X) // 3, 8000, 400_000 // X.shape[1]))
     if len(X) <= size:
         return X, np.ones(len(X), np.float32)
     chances = solution.distances**objective.power
@@ -58,11 +59,13 @@ def _search(
     centers: np.ndarray,
     objective: Objective,
     rng: np.random.Generator,
+    patience: int,
 ) -> np.ndarray | None:
     """Clearly better centres, if swaps find any.
 
     A swap adds centres, lets all settle, removes the least useful ones and settles again, as in
-    Fritzke's "breathing k-means". Swaps shrink as they fail.
+    Fritzke's "breathing k-means". Swaps shrink as they fail, and the search ends when
+    `patience` of the smallest fail in a row (at least four, once the start has proved poor).
     """
     k = len(centers)
 
@@ -70,15 +73,15 @@ def _search(
         return lloyd(X, centers, objective, weights, _ROUGH, rough=True)
 
     best = start = settle(centers)
-    size, patience = max(2, k // 5), 2
-    while patience and best.cost > 0:
+    size, tries = max(2, k // 5), patience
+    while tries and best.cost > 0:
         wider = settle(grow(X, best.centers, k + size, objective, rng, weights))
         rival = settle(shrink(X, wider.centers, k, objective, weights))
         if rival.cost < _PROGRESS * best.cost:
-            patience = 4
+            tries = max(4, patience)
         elif size > 2:
             size = max(2, size // 2)
         else:
-            patience -= 1
+            tries -= 1
         best = min(best, rival, key=lambda solution: solution.cost)
     return best.centers if best.cost < _PROGRESS * start.cost else None
