@@ -17,6 +17,7 @@ from sklearn.base import (
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from laclust.core.agreement import overlap
 from laclust.core.blocks import group_rows
 from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
 from laclust.core.parallel import pmap, row_spans, threads
@@ -191,10 +192,9 @@ def _match(
 
     Returns the classes that got a centre, and an order of the centres that puts theirs first.
     """
-    pairs = (codes.astype(np.int64) + 1) * k + labels
-    overlap = np.bincount(pairs, minlength=(n_classes + 1) * k).reshape(-1, k)[1:]
-    # On a tie a centre stays with the class it came from.
-    named, centers = linear_sum_assignment(overlap + np.eye(n_classes, k) / (k + 1), maximize=True)
+    # The small diagonal keeps a centre with the class it came from when overlaps tie.
+    table = overlap(codes, labels, (n_classes, k)) + np.eye(n_classes, k) / (k + 1)
+    named, centers = linear_sum_assignment(table, maximize=True)
     return named, np.concatenate([centers, np.setdiff1d(np.arange(k), centers)])
 
 

@@ -10,6 +10,8 @@ from laclust.core.lloyd import lloyd
 from laclust.core.objectives import Objective, Solution
 from laclust.core.resize import grow, shrink
 
+#: Change it when the results of `refine` or `lloyd` change; stored trials are then redone.
+VERSION = 1
 _ROUGH = 0.01  # the search's Lloyd runs stop when this share of the points still moves
 _PROGRESS = 0.998  # a rival must cost less than this share of the best so far
 

@@ -1,0 +1,5 @@
+# @package _global_
+hydra:
+  sweeper:
+    params:
+      experiment: kmeans_cost,kmedians_cost,text_grid,kmeans_runtime,kmedians_runtime

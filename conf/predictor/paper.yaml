@@ -1,0 +1,2 @@
+# Mislabel the share alpha of each cluster that lies nearest its centre.
+name: paper

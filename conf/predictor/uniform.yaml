@@ -1,0 +1,2 @@
+# Mislabel a random share alpha of each cluster.
+name: uniform

@@ -1,0 +1,27 @@
+"""A user's own table, through the readers of `laclust fit`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from laclust.terminal import notice
+
+
+def load(
+    data_dir: Path,
+    path: str,
+    columns: list[str] | None = None,
+    ignore: list[str] | None = None,
+    missing: str = "error",
+    **options: Any,
+) -> np.ndarray:
+    """The table's number columns."""
+    from laclust.tables import ReadOptions, read_table
+    from laclust.tables.points import select_points
+
+    table = read_table(Path(path).expanduser(), ReadOptions(**options))
+    points = select_points(table, columns=columns, ignore=ignore or [], missing=missing)
+    for line in [*table.notices, *points.describe()]:
+        notice(line)
+    return points.X

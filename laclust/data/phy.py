@@ -1,0 +1,44 @@
+"""The particle physics data of KDD Cup 2004."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from laclust.data.source import Source, file_bytes
+from laclust.errors import UserError
+
+_ROWS = 10_000
+_CODED = (19, 20, 21, 28, 43, 44, 45, 54)  # features that use 999 or 9999 for a missing value
+
+
+def _read(path: Path) -> np.ndarray:
+    # No checksum is published, so the shape is all there is to check.
+    content = file_bytes(path, "phy_train.dat")
+    if content.count(b"\n") < _ROWS - 1:
+        raise UserError(f"fewer than {_ROWS:,} rows")
+    table = np.loadtxt(io.BytesIO(content))
+    if len(table) < _ROWS or table.shape[1] != 80:
+        raise UserError(f"shape {table.shape} instead of at least {_ROWS:,} rows of 80 columns")
+    return table[:, 2:]  # without the id and the class
+
+
+SOURCE = Source(
+    "PHY (phy_train.dat)",
+    "https://kdd.org/cupfiles/KDDCupData/2004/data_kddcup04.tar.gz",
+    None,
+    ("phy_train.dat", "data_kddcup04/phy_train.dat"),
+    _read,
+)
+
+
+def load(
+    data_dir: Path, features: int = 50, drop_coded: bool = False, url: str | None = None
+) -> np.ndarray:
+    """A fixed sample of 10,000 rows, in file order."""
+    if features > 78:
+        raise UserError(f"dataset.features must be from 1 to 78 for phy; got {features}.")
+    table = SOURCE.load(data_dir, url)
+    rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_ROWS])
+    columns = [j for j in range(features) if not (drop_coded and j in _CODED)]
+    return table[np.ix_(rows, columns)]

@@ -1,0 +1,1 @@
+"""The experiments: reference partition, predictors, trials and the result store."""

@@ -1,0 +1,97 @@
+"""From settings to the points, the reference partition and the predicted labels."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from laclust.core.agreement import realised_error
+from laclust.core.blocks import group_rows
+from laclust.core.objectives import OBJECTIVES
+from laclust.core.parallel import thread_count
+from laclust.data import DATASETS
+from laclust.errors import UserError
+from laclust.files import digest
+from laclust.harness.contenders import Contender
+from laclust.harness.predictors import PREDICTORS, Truth
+from laclust.harness.reference import PROTOCOL, cached_partition, checksum
+from laclust.harness.settings import Settings
+from laclust.methods.base import Task
+from laclust.validation import as_points
+
+
+def seed_for(*parts: Any) -> int:
+    """A seed that depends on these values alone, not on what ran before."""
+    return int(digest(parts)[:15], 16)
+
+
+def load_points(settings: Settings) -> np.ndarray:
+    """The whole data set."""
+    data_dir = settings.data_dir
+    if data_dir is None:
+        import pooch
+
+        data_dir = Path(pooch.os_cache("laclust"))
+    X = DATASETS[settings.dataset](data_dir, **settings.dataset_options)
+    return as_points(X, on_disk=isinstance(X, np.memmap))
+
+
+def identity(settings: Settings, X: np.ndarray) -> dict[str, Any]:
+    """Everything that shapes a run's results, apart from its methods and number of trials."""
+    options = settings.options()
+    if path := settings.predictor_options.get("path"):
+        content = Path(path).expanduser().read_bytes()
+        options.append(f"labels={hashlib.sha256(content).hexdigest()[:12]}")
+    names = ("dataset", "algo", "k", "alpha", "fraction", "seed", "predictor")
+    return {name: getattr(settings, name) for name in names} | {
+        "options": " ".join(options),
+        "timing_threads": thread_count(settings.n_jobs) if settings.timing else 0,
+        "protocol": PROTOCOL,
+        "data_sha256": checksum(X),
+    }
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all the trials of a run share."""
+
+    settings: Settings
+    X: np.ndarray
+    reference: np.ndarray
+    predicted: np.ndarray
+    reference_cost: float
+    realised_alpha: float
+
+    @classmethod
+    def build(cls, settings: Settings, X: np.ndarray) -> "Problem":
+        """Take the fraction of the whole data set X, partition it and predict labels."""
+        k, objective, rows = settings.k, OBJECTIVES[settings.algo], None
+        size = round(settings.fraction * len(X))
+        if k > size:
+            raise UserError(f"k={k} is more than the {size} rows. Lower k or raise fraction.")
+        if size < len(X):
+            rows = np.random.default_rng(seed_for(settings.seed, "rows")).permutation(len(X)) < size
+            X = as_points(X[rows])
+        choice = "kmeans" if settings.algo == "kmeans" else settings.reference
+        reference = cached_partition(X, k, choice, settings.results_dir / "cache")
+        rng = np.random.default_rng(seed_for(settings.seed, "labels", settings.alpha))
+        truth = Truth(X, reference, k, objective, settings.alpha, rng, rows)
+        predicted = PREDICTORS[settings.predictor](truth, **settings.predictor_options)
+        centers = [objective.center(X, group) for group in _groups(reference, k)]
+        cost = objective.assign(X, np.array(centers)).cost
+        return cls(settings, X, reference, predicted, cost, realised_error(predicted, reference, k))
+
+    def task(self, contender: Contender, trial: int) -> Task:
+        """What the contender may see in this trial."""
+        s = self.settings
+        labels = self.reference if contender.base == "reference" else self.predicted
+        if not contender.uses_labels:  # all it learns is k
+            labels = np.arange(len(labels), dtype=np.int32) % s.k
+        seed = seed_for(s.seed, s.dataset, contender.base, trial)
+        return Task(self.X, _groups(labels, s.k), OBJECTIVES[s.algo], seed, s.n_rounds, s.delta)
+
+
+def _groups(labels: np.ndarray, k: int) -> list[np.ndarray]:
+    return [rows for rows in group_rows(labels, k) if len(rows)]

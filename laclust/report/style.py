@@ -1,0 +1,121 @@
+"""How every figure looks, and how it is saved."""
+
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from laclust.files import atomic
+
+DATASET_TITLES = {
+    "cifar10": "CIFAR-10",
+    "mnist": "MNIST (digits)",
+    "phy": "PHY",
+    "mnist784": "MNIST-784",
+}
+ALGO_TITLES = {"kmeans": "k-means", "kmedians": "k-medians"}
+AXIS_TITLES = {
+    "alpha": "corruption rate α",
+    "k": "number of clusters k",
+    "fraction": "share of the rows",
+    "realised_alpha": "realised error rate",
+    "ratio": "cost / reference cost",
+    "seconds": "seconds",
+    "propose_seconds": "seconds to propose",
+}
+
+# Okabe and Ito's colours suit the colour-blind; the markers and dashes suit greyscale.
+_STYLES: dict[str, tuple[str, str, Any]] = {
+    "nguyen": ("#0072B2", "o", "-"),
+    "ergun": ("#D55E00", "s", "--"),
+    "sampling": ("#009E73", "^", "-."),
+    "predictor": ("#CC79A7", "D", (0, (3, 1, 1, 1, 1, 1))),
+    "reference": ("#000000", "_", ":"),
+    "kmeans++": ("#777777", "x", (0, (6, 3))),
+    "fast_filtering": ("#E69F00", "v", (0, (4, 1))),
+    "sample_and_search": ("#56B4E9", "P", (0, (2, 1))),
+    "sklearn_1": ("#555555", "<", (0, (1, 3))),
+    "sklearn_10": ("#000000", ">", (0, (8, 2))),
+}
+_SPARE_COLOURS = ("#882255", "#332288", "#999933", "#117733", "#661100")
+_SPARE_MARKERS = "*hXpd8H"
+
+
+def style(method: str) -> dict[str, Any]:
+    """A method's colour, marker and dashes; filled when refined, half filled after Lloyd."""
+    base = method.removesuffix("+refine").removesuffix("+lloyd")
+    code = zlib.crc32(base.encode())
+    spare = (_SPARE_COLOURS[code % 5], _SPARE_MARKERS[code % 7], "-")
+    colour, marker, dashes = _STYLES.get(base, spare)
+    fill = {"": "none", "+lloyd": "left", "+refine": "full"}[method[len(base) :]]
+    label = "reference (“Optimal”)" if method == "reference" else method
+    return {"color": colour, "marker": marker, "ls": dashes, "fillstyle": fill, "label": label}
+
+
+def in_order(methods: Iterable[str]) -> list[str]:
+    """Distinct methods, in the order that legends and tables use."""
+    ranks = {name: rank for rank, name in enumerate(_STYLES)}
+
+    def rank(name: str) -> tuple[int, str]:
+        return ranks.get(name.removesuffix("+refine").removesuffix("+lloyd"), len(ranks)), name
+
+    return sorted(set(methods), key=rank)
+
+
+def panels(count: int, rows: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels in each row."""
+    figure = Figure(figsize=(max(3.7 * count, 6), height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, count, squeeze=False).ravel())
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.25, linewidth=0.5)
+    return figure, axes
+
+
+def log_scale(ax: Axes, which: str = "y") -> None:
+    """A log axis with plain numbers, enough of them even when it spans less than a decade."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.yaxis if which == "y" else ax.xaxis
+    low, high = axis.get_view_interval()
+    steps = (1, 1.2, 1.5, 2, 3, 5, 7) if high < 4 * low else (1, 2, 5) if high < 200 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:
+    """One curve per method, with bars of one standard deviation."""
+    for method in in_order(summary["method"]):
+        rows = summary[summary["method"] == method].sort_values(x)
+        ax.errorbar(rows[x], rows[y], rows[f"{y}_sd"], capsize=2.5, lw=1.2, ms=6, **style(method))
+    cost_title = f"{ALGO_TITLES[summary['algo'].iloc[0]]} cost"
+    ax.set(xlabel=AXIS_TITLES[x], ylabel=AXIS_TITLES.get(y, cost_title))
+    if summary[x].nunique() <= 6:
+        ax.set_xticks(summary[x].unique())
+
+
+def legend(figure: Figure) -> None:
+    """One legend under all the panels."""
+    entries = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = min(len(entries), int(figure.get_figwidth() / 1.8))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )
+
+
+def save(figure: Figure, folder: Path, name: str, formats: Iterable[str] = ("pdf", "png")) -> Path:
+    """Write the figure without dates, so that redrawing changes nothing. Returns the PNG's path."""
+    for suffix in formats:
+        metadata = {"CreationDate": None} if suffix == "pdf" else {}
+        with mpl.rc_context({"pdf.fonttype": 42}), atomic(folder / f"{name}.{suffix}") as file:
+            figure.savefig(file, format=suffix, dpi=130, metadata=metadata)
+    return folder / f"{name}.png"

@@ -1,0 +1,26 @@
+"""Printing. Text from users' files is never taken for markup or control codes."""
+
+import re
+import sys
+
+from rich.console import Console
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that prints text as it is."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelt out."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    """Print one line of results."""
+    print(printable(text), flush=True)
+
+
+def notice(text: str) -> None:
+    """Print one line beside the results."""
+    print(printable(text), file=sys.stderr, flush=True)
