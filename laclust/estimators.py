@@ -162,7 +162,9 @@ class _LearningAugmented(
         if isinstance(self.alpha, str) and self.alpha == "auto":
             return default
         guesses = np.atleast_1d(np.asarray(self.alpha, dtype=object))
-        valid = len(guesses) > 0 and all(isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses)
+        valid = len(guesses) > 0 and all(
+            isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses
+        )
         self._require("alpha", valid, "'auto', a number in [0, 0.5] or a list of such numbers")
         return guesses.astype(np.float64) if len(default) else default
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from laclust.core.parallel import pmap, spans
 
-_LARGEST = 1e100  # sums of squares stay far from float64's limit
+LARGEST = 1e100  # sums of squares stay far from float64's limit
 _CONVERT_BYTES = 64 << 20
 
 
@@ -37,13 +37,13 @@ def as_points(X: np.ndarray, on_disk: bool = False) -> np.ndarray:
 
 def _check_finite(X: np.ndarray, span: slice) -> None:
     block = X[span]
-    if float(block.max()) <= _LARGEST and float(block.min()) >= -_LARGEST:
+    if float(block.max()) <= LARGEST and float(block.min()) >= -LARGEST:
         return
-    row, column = np.argwhere(~(np.abs(block, dtype=np.float64) <= _LARGEST))[0]
+    row, column = np.argwhere(~(np.abs(block, dtype=np.float64) <= LARGEST))[0]
     value = block[row, column]
     where = f"at row {span.start + row}, column {column}"
     if np.isfinite(value):
-        raise ValueError(f"X contains {value:g} {where}, beyond {_LARGEST:g}. Rescale the data.")
+        raise ValueError(f"X contains {value:g} {where}, beyond {LARGEST:g}. Rescale the data.")
     what = "NaN" if np.isnan(value) else "infinity"
     raise ValueError(f"X contains {what} {where}. Drop such rows or impute them.")
 

@@ -44,7 +44,9 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help="between cells: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
-    add("--max-size", type=float, metavar="GB", help="refuse input that unpacks to more (default 4)")
+    add(
+        "--max-size", type=float, metavar="GB", help="refuse input that unpacks to more (default 5)"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:

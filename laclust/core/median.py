@@ -70,7 +70,12 @@ def _survey(
 
 @kernel
 def _quasi_newton(
-    pull: np.ndarray, scale: float, moves: np.ndarray, bends: np.ndarray, count: int, out: np.ndarray
+    pull: np.ndarray,
+    scale: float,
+    moves: np.ndarray,
+    bends: np.ndarray,
+    count: int,
+    out: np.ndarray,
 ) -> None:
     """The L-BFGS direction from the last pairs of steps and gradient changes, in ring buffers."""
     used = min(count, _MEMORY)

@@ -43,6 +43,10 @@ class Objective(ABC):
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
         return euclidean.distances(X, rows, centers)
 
+    def distances_to(self, X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+        """The exact distance from each of X[rows] to one centre."""
+        return self.search(X, center[None, None])(rows)[1][0]
+
     @abstractmethod
     def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The best centre of X[rows] under each row of weights."""

@@ -36,8 +36,7 @@ class Truth:
         return labels
 
     def distances_to_center(self, rows: np.ndarray) -> np.ndarray:
-        center = self.objective.center(self.X, rows)
-        return self.objective.search(self.X, center[None, None])(rows)[1][0]
+        return self.objective.distances_to(self.X, rows, self.objective.center(self.X, rows))
 
 
 def paper(truth: Truth) -> np.ndarray:
@@ -73,7 +72,9 @@ def file(truth: Truth, path: str) -> np.ndarray:
     found = read_label_file(Path(path).expanduser(), len(rows), ReadOptions())
     classes, labels = encode_labels(found.codes[rows], len(truth.X), unlabeled=-1)
     if len(classes) > truth.k:
-        raise UserError(f"{path} holds {len(classes)} labels but k={truth.k}. Set k={len(classes)}.")
+        raise UserError(
+            f"{path} holds {len(classes)} labels but k={truth.k}. Set k={len(classes)}."
+        )
     table = overlap(labels, truth.reference, (truth.k, truth.k))
     _, places = linear_sum_assignment(table, maximize=True)
     return np.append(places, -1).astype(np.int32)[labels]

@@ -176,7 +176,11 @@ def _check(config: dict[str, Any]) -> None:
         flat |= {f"{group}.{key}": value for key, value in config[group].items()}
     for key, value in flat.items():
         if key not in _RULES:
-            raise UserError(f"Unknown key {key!r}; choose from {valid_keys(key.rpartition('.')[0])}.")
+            raise UserError(
+                f"Unknown key {key!r}; choose from {valid_keys(key.rpartition('.')[0])}."
+            )
         holds, expected = _RULES[key]
         if not holds(value):
-            raise UserError(f"{key} must be {expected}; got {'nothing' if value == '???' else value}.")
+            raise UserError(
+                f"{key} must be {expected}; got {'nothing' if value == '???' else value}."
+            )

@@ -132,7 +132,9 @@ def _trial(problem: Problem, entry: Contender, trial: int) -> Row:
         "realised_alpha": problem.realised_alpha,
         "reference_cost": problem.reference_cost,
         "guess": outcome.guess,
-        "ari": round(adjusted_rand_index(outcome.solution.labels, problem.reference, settings.k), 6),
+        "ari": round(
+            adjusted_rand_index(outcome.solution.labels, problem.reference, settings.k), 6
+        ),
         **{name: round(seconds, 7) for name, seconds in stages.items()},
         "threads": thread_count(settings.n_jobs),
         "measured": True,

@@ -74,7 +74,9 @@ def _findings(verdicts: list[Verdict]) -> list[str]:
     for number, verdict in enumerate(verdicts, 1):
         parts += [f"### {number}. {verdict.claim}", f"**{verdict.outcome}**. Rule: {verdict.rule}"]
         if rows := [(where, what, "yes" if ok else "**no**") for where, what, ok in verdict.checks]:
-            parts.append(markdown_table(pd.DataFrame(rows, columns=["where", "measured", "agrees"])))
+            parts.append(
+                markdown_table(pd.DataFrame(rows, columns=["where", "measured", "agrees"]))
+            )
     return parts
 
 

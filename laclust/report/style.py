@@ -9,7 +9,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from laclust.files import atomic
 
@@ -83,10 +83,10 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     ax.set(**{f"{which}scale": "log"})
     axis = ax.yaxis if which == "y" else ax.xaxis
     low, high = axis.get_view_interval()
-    steps = (1, 1.2, 1.5, 2, 3, 5, 7) if high < 4 * low else (1, 2, 5) if high < 200 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps))
+    steps = (1, 2, 5) if high < 200 * low else (1,)
+    axis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:

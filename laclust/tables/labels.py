@@ -1,0 +1,174 @@
+"""Labels from a column or a file of their own, kept as they were typed."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from laclust.errors import UserError
+from laclust.tables import delimited, excel, file_format, read_table, reading
+from laclust.tables.decoding import read_utf8
+from laclust.tables.numbers import is_number
+from laclust.tables.points import column_roles, id_columns
+from laclust.tables.table import ReadOptions, Table, as_text, listing, tidy
+
+_WHOLE = re.compile(r"-?(0|[1-9]\d*)")
+_WHOLE_AS_FLOAT = re.compile(r"-?((0|[1-9]\d*)[.,]0+|\d\.\d+e\+\d\d)")
+_LABEL_HEADER = re.compile(r"(?i)(y|.*(label|pred|class|cluster|target).*)")
+_MANY = 20
+
+
+@dataclass
+class Labels:
+    """The distinct labels, sorted, and each row's place among them (-1 if it has none)."""
+
+    names: list[str]
+    codes: np.ndarray
+    notices: list[str] = field(default_factory=list)
+    ids: dict[str, pa.ChunkedArray] = field(default_factory=dict)  # of a label file
+
+
+def _value(label: str) -> float:
+    return float(label.replace(",", "."))
+
+
+def _is_plain_number(label: str) -> bool:
+    return re.fullmatch(r"-?\d*[.,]?\d+([eE][-+]?\d+)?", label) is not None
+
+
+def _one_spelling(label: str) -> str:
+    """1.0 and 1.000e+00 as 1; anything else, such as 007, as it is."""
+    if not _WHOLE_AS_FLOAT.fullmatch(label) or _value(label) % 1:
+        return label
+    return str(int(_value(label))) if "e" in label else re.split("[.,]", label)[0]
+
+
+def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = None) -> Labels:
+    """Read a column of labels, and refuse one that cannot be meant as labels."""
+    if pa.types.is_nested(column.type):
+        raise UserError(f"{source} holds {column.type}. Give --labels one label per row.")
+    encoded = as_text(column).combine_chunks().dictionary_encode()
+    typed = [tidy(label) for label in encoded.dictionary.to_pylist()]
+    spelt = [_one_spelling(label) for label in typed]
+    absent = {"", _one_spelling(tidy(unlabeled or ""))}
+    names = sorted(set(spelt) - absent)
+    numeric = all(map(_is_plain_number, names))
+    if numeric:
+        names.sort(key=_value)
+    places = {name: place for place, name in enumerate(names)}
+    codes = np.array([places.get(label, -1) for label in spelt], np.int32)
+    labels = Labels(names, codes[encoded.indices.to_numpy()])
+
+    count, labelled = len(names), int(np.sum(labels.codes >= 0))
+    cure = "Give --labels the column or file with the predicted classes."
+    if not count:
+        raise UserError(f"{source} holds no label at all. {cure}")
+    if numeric and any(_value(name) % 1 for name in names) and count > min(_MANY, labelled / 2):
+        raise UserError(f"{source} looks continuous ({listing(names, 3)}), not like labels. {cure}")
+    if count > max(0.9 * len(column), 2):
+        how = "all" if count == len(column) else "nearly all"
+        raise UserError(f"{source} is {how} different, like an id ({listing(names, 3)}). {cure}")
+
+    by_case = defaultdict(list)
+    for name in names:
+        by_case[name.casefold()].append(name)
+    for alike in (group for group in by_case.values() if len(group) > 1):
+        shown = " and ".join(map(repr, alike))
+        labels.notices.append(f"Warning: labels {shown} differ only in case; they stay apart.")
+    if unlabeled and _one_spelling(tidy(unlabeled)) not in spelt:
+        labels.notices.append(f"Warning: no row has the label {unlabeled!r} from --unlabeled.")
+    if not any(_WHOLE.fullmatch(label) or "e" in label for label in typed):
+        as_typed = dict(zip(spelt, typed, strict=True))  # a file that always writes 1.0 keeps that
+        labels.names = [as_typed[name] for name in names]
+    return labels
+
+
+def read_label_file(
+    path: Path, n_rows: int, options: ReadOptions, unlabeled: str | None = None
+) -> Labels:
+    """Labels for `n_rows` points, from a file with one per row and perhaps an id column."""
+    options = replace(options, sheet=None, header=None, delimiter=None, expected=())
+    with reading(path):
+        lines, notices = _lone_column(path, options)
+    ids = {}
+    if lines is not None:
+        column = pa.chunked_array([_without_header(lines, n_rows)], pa.string())
+    else:
+        table = read_table(path, options)
+        if table.n_rows == n_rows - 1 and table.header and table.locate:  # all text, and no header
+            found = any(_LABEL_HEADER.fullmatch(name) for name in table.header)
+            table = table if found else read_table(path, replace(options, header=0))
+        place, id_places = _label_column(table)
+        column, notices = table.column(place), table.notices
+        ids = {table.given[j].casefold(): table.column(j) for j in id_places if table.given[j]}
+    if len(column) != n_rows:
+        raise UserError(
+            f"{path} has {len(column):,} labels, but there are {n_rows:,} rows of points. "
+            "Give one label per row, in the same order."
+        )
+    labels = parse_labels(column, str(path), unlabeled)
+    return replace(labels, notices=notices + labels.notices, ids=ids)
+
+
+def _lone_column(path: Path, options: ReadOptions) -> tuple[list[str] | None, list[str]]:
+    """The lines of a text file or sheet with a single column, where a blank line may count."""
+    kind = file_format(path, options)
+    if kind == "xlsx":
+        rows, notices = excel.sheet_rows(path, options)
+        if not rows or any(len(values) > 1 for _, values in rows):
+            return None, []
+        cells = {number: excel.cell_text(values[0]) for number, values in rows}
+        return [cells.get(number, "") for number in range(1, rows[-1][0] + 1)], notices
+    if kind != "text":
+        return None, []
+    data, notices = read_utf8(path, options)
+    for delimiter in "\t;,":
+        split = [cells for _, cells in delimited.split_rows(path, data, delimiter)]
+        filled = [cells for cells in split if any(cells)]
+        if filled and all(len(cells) > 1 for cells in filled[len(filled) // 2 :]):
+            if any(any(cells[1:]) for cells in filled):
+                return None, []
+            return [cells[0] if cells else "" for cells in split], notices
+    return [
+        cells[0] if cells else "" for _, cells in delimited.split_rows(path, data, "\x1f")
+    ], notices
+
+
+def _without_header(lines: list[str], n_rows: int) -> list[str]:
+    """Drop what stands above the labels, and blank lines unless they mark unlabelled rows."""
+    start = 0
+    filled = [line for line in lines if line]
+    once = [line for line in filled[:5] if filled.count(line) == 1]
+    rest_numeric = all(map(is_number, filled[5:] or filled[1:]))
+    for i, line in enumerate(lines[:10]):
+        if line and line not in once:
+            break
+        named = _LABEL_HEADER.fullmatch(line) and not re.search(r"\d$", line)
+        surplus = sum(map(bool, lines[i:])) > n_rows or (i == 0 and len(lines) == n_rows + 1)
+        if line and (surplus or named or line[0] == "#" or (rest_numeric and not is_number(line))):
+            start = i + 1
+    lines = lines[start:]
+    filled = [line for line in lines if line]
+    while len(lines) > n_rows and not lines[-1]:
+        lines.pop()
+    return filled if len(filled) == n_rows else lines
+
+
+def _label_column(table: Table) -> tuple[int, list[int]]:
+    """The one column that is not an id, or is named like labels; and the id columns."""
+    if len(table.names) == 1:
+        return 0, []
+    found = column_roles(table)
+    ids = id_columns(found)
+    rest = [j for j in found if j not in ids]
+    if len(rest) > 1:
+        rest = [j for j in rest if _LABEL_HEADER.fullmatch(table.names[j])]
+    if len(rest) != 1:
+        raise UserError(
+            f"{table.path} has the columns {listing(table.names, 6)}, and it is not clear which "
+            "holds the labels. Keep just that one; for class probabilities, save their argmax."
+        )
+    return rest[0], ids

@@ -1,0 +1,149 @@
+"""What every reader returns, and the options that all of them take."""
+
+import difflib
+import unicodedata
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from laclust.errors import UserError
+
+MAX_GB = 5.0
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The flags that settle what a file leaves open. None means: work it out."""
+
+    sheet: str | None = None
+    header: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    max_size: float | None = None
+    expected: Sequence[str] = ()  # names that would mark a row as the header
+
+    @classmethod
+    def from_flags(cls, args: Namespace, expected: Sequence[str]) -> "ReadOptions":
+        """Pick the options out of a parsed command line."""
+        flags = (option.name for option in fields(cls) if option.name != "expected")
+        return cls(**{name: getattr(args, name) for name in flags}, expected=expected)
+
+    def check_size(self, path: Path, n_bytes: int) -> None:
+        """Refuse an input that would take more than the limit."""
+        limit = MAX_GB if self.max_size is None else self.max_size
+        if n_bytes > limit * 1e9:
+            raise UserError(
+                f"{path} declares or unpacks to at least {n_bytes / 1e9:.3g} GB, beyond the limit "
+                f"of {limit:g} GB. If you trust it, raise the limit with --max-size GB."
+            )
+
+
+@dataclass
+class Table:
+    """Columns of cells: text as typed, or values of the type that the file gave them.
+
+    An array file keeps its numbers in `matrix`, whose columns come before those in `columns`.
+    """
+
+    path: Path
+    header: list[str] | None
+    columns: list[pa.ChunkedArray]
+    matrix: np.ndarray | None = None
+    decimal: str | None = None  # as the user gave it
+    delimiter: str | None = None
+    locate: Callable[[int], str] | None = None  # where in the file a row stands
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.matrix_width = 0 if self.matrix is None else self.matrix.shape[1]
+        self.n_rows = len(self.matrix if self.matrix is not None else (self.columns or [[]])[0])
+        if not self.n_rows or not self.matrix_width + len(self.columns):
+            raise UserError(f"{self.path} has no data rows. Check that it is the right file.")
+        self.given = self.header or [""] * (self.matrix_width + len(self.columns))
+        unique: dict[str, None] = {}
+        for j, given in enumerate(self.given):
+            name = tidy(given) or f"column{j + 1}"
+            while name in unique:
+                name = f"{name} ({j + 1})"
+            unique[name] = None
+        self.names = list(unique)
+        self._places = {name: j for j, name in enumerate(self.names)}
+
+    def column(self, j: int) -> pa.ChunkedArray:
+        if self.matrix is not None and j < self.matrix_width:
+            return arrow_column(self.matrix[:, j])
+        return self.columns[j - self.matrix_width]
+
+    def where(self, row: int) -> str:
+        """A row, counted from 1 below the header, for a message."""
+        return f"row {row + 1}" + (f" ({self.locate(row)})" if self.locate else "")
+
+    def find(self, name: str, by_position: bool = True) -> int | None:
+        """The column so named, in any letter case, or at that position counted from 1."""
+        name = tidy(name)
+        if name in self._places:
+            return self._places[name]
+        alike = [j for j, own in enumerate(self.names) if own.casefold() == name.casefold()]
+        if len(alike) > 1:
+            names = listing([self.names[j] for j in alike])
+            raise UserError(f"{name!r} could mean any of {names}. Spell it as in {self.path}.")
+        if not alike and by_position and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        return alike[0] if alike else None
+
+    def find_all(self, names: Sequence[str], flag: str) -> list[int]:
+        """The columns for a flag's values, each a name or names with commas between."""
+        found = []
+        for given in names:
+            for name in [given] if self.find(given) is not None else given.split(","):
+                if (j := self.find(name)) is None:
+                    raise UserError(
+                        f"{flag}: {self.path} has no column {name!r}. {self.hint(name)}"
+                    )
+                found.append(j)
+        return list(dict.fromkeys(found))
+
+    def hint(self, name: str) -> str:
+        """What the user may have meant instead of a name that is not there."""
+        close = difflib.get_close_matches(name, self.names, 1)
+        guess = f"Did you mean {close[0]!r}? " if close else ""
+        bare = "" if self.header else "No header was found (--header LINE names one). "
+        return f"{guess}{bare}Its columns are {listing(self.names)}."
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces, and with accents in one form."""
+    return unicodedata.normalize("NFC", text).strip()
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def arrow_column(values: np.ndarray) -> pa.ChunkedArray:
+    """A one-dimensional NumPy array as a column."""
+    values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "utf-8", "replace")
+    elif values.dtype == np.float16:
+        values = values.astype(np.float32)
+    return pa.chunked_array([pa.array(values)])
+
+
+def is_text(column: pa.ChunkedArray) -> bool:
+    return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The cells as trimmed strings; a null or NaN becomes the empty string."""
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+    return pc.utf8_trim_whitespace(pc.fill_null(column.cast(pa.string()), ""))
