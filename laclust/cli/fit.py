@@ -157,7 +157,7 @@ def _read(args: Namespace) -> tuple[Table, Points, Labels]:
 
 
 def _costs_of_labels(X: np.ndarray, codes: np.ndarray, objective: Objective) -> tuple[float, float]:
-    """With a centre per label: the cost if labelled points stay put, and if all take the nearest."""
+    """With a centre per label: the cost if labelled points stay, and if all take the nearest."""
     groups = [rows for rows in group_rows(codes, codes.max() + 1) if len(rows)]
     nearest = objective.assign(X, np.array([objective.center(X, rows) for rows in groups]))
     distances = nearest.distances

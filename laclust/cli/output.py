@@ -29,10 +29,11 @@ def _inert(cell: Any) -> Any:
 
 def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True) -> str:
     """Columns as CSV. None is an empty cell."""
-    header, cells = list(columns), list(columns.values())
-    texts = {cell for column in [header, *cells] for cell in set(column) if isinstance(cell, str)}
+    parts = [list(columns), *columns.values()]
+    texts = {cell for part in parts for cell in set(part) if isinstance(cell, str)}
     if for_spreadsheets and any(_inert(text) != text for text in texts):
-        header, *cells = ([_inert(cell) for cell in column] for column in [header, *cells])
+        parts = [[_inert(cell) for cell in part] for part in parts]
+    header, *cells = parts
     # Some spreadsheets also split at these, which could start a new cell with a formula.
     split = any(re.search(r"[;\t]", text) for text in texts)
     out = io.StringIO()

@@ -19,7 +19,7 @@ def mark_subset(mask: np.ndarray, size: int, seed: np.uint64) -> None:
         draw = ((bits >> np.uint64(32)) * np.uint64(n - i)) >> np.uint64(32)
         chosen = np.int64(draw) < size
         mask[i] = chosen
-        size -= chosen
+        size -= int(chosen)
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -10,7 +10,7 @@ _REORDER_SUMS = {"reassoc", "contract", "nsz"}
 
 
 def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
 
     def compile_on_first_call(function: Callable[..., Any]) -> Callable[..., Any]:
         try:

@@ -45,11 +45,11 @@ def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarr
         sums[i + np.uintp(1)], squares[i + np.uintp(1)] = total, total_squares
     total = total_squares = 0.0
     for step in range(middle + 1):
-        i = np.uintp(middle - step)
-        value = x[i] - center
+        left = np.uintp(middle - step)
+        value = x[left] - center
         total -= value
         total_squares -= value * value
-        sums[i], squares[i] = total, total_squares
+        sums[left], squares[left] = total, total_squares
 
 
 @finite_kernel

@@ -41,4 +41,4 @@ def load(
     table = SOURCE.load(data_dir, url)
     rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_ROWS])
     columns = [j for j in range(features) if not (drop_coded and j in _CODED)]
-    return table[np.ix_(rows, columns)]
+    return np.take(table[rows], columns, axis=1)

@@ -14,7 +14,7 @@ from laclust.methods.base import Method, Task
 
 
 def load_method(name: str) -> Method:
-    """Adapt `function(X, labels, guess, rng) -> centres` to the contract of the built-in methods."""
+    """Adapt `function(X, labels, guess, rng) -> centres` to the built-in methods' contract."""
     module_name, _, attribute = name.rpartition(".")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))

@@ -76,7 +76,7 @@ def _scatter(ax: Axes, plane: np.ndarray, labels: np.ndarray, title: str) -> Non
 def _moves(ax: Axes, counts: np.ndarray, shown: np.ndarray, titles: list[str]) -> None:
     """`counts` has a first row for the unlabelled points."""
     extra = [0] if counts[0].any() else []
-    table = counts[np.ix_([*(shown + 1), *extra], shown)]
+    table = counts[[*(shown + 1), *extra]][:, shown]
     ax.imshow(np.sqrt(table), cmap="Blues", aspect="auto", vmin=0)
     for (i, j), count in np.ndenumerate(table):
         colour, size = "white" if count > 0.4 * table.max() else "black", min(10, 90 / len(shown))

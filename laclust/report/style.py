@@ -102,14 +102,13 @@ def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:
 
 def legend(figure: Figure) -> None:
     """One legend under all the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     columns = min(len(entries), int(figure.get_figwidth() / 1.8))
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )
+    handles, labels = list(entries.values()), list(entries)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def save(figure: Figure, folder: Path, name: str, formats: Iterable[str] = ("pdf", "png")) -> Path:

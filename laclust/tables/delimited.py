@@ -137,7 +137,7 @@ def _read_regular(
         columns = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(breaks[-1].end() if breaks else 0)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=16 << 20),
-            pyarrow.csv.ParseOptions(delimiter),
+            pyarrow.csv.ParseOptions(delimiter=delimiter),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(names, pa.string())
             ),

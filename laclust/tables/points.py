@@ -29,7 +29,7 @@ class Points:
     def describe(self) -> list[str]:
         """What was used and what was not, for the user."""
         lines = [f"Using {len(self.X):,} rows and {len(self.columns):,} columns: "]
-        lines[0] += listing(self.columns)
+        lines[0] += listing(self.columns, 40)
         if self.left_out:
             reasons = [f"{name} ({why})" for name, why in self.left_out.items()]
             lines.append(f"Left out: {listing(reasons, 40)}")

@@ -1,0 +1,31 @@
+# Each target sets up .venv first. Pass settings with ARGS, as in: make run ARGS="algo=kmedians"
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run paper test lint
+
+run: .venv/.installed
+	$(BIN)/python run.py dataset=mnist algo=kmeans $(ARGS)
+
+paper: .venv/.installed
+	$(BIN)/python run.py -m experiment=paper $(ARGS)
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing laclust and its dependencies into .venv; this takes a minute or two."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ .venv/.installed
