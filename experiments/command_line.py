@@ -32,7 +32,7 @@ def start_up(folder: Path) -> None:
 
 
 def load(path: Path) -> None:
-    table = read_table(path, ReadOptions(expected=["label"]))
+    table = read_table(path, ReadOptions(expected=["label"], as_typed=["label"]))
     parse_labels(table.column(50), "label")
     select_points(table, label_column=50)
 
@@ -43,7 +43,8 @@ def reading(folder: Path) -> None:
     for name, values in (("all 17", X), ("3 decimals", X.round(3))):
         columns = {f"x{j}": column for j, column in enumerate(values.T)} | {"label": y}
         pyarrow.csv.write_csv(pa.table(columns), path)
-        ours, theirs = seconds(load, path, runs=2), seconds(pd.read_csv, path, runs=2)
+        turns = [[seconds(read, path, runs=1) for read in (load, pd.read_csv)] for _ in range(5)]
+        ours, theirs = map(min, zip(*turns, strict=True))
         row = {"digits": name, "laclust (s)": f"{ours:.1f}", "pandas.read_csv (s)": f"{theirs:.1f}"}
         rows.append(row | {"ratio": f"{ours / theirs:.2f}"})
     show("Reading 1,000,000 x 50 from CSV", rows)

@@ -127,7 +127,8 @@ def _estimator(args: Namespace) -> LearningAugmentedKMeans | LearningAugmentedKM
 
 
 def _read(args: Namespace) -> tuple[Table, Points, Labels]:
-    options = ReadOptions.from_flags(args, expected=[args.labels, *(args.columns or [])])
+    expected = [args.labels, *(args.columns or [])]
+    options = ReadOptions.from_flags(args, expected=expected, as_typed=[args.labels])
     table = read_table(args.path, options)
     place = table.find(args.labels)
     if place is not None:

@@ -66,7 +66,9 @@ class Objective(ABC):
     ) -> np.ndarray:
         """New centres for the clusters whose members differ from `previous` (-1 for none)."""
         groups, moved, result = group_rows(labels, len(centers)), labels != previous, centers.copy()
-        changed = [i for i in np.union1d(labels[moved], previous[moved]) if i >= 0]
+        touched = np.zeros(len(centers) + 1, bool)  # the last entry takes the -1s
+        touched[labels[moved]] = touched[previous[moved]] = True
+        changed = np.flatnonzero(touched[:-1]).tolist()
 
         def update(i: int) -> None:
             if len(rows := groups[i]):

@@ -31,6 +31,8 @@ IDENTITY = [
     "data_sha256",
 ]
 _TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version"]
+# Before version 3.1, pandas' own parser can miss a float's last digit.
+_EXACT_COLUMNS = ["alpha", "fraction", "cost", "reference_cost", "realised_alpha"]
 
 
 class DamagedRun(Exception):
@@ -70,7 +72,7 @@ def read_run(path: Path) -> StoredRun:
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values={"guess": [""]},
-        float_precision="round_trip",
+        converters=dict.fromkeys(_EXACT_COLUMNS, float),
     )
     return StoredRun(rows, record, digest(text))
 

@@ -64,5 +64,5 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     """Read a file of any supported format."""
     with reading(path):
         table = _READERS[file_format(path, options)](path, options)
-    table.decimal = options.decimal
+    table.decimal = options.decimal or table.decimal
     return table

@@ -2,11 +2,16 @@
 
 import codecs
 import gzip
+import mmap
 import re
 from pathlib import Path
 
+import pyarrow as pa
+
 from laclust.errors import UserError
 from laclust.tables.table import ReadOptions
+
+Utf8 = bytes | mmap.mmap
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,31 +29,31 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_utf8(path: Path, options: ReadOptions) -> tuple[bytes, list[str]]:
-    """The file's text without a byte-order mark, and a notice if the encoding was a guess."""
+def read_utf8(path: Path, options: ReadOptions) -> tuple[Utf8, list[str]]:
+    """The file's text, perhaps with a byte-order mark, and a notice if the encoding was a guess."""
     data, notices = _unpack(path, options), []
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _MARKS.items() if data[: len(mark)] == mark), None)
     encoding = encoding or options.encoding or _unmarked_utf16(data[:4096])
     if encoding is None and not _is_utf8(data):
         encoding = "cp1252"
-        notices.append(_western(path, data))
+        notices.append(_western(path, data[:]))
     try:
-        if encoding and not (encoding == "utf-8" and data[3:].isascii()):
-            data = data.decode(encoding).encode()
+        if encoding and not (encoding == "utf-8" and _is_utf8(data)):
+            data = str(data, encoding).encode()
     except LookupError as error:
         raise UserError(f"Unknown --encoding {encoding!r}. Try cp1252, cp1251 or gbk.") from error
     except UnicodeError as error:
         message = f"{path} is not valid {encoding}. Name the right one with --encoding."
         raise UserError(message) from error
-    if b"\0" in data:
+    if data.find(b"\0") >= 0:
         raise _binary(path)
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notices
+    return data[:-1] if data[-1:] == b"\x1a" else data, notices  # DOS's end-of-file mark
 
 
-def _unpack(path: Path, options: ReadOptions) -> bytes:
+def _unpack(path: Path, options: ReadOptions) -> Utf8:
     with path.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            return path.read_bytes()
+        if (start := file.read(2)) != b"\x1f\x8b":
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if start else b""
     try:
         options.check_size(path, path.stat().st_size * _BEST_GZIP_RATIO)
     except UserError:  # it might be too large: measure it without keeping any of it
@@ -66,11 +71,14 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes) -> bool:
+def _is_utf8(data: Utf8) -> bool:
+    """Has Arrow check the data as one long string, which copies nothing."""
+    ends = pa.array([0, len(data)], pa.int64()).buffers()[1]
     try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(data)).validate(full=True)
+    except pa.ArrowInvalid:
         return False
+    return True
 
 
 def _western(path: Path, data: bytes) -> str:

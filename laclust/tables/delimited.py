@@ -7,27 +7,28 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from laclust.errors import UserError
-from laclust.tables.decoding import read_utf8
+from laclust.tables.decoding import Utf8, read_utf8
 from laclust.tables.header import HEAD_ROWS, Row, filled_width, find_layout, usual_width
 from laclust.tables.numbers import is_number
-from laclust.tables.table import ReadOptions, Table, as_text
+from laclust.tables.regular import is_filled, read_regular
+from laclust.tables.table import ReadOptions, Table
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _END = "\0"  # follows the last line; no text holds it, and an open quote swallows it
 _SNIFF_CELLS = 200
 
 
-def split_rows(path: Path, data: bytes, delimiter: str) -> Iterator[Row]:
+def split_rows(path: Path, data: Utf8, delimiter: str) -> Iterator[Row]:
     """Every row, blank ones too. The delimiter " " stands for any run of spaces and tabs."""
-    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8")
+    lines: Iterator[str] = io.TextIOWrapper(pa.BufferReader(data), "utf-8-sig")
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
@@ -45,11 +46,11 @@ def split_rows(path: Path, data: bytes, delimiter: str) -> Iterator[Row]:
     raise UserError(f"{path}: line {line} has an unclosed quote or a huge cell. Mend that line.")
 
 
-def _head(path: Path, data: bytes, delimiter: str, count: int) -> list[Row]:
-    return list(islice((row for row in split_rows(path, data, delimiter) if any(row[1])), count))
+def _filled_rows(path: Path, data: Utf8, delimiter: str) -> Iterator[Row]:
+    return (row for row in split_rows(path, data, delimiter) if any(row[1]))
 
 
-def find_delimiter(path: Path, data: bytes, options: ReadOptions) -> str:
+def find_delimiter(path: Path, data: Utf8, options: ReadOptions) -> str:
     """The delimiter that cuts the rows evenly and leaves most cells as numbers."""
     if options.delimiter is not None:
         delimiter = _NAMED.get(options.delimiter.lower(), options.delimiter)
@@ -58,10 +59,10 @@ def find_delimiter(path: Path, data: bytes, options: ReadOptions) -> str:
         return delimiter
     shares: dict[str, float] = {}
     for delimiter in "\t;|, ":
-        try:
-            rows = [row for row in _head(path, data, delimiter, 60) if row[1][0][:2] != "# "]
-        except UserError:
-            continue
+        rows: list[Row] = []
+        with suppress(UserError):  # the rows above an unclosed quote are evidence enough
+            filled = _filled_rows(path, data, delimiter)
+            rows += islice((row for row in filled if row[1][0][:2] != "# "), 60)
         body = rows[len(rows) // 2 :]
         if body and usual_width(body) > 1:
             cells = [cell for _, row in body for cell in row[:_SNIFF_CELLS] if cell]
@@ -70,16 +71,16 @@ def find_delimiter(path: Path, data: bytes, options: ReadOptions) -> str:
                 shares[delimiter] = 1 - len(others) / max(len(cells), 1)
     if shares.get("\t"):  # cells between tabs may hold spaces
         shares.pop(" ", None)
-    if shares.get("\t") or shares.get(";") or (options.decimal == "," and b'"' not in data):
+    if shares.get("\t") or shares.get(";") or (options.decimal == "," and data.find(b'"') < 0):
         shares.pop(",", None)  # and these may hold commas
     return max(shares, key=lambda delimiter: shares[delimiter], default=";")
 
 
 def read(path: Path, options: ReadOptions) -> Table:
-    """Every cell stays text, as typed."""
+    """Labels, ids and whatever else is not plainly a column of numbers stay text, as typed."""
     data, notices = read_utf8(path, options)
     delimiter = find_delimiter(path, data, options)
-    head = _head(path, data, delimiter, HEAD_ROWS + (options.header or 0))
+    head = list(islice(_filled_rows(path, data, delimiter), HEAD_ROWS + (options.header or 0)))
     if delimiter == "," and not options.delimiter:
         _refuse_lone_decimal_commas(path, head)
     layout = find_layout(path, head, options, rectangular=False)
@@ -92,8 +93,8 @@ def read(path: Path, options: ReadOptions) -> Table:
         width = len(names)  # so that those rows are reported as ragged
 
     def data_rows() -> Iterator[Row]:
-        for line, cells in split_rows(path, data, delimiter):
-            if line < layout.first_line or not any(cells):
+        for line, cells in _filled_rows(path, data, delimiter):
+            if line < layout.first_line:
                 continue
             if needed <= len(cells) and filled_width(cells) <= width:
                 yield line, cells[:width] + [""] * (width - len(cells))
@@ -103,11 +104,15 @@ def read(path: Path, options: ReadOptions) -> Table:
                     f"{width}. Mend that line, or name the right --delimiter or --header."
                 )
 
-    columns = _read_regular(data, delimiter, layout.first_line, width) or _collect(data_rows())
+    header = names and names + [""] * (width - len(names))
+    first = _collect(islice(data_rows(), HEAD_ROWS))
+    sample = Table(path, header, first, decimal=options.decimal, delimiter=delimiter)
+    columns, decimal = read_regular(data, layout.first_line, sample, options)
     return Table(
         path,
-        names and names + [""] * (width - len(names)),
-        _without_blank_rows(columns),
+        header,
+        _without_blank_rows(columns) if columns else _collect(data_rows()),
+        decimal=decimal,
         delimiter=delimiter,
         locate=lambda row: f"line {next(islice(data_rows(), row, None))[0]}",
         notices=notices + layout.notices,
@@ -124,39 +129,6 @@ def _refuse_lone_decimal_commas(path: Path, head: list[Row]) -> None:
         )
 
 
-def _read_regular(
-    data: bytes, delimiter: str, first_line: int, width: int
-) -> list[pa.ChunkedArray] | None:
-    """The columns, or None where Arrow might read the file otherwise than `split_rows` does."""
-    quoted = b'"' in data
-    if (quoted and f'{delimiter} "'.encode() in data) or (delimiter == " " and b"\t" in data):
-        return None
-    breaks = list(islice(re.finditer(rb"\r\n|\r|\n", data), first_line - 1))
-    names = [str(j) for j in range(width)]
-    try:
-        columns = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(breaks[-1].end() if breaks else 0)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=16 << 20),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
-            ),
-        ).columns
-    except pa.ArrowInvalid:
-        return None
-    for column in columns:
-        if delimiter == " " and pc.any(pc.equal(column, "")).as_py():
-            return None
-        if quoted and _holds_line_break(column):
-            return None
-    return columns
-
-
-def _holds_line_break(column: pa.ChunkedArray) -> bool:
-    texts = (bytes(chunk.buffers()[2] or b"") for chunk in column.chunks)
-    return any(b"\n" in text or b"\r" in text for text in texts)
-
-
 def _collect(rows: Iterator[Row]) -> list[pa.ChunkedArray]:
     chunks = []
     while batch := [cells for _, cells in islice(rows, 10_000)]:
@@ -167,8 +139,7 @@ def _collect(rows: Iterator[Row]) -> list[pa.ChunkedArray]:
 def _without_blank_rows(columns: list[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
     filled = None
     for column in columns:
-        here = pc.not_equal(as_text(column), "")
-        filled = here if filled is None else pc.or_(filled, here)
+        filled = is_filled(column) if filled is None else pc.or_(filled, is_filled(column))
         if pc.all(filled).as_py():
             return columns
     return [column.filter(filled) for column in columns]

@@ -12,6 +12,7 @@ from laclust.tables.table import ReadOptions, tidy
 #: A row's line number and its trimmed cells.
 Row = tuple[int, list[str]]
 HEAD_ROWS = 200
+_INDEX_STARTS = (["0", "1"], ["1", "2"])
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,8 @@ def _header_place(
                 wordy.append(i)
             elif _counts_columns(cells, rows[i + 1 :]):
                 return i
+            elif not own and [later[0] for _, later in rows[i + 1 : i + 3]] in _INDEX_STARTS:
+                return i  # the only numbers are an unnamed index
         if own and all(map(is_number, own)) and filled_width(cells) > numeric[-1]:
             break  # a header of numbers, or the data has begun
     choice = [i for i in named if i in wordy] or named or wordy

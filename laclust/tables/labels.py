@@ -90,7 +90,7 @@ def read_label_file(
     path: Path, n_rows: int, options: ReadOptions, unlabeled: str | None = None
 ) -> Labels:
     """Labels for `n_rows` points, from a file with one per row and perhaps an id column."""
-    options = replace(options, sheet=None, header=None, delimiter=None, expected=())
+    options = replace(options, sheet=None, header=None, delimiter=None, expected=(), as_typed=None)
     with reading(path):
         lines, notices = _lone_column(path, options)
     ids = {}

@@ -86,6 +86,8 @@ def decimal_mark(table: Table, used: Sequence[int]) -> str:
 
 def parse_numbers(column: pa.ChunkedArray, decimal: str) -> np.ndarray:
     """A column as float64, with NaN for each cell that is not a number."""
+    if column.type == pa.float64():
+        return column.to_numpy()
     if not is_text(column):
         return column.cast(pa.float64(), safe=False).to_numpy()
     with suppress(pa.ArrowInvalid):  # plain numbers need no pattern

@@ -125,7 +125,7 @@ def _numbers(table: Table, used: list[int]) -> np.ndarray:
     def fill(rows: slice) -> None:
         X[rows] = np.array([parse_numbers(column[rows], decimal) for column in columns]).T
 
-    pmap(fill, spans(len(X), 1 << 14))
+    pmap(fill, spans(len(X), 1 << 13))
     return X
 
 

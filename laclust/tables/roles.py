@@ -29,22 +29,23 @@ def role(table: Table, j: int) -> str:
     if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
         return f"of type {column.type}"
     numeric = is_numeric(column)
-    if not numeric or _all_match(column[:100], r"^-?\d*(\.0+)?$"):
-        cells = as_text(column)
-        filled = cells.filter(pc.not_equal(cells, ""))
-        if not len(filled):
-            return "empty" if name else NOTHING
-        if _ID_NAME.search(name):
-            return ID
-        unnamed = table.header is not None and re.fullmatch(r"(Unnamed: [\d.]+)?", name)
-        if (unnamed or _MAYBE_ID_NAME.search(name)) and len(cells.unique()) == len(cells):
-            return INDEX if unnamed else ID
-        if not numeric:
-            return "date" if _DATE.match(filled[0].as_py()) else "text"
-        if _DATE_NAME.search(name) and _all_match(filled[:100], _PACKED_DATE):
-            return "date"
-        if len(cells) >= _COUNTING_ROWS and _counts_up(column[:100]) and _counts_up(column):
-            return ID
+    if numeric and not _all_match(column[:100], r"^-?\d*(\.0+)?$"):
+        return NUMBER
+    cells = as_text(column[:100] if numeric else column)
+    filled = cells.filter(pc.not_equal(cells, ""))
+    if not numeric and not len(filled):
+        return "empty" if name else NOTHING
+    if _ID_NAME.search(name):
+        return ID
+    unnamed = table.header is not None and re.fullmatch(r"(Unnamed: [\d.]+)?", name)
+    if (unnamed or _MAYBE_ID_NAME.search(name)) and len(column.unique()) == len(column):
+        return INDEX if unnamed else ID
+    if not numeric:
+        return "date" if _DATE.match(filled[0].as_py()) else "text"
+    if _DATE_NAME.search(name) and _all_match(filled, _PACKED_DATE):
+        return "date"
+    if len(column) >= _COUNTING_ROWS and _counts_up(column[:100]) and _counts_up(column):
+        return ID
     return NUMBER
 
 

@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,12 +28,13 @@ class ReadOptions:
     encoding: str | None = None
     max_size: float | None = None
     expected: Sequence[str] = ()  # names that would mark a row as the header
+    as_typed: Sequence[str] | None = ()  # columns whose spelling matters; None for all
 
     @classmethod
-    def from_flags(cls, args: Namespace, expected: Sequence[str]) -> "ReadOptions":
+    def from_flags(cls, args: Namespace, **others: Any) -> "ReadOptions":
         """Pick the options out of a parsed command line."""
-        flags = (option.name for option in fields(cls) if option.name != "expected")
-        return cls(**{name: getattr(args, name) for name in flags}, expected=expected)
+        names = (option.name for option in fields(cls) if option.name in args)
+        return cls(**{name: getattr(args, name) for name in names}, **others)
 
     def check_size(self, path: Path, n_bytes: int) -> None:
         """Refuse an input that would take more than the limit."""
@@ -55,7 +57,7 @@ class Table:
     header: list[str] | None
     columns: list[pa.ChunkedArray]
     matrix: np.ndarray | None = None
-    decimal: str | None = None  # as the user gave it
+    decimal: str | None = None  # if the user or the reader has settled it
     delimiter: str | None = None
     locate: Callable[[int], str] | None = None  # where in the file a row stands
     notices: list[str] = field(default_factory=list)

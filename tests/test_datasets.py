@@ -1,0 +1,150 @@
+import dataclasses
+import functools
+import gzip
+import hashlib
+import http.server
+import io
+import pickle
+import shutil
+import socket
+import sys
+import tarfile
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from PIL import Image
+from sklearn.datasets import load_digits
+
+from laclust.data import cifar10, digits, mnist784, phy, vision
+from laclust.data.source import Source
+from laclust.errors import UserError
+
+CONTENT = b"1 2\n3 4\n"
+
+
+def archive(path, member, content):
+    with tarfile.open(path, "w:gz", compresslevel=1) as tar:
+        entry = tarfile.TarInfo(member)
+        entry.size = len(content)
+        tar.addfile(entry, io.BytesIO(content))
+
+
+@pytest.fixture
+def served(tmp_path):
+    """A folder on a server of our own, and a small source that lives there."""
+    folder = tmp_path / "served"
+    folder.mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/toy.txt"
+        yield folder, Source("Toy", url, hashlib.md5(CONTENT).hexdigest(), (), np.loadtxt)
+        server.shutdown()
+
+
+def test_downloads_once_with_a_progress_bar(served, tmp_path, capsys):
+    folder, source = served
+    (folder / "toy.txt").write_bytes(CONTENT)
+    assert source.load(tmp_path / "data", None).tolist() == [[1, 2], [3, 4]]
+    assert "Downloading toy.txt" in capsys.readouterr().err
+    (folder / "toy.txt").unlink()
+    assert source.load(tmp_path / "data", None).tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("fault", ["cut off", "wrong", "gone", "offline"])
+def test_a_failed_download_says_what_to_get_and_where_to_put_it(fault, served, tmp_path):
+    folder, source = served
+    if fault in ("cut off", "wrong"):
+        (folder / "toy.txt").write_bytes(CONTENT[:4] if fault == "cut off" else b"5 6\n7 8\n")
+    with socket.socket() as deaf, pytest.raises(UserError) as caught:
+        deaf.bind(("127.0.0.1", 0))
+        if fault == "offline":
+            url = f"http://127.0.0.1:{deaf.getsockname()[1]}/toy.txt"
+            source = dataclasses.replace(source, url=url)
+        source.load(tmp_path / "data", None)
+    message = str(caught.value)
+    assert all(part in message for part in ("Toy is missing", source.url, str(tmp_path / "data")))
+    assert "\n" not in message and not list((tmp_path / "data").iterdir())
+
+
+def test_the_digits_are_scikit_learns(tmp_path):
+    np.testing.assert_array_equal(digits.load(tmp_path), load_digits().data)
+
+
+@pytest.mark.parametrize("layout", ["archive", "torchvision"])
+def test_cifar10_layouts(layout, real_data, tmp_path):
+    pixels = real_data("cifar10")
+    if layout == "archive":
+        records = np.pad(pixels, [(0, 0), (1, 0)]).tobytes()
+        archive(tmp_path / "cifar-10-binary.tar.gz", "cifar-10-batches-bin/test_batch.bin", records)
+    else:
+        (tmp_path / "cifar-10-batches-py").mkdir()
+        batch = pickle.dumps({b"data": pixels, b"labels": [0] * 10_000}, protocol=2)
+        (tmp_path / "cifar-10-batches-py" / "test_batch").write_bytes(batch)
+    np.testing.assert_array_equal(cifar10.load(tmp_path), pixels)
+    assert pixels.shape == (10_000, 3072) and pixels.dtype == np.uint8
+
+
+def test_a_cifar10_pickle_cannot_run_code(tmp_path):
+    class Copier:
+        def __reduce__(self):
+            return shutil.copy, (__file__, str(tmp_path / "ran"))
+
+    (tmp_path / "cifar-10-batches-py").mkdir()
+    (tmp_path / "cifar-10-batches-py" / "test_batch").write_bytes(pickle.dumps(Copier()))
+    with pytest.raises(UserError, match="shutil.copy, which is not allowed"):
+        cifar10.load(tmp_path)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "content"),
+    [
+        (cifar10, "test_batch.bin", bytes(1000)),
+        (cifar10, "cifar-10-binary.tar.gz", b"<html>"),
+        (phy, "phy_train.dat", b"1\t0\t0.5\n"),
+        (mnist784, "t10k-images-idx3-ubyte.gz", gzip.compress(bytes(1000))[:-9]),
+    ],
+    ids=["cifar10", "cifar10 archive", "phy", "mnist784"],
+)
+def test_a_wrong_local_file_is_named_and_kept(module, name, content, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(UserError, match=f"{name} is cut off or is not .* Delete it, then get http"):
+        module.load(tmp_path)
+    assert (tmp_path / name).read_bytes() == content
+
+
+def test_phy_options_and_archive(data_dir, tmp_path):
+    everything = phy.load(data_dir("phy"), features=78)
+    assert everything.shape == (10_000, 78) and everything[:, 28].max() == 9999
+    clean = phy.load(data_dir("phy"), features=78, drop_coded=True)
+    assert clean.shape == (10_000, 70) and not np.isin(clean, [999, 9999]).any()
+    text = io.BytesIO()
+    np.savetxt(text, np.pad(everything, [(0, 0), (2, 0)]), "%.17g", "\t")
+    archive(tmp_path / "data_kddcup04.tar.gz", "phy_train.dat", text.getvalue())
+    np.testing.assert_array_equal(phy.load(tmp_path), everything[:, :50])
+
+
+def test_mnist784(real_data):
+    assert real_data("mnist784").shape == (10_000, 784)
+    assert real_data("mnist784").mean() / 255 == pytest.approx(0.1325, abs=1e-4)  # as published
+
+
+def test_torchvision_data_sets_are_opened_by_name(tmp_path, monkeypatch):
+    class Shades(list):
+        def __init__(self, root, train=True, download=False):
+            assert (root, train, download) == (str(tmp_path), False, False)
+            self.extend((Image.new("L", (side, side), side), 0) for side in (2, 3))
+
+    datasets = SimpleNamespace(__all__=["Shades"], Shades=Shades)
+    monkeypatch.setitem(sys.modules, "torchvision", SimpleNamespace(datasets=datasets))
+    assert vision.load(tmp_path, "Shades", size=2).tolist() == [[2] * 4, [3] * 4]
+    with pytest.raises(UserError, match="differ in size. Set dataset.size"):
+        vision.load(tmp_path, "Shades")
+    with pytest.raises(UserError, match="choose from Shades"):
+        vision.load(tmp_path, "Shade")
+    monkeypatch.setitem(sys.modules, "torchvision", None)
+    with pytest.raises(UserError, match="pip install"):
+        vision.load(tmp_path)

@@ -1,0 +1,200 @@
+"""An ordinary file gives the same points and labels as a clean one."""
+
+import gzip
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from laclust.cli import _parser
+from laclust.cli.fit import _read
+
+X = np.array([[1200.5, -0.25], [1310, 0.5], [25000.75, 3], [26000, 2.125]] * 3)
+LABELS = ["café", "café", "thé", "thé"] * 3
+FRAME = pd.DataFrame(X, columns=["price", "size"]).assign(label=LABELS)
+CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
+BODY = CLEAN.split("\n", 1)[1]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(content, *flags, name="a.csv"):
+    if content is not None:
+        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    table, points, labels = _read(_parser().parse_args(["fit", name, "--labels", "label", *flags]))
+    said = "\n".join(table.notices + labels.notices + points.describe())
+    names = [*labels.names, None]
+    return Namespace(X=points.X, labels=[names[code] for code in labels.codes], said=said)
+
+
+def assert_clean(found):
+    assert found.X.tolist() == X.tolist()
+    assert found.labels == LABELS
+
+
+def rows(number, separator, end=""):
+    lines = [[number(a), number(b), label] for (a, b), label in zip(X, LABELS, strict=True)]
+    return "".join(separator.join(line) + end + "\n" for line in [list(FRAME), *lines])
+
+
+FORMS = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned with spaces": FRAME.to_string(index=False),
+    "gzipped": gzip.compress(CLEAN.encode()),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last line ending": CLEAN.strip(),
+    "decimal commas": FRAME.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
+    "Excel's sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "thousands commas": rows(lambda v: f'"{v:,}"', ","),
+    "thousands points": rows(lambda v: f"{v:_}".replace(".", ",").replace("_", "."), ";"),
+    "thousands spaces": rows(lambda v: f"{v:_}".replace("_", "\u00a0"), "\t"),
+    "thousands apostrophes": rows(lambda v: f"{v:_}".replace("_", "'"), ";"),
+    "exponents": rows(lambda v: f"{v:+.8E}", ","),
+    "all quoted": FRAME.to_csv(index=False, quoting=1),
+    "stray spaces": rows(lambda v: f' "{v} "', " , ", " "),
+    "title": "Prices, spring 2024\n\n" + CLEAN,
+    "padded title": "Prices,,\n,,\n" + CLEAN,
+    "comments": "# made by hand\n# 12 rows, 2 columns\n" + CLEAN,
+    "header as a comment": "# " + CLEAN,
+    "empty rows": CLEAN.replace("thé\n", "thé\n\n,,\n"),
+    "trailing empty columns": CLEAN.replace("\n", ",,\n"),
+    "trailing commas below the header": "price,size,label\n" + BODY.replace("\n", ",\n"),
+    "header in capitals": "PRICE,Size,LABEL\n" + BODY,
+    "pandas' default names": "0,1,label\n" + BODY,
+    "row names as R writes them": FRAME.to_csv(index_label=False, sep=" "),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_text_forms(form):
+    assert_clean(read(FORMS[form]))
+
+
+def test_no_header():
+    assert_clean(read(BODY, "--labels", "3"))
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932"])
+def test_other_code_pages_once_named(encoding):
+    found = read(
+        CLEAN.replace("café", "кофе").replace("thé", "чай").encode(encoding), "--encoding", encoding
+    )
+    assert found.labels[1:3] == ["кофе", "чай"]
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        ["NA", "None", "null", "nan"],
+        ["007", "7", "07", "70"],
+        ["猫", "犬", "قط", "🐟"],
+        ["-1", "1", "1.5", "TRUE"],
+    ],
+)
+def test_labels_stay_as_typed(typed):
+    assert read(FRAME.assign(label=typed * 3).to_csv(index=False)).labels == typed * 3
+
+
+def test_one_label_in_two_spellings_and_empty_labels():
+    text = FRAME.assign(label=["1", "1.0", "", "?"] * 3).to_csv(index=False)
+    assert read(text, "--unlabeled", "?").labels == ["1", "1", None, None] * 3
+
+
+def test_labels_that_differ_in_case_draw_a_warning():
+    found = read(CLEAN.replace("thé", "Thé", 1))
+    assert "'Thé' and 'thé' differ only in case" in found.said and len(set(found.labels)) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "why"),
+    [
+        ("", range(12), "unnamed index"),
+        ("Unnamed: 0", range(40, 4, -3), "unnamed index"),
+        ("customer_id", range(900, 0, -75), "id"),
+        ("n", range(1, 13), "id"),
+        ("note", ["a, b", "two\nlines", "7"] * 4, "text"),
+        ("when", ["2024-01-31", "01.02.2024"] * 6, "date"),
+        ("date", [20240131, 20240201] * 6, "date"),
+    ],
+)
+def test_other_columns_are_left_out_with_a_notice(name, values, why):
+    found = read(pd.concat([pd.DataFrame({name: values}), FRAME], axis=1).to_csv(index=False))
+    assert_clean(found)
+    assert f"Left out: {name or 'column1'} ({why})" in found.said
+
+
+def test_choosing_columns():
+    for flags in (
+        ["--columns", "SIZE"],
+        ["--ignore", "price"],
+        ["--columns", "price,size", "--ignore", "1"],
+    ):
+        assert read(CLEAN, *flags).X.tolist() == X[:, 1:].tolist()
+
+
+def test_the_ways_on_from_a_bad_cell():
+    text = CLEAN.replace("1310.0", "oops", 1)
+    assert read(text, "--missing", "drop").X.tolist() == np.delete(X, 1, axis=0).tolist()
+    assert read(text, "--missing", "median").X[1].tolist() == [25000.75, 0.5]
+
+
+def test_xlsx_with_a_cover_sheet_a_title_and_numbers_as_text():
+    book = openpyxl.Workbook()
+    book.active["A1"] = "See the next sheet"
+    sheet = book.create_sheet("Data")
+    for row in [["Prices"], [], list(FRAME), *FRAME.to_numpy().tolist()]:
+        sheet.append(row)
+    sheet["A4"] = "1200.5"
+    book.save("a.xlsx")
+    assert_clean(read(None, name="a.xlsx"))
+    assert_clean(read(None, "--sheet", "data", name="a.xlsx"))
+
+
+def test_parquet_with_an_index_categories_and_dates():
+    frame = FRAME.astype({"label": "category"}).assign(day=pd.Timestamp("2024-01-31"))
+    frame.set_axis(np.arange(12) ** 2).to_parquet("a.parquet")
+    assert_clean(read(None, name="a.parquet"))
+
+
+def test_npz():
+    np.savez_compressed("a.npz", X=X, label=np.array(LABELS))
+    assert_clean(read(None, name="a.npz"))
+
+
+def test_an_image_stack_is_flattened_and_stays_on_disk():
+    np.save("a.npy", X.reshape(12, 1, 2))
+    np.save("y.npy", np.array(LABELS))
+    found = read(None, "--labels", "y.npy", name="a.npy")
+    assert_clean(found)
+    assert isinstance(found.X, np.memmap)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "\n".join(LABELS),
+        "\r\n".join(["kind", *LABELS, "", ""]),
+        "\n".join(["# from the model", "label", *LABELS]),
+        FRAME["label"].to_csv(),
+    ],
+    ids=["bare", "header", "comment", "index"],
+)
+def test_label_files(content):
+    Path("y.txt").write_bytes(content.encode("utf-16"))
+    assert_clean(read(FRAME[["price", "size"]].to_csv(index=False), "--labels", "y.txt"))
+
+
+def test_a_blank_line_in_a_label_file_is_an_unlabelled_row():
+    Path("y.txt").write_text("0\n\n1.0\n1\n" * 3)
+    assert read(CLEAN, "--labels", "y.txt").labels == ["0", None, "1", "1"] * 3

@@ -1,0 +1,160 @@
+"""Nothing is lost or done twice, however a sweep is run, broken or resumed."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from laclust.harness import store, trials
+from laclust.harness.settings import Settings
+from laclust.methods import METHODS
+
+SWEEP = ("run", "-m", "alpha=0.1,0.2,0.3", "trials=3", "methods=[nguyen,ergun]")
+SMALL = Settings(methods=("nguyen", "ergun"), trials=2)
+
+
+def costs(folder):
+    rows, damaged = store.read_results(Path(folder))
+    assert not damaged
+    return rows.set_index(["alpha", "method", "trial"])["cost"].to_dict()
+
+
+def start(*args):
+    command = [sys.executable, "-m", "laclust", *args]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+
+
+@pytest.fixture
+def computed(tmp_path, monkeypatch):
+    """Runs SMALL with some changes, and returns the methods of the trials that were computed."""
+    monkeypatch.chdir(tmp_path)
+    calls, real = [], trials._trial
+    monkeypatch.setattr(trials, "_trial", lambda p, c, t: calls.append(c.base) or real(p, c, t))
+
+    def run(**changes):
+        calls.clear()
+        trials.run(replace(SMALL, **changes), progress=False)
+        return sorted(calls)
+
+    return run
+
+
+def test_only_what_is_missing_is_computed(computed, monkeypatch):
+    assert computed() == ["ergun", "ergun", "nguyen"]
+    assert computed() == []
+    assert computed(trials=3, methods=("ergun", "predictor")) == ["ergun", "predictor"]
+    assert computed(force=True) == computed(seed=1) == ["ergun", "ergun", "nguyen"]
+    monkeypatch.setitem(
+        METHODS["kmeans"], "ergun", replace(METHODS["kmeans"]["ergun"], version="2")
+    )
+    assert computed() == ["ergun", "ergun"]
+
+
+def test_a_deterministic_method_is_repeated_for_timing(computed):
+    assert computed(timing=True, methods=("nguyen",), trials=4) == ["nguyen"] * 5  # one warms up
+
+
+def test_changed_data_is_another_run(computed):
+    file = {"dataset": "file", "dataset_options": {"path": "a.csv"}, "k": 2, "methods": ("nguyen",)}
+    for last, expected in ((9, ["nguyen"]), (9, []), (8, ["nguyen"])):
+        Path("a.csv").write_text(f"x\n1\n2\n7\n{last}\n")
+        assert computed(**file) == expected
+
+
+def test_float_error_in_a_range_is_the_same_run(laclust):
+    laclust("run", "alpha=0.3", "trials=1")
+    assert "Reusing 6 of 6" in laclust("run", "alpha=0.30000000000000004", "trials=1").err
+
+
+def test_a_kill_between_the_record_and_the_rows_leaves_a_sound_run(computed, monkeypatch):
+    computed()
+    write = store.write_text
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(
+            store, "write_text", lambda p, t: sys.exit() if p.suffix == ".csv" else write(p, t)
+        )
+        computed(trials=3)
+    assert len(costs("outputs")) == 4
+    assert computed(trials=3) == ["ergun"]
+
+
+def test_a_killed_sweep_ends_with_the_same_costs(laclust):
+    laclust(*SWEEP, "trials=30", "results_dir=whole")
+    with start(*SWEEP, "trials=30") as process:
+        while process.poll() is None and not list(Path("outputs/runs").glob("*.csv")):
+            time.sleep(0.01)
+        process.kill()
+    assert 0 < len(costs("outputs")) < len(costs("whole"))
+    assert "Reusing" in laclust(*SWEEP, "trials=30").err
+    assert costs("outputs") == costs("whole")
+
+
+@pytest.mark.parametrize("damage", ["cut off", "edited", "record lost"])
+def test_a_damaged_file_is_named_left_out_and_recomputed(damage, laclust):
+    laclust(*SWEEP)
+    before, path = costs("outputs"), min(Path("outputs/runs").glob("*.csv"))
+    if damage == "record lost":
+        path.with_suffix(".json").unlink()
+    else:
+        text = path.read_text()
+        path.write_text(
+            text[:-40] if damage == "cut off" else text.replace("ergun,1,1", "ergun,1,2")
+        )
+    assert path.name in laclust("figures", "outputs").err
+    assert set(pd.read_csv("outputs/summary.csv")["alpha"]) == {0.2, 0.3}
+    assert path.name in laclust(*SWEEP).err
+    assert costs("outputs") == before
+
+
+def test_results_of_a_newer_format_are_never_overwritten(laclust):
+    laclust("run", "trials=1")
+    (path,) = Path("outputs/runs").glob("*.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    assert "Upgrade" in laclust.fails("run", "trials=2")
+
+
+def test_a_failing_job_stops_no_other(laclust):
+    Path("phy_train.dat").write_text("cut off")
+    result = laclust.attempt("run", "-m", "dataset=phy,mnist", "trials=1", "data_dir=.")
+    assert result.status == 1 and "1 of 2 runs finished" in result.out
+    assert result.err.splitlines()[-1].startswith("Failed: dataset=phy")
+    assert "phy_train.dat is cut off" in result.err
+    assert set(pd.read_csv("outputs/summary.csv")["dataset"]) == {"mnist"}
+
+
+def test_two_sweeps_share_a_folder(laclust):
+    laclust(*SWEEP, "results_dir=serial")
+    with start(*SWEEP, "methods=nguyen") as first, start(*SWEEP, "methods=ergun") as second:
+        errors = [process.communicate()[1] for process in (first, second)]
+    assert [first.returncode, second.returncode] == [0, 0], errors
+    assert costs("outputs") == costs("serial")
+
+
+def test_a_timing_run_waits_until_the_machine_is_free(tmp_path):
+    settings, order = replace(SMALL, results_dir=tmp_path), []
+
+    def timed():
+        with trials._machine(replace(settings, timing=True)):
+            order.append("timed")
+
+    with trials._machine(settings):
+        (thread := threading.Thread(target=timed)).start()
+        thread.join(0.5)
+        order.append("other")
+    thread.join()
+    assert order == ["other", "timed"]
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers_give_the_serial_costs(launcher, laclust):
+    laclust(*SWEEP, "results_dir=serial")
+    with start(*SWEEP, f"hydra/launcher={launcher}") as process:
+        errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert costs("outputs") == costs("serial")
