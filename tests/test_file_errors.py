@@ -42,6 +42,8 @@ CASES = {
     "no numbers": ("name,label\np,a\nq,a\n", "no number columns"),
     "either separator": ("x;label\n1,234;a\n2,345;a\n", "'1,234'", "--decimal"),
     "code page": (CLEAN.replace(",b", ",кошка").encode("cp1251"), "--encoding", "cp1251 'кошка'"),
+    "stray byte": (CLEAN.replace(",a", ",éüé").encode() + b"1,2,\xe9", "UTF-8 except on line 6"),
+    "endless line": (gzip.compress(b"0," * 10_000_000), "too long", "npy"),
     "empty": ("", "is empty"),
     "header alone": ("x,y,label\n", "no data rows"),
     "binary": (bytes(range(256)), "is not text"),

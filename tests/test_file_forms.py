@@ -122,16 +122,31 @@ def test_labels_that_differ_in_case_draw_a_warning():
         ("", range(12), "unnamed index"),
         ("Unnamed: 0", range(40, 4, -3), "unnamed index"),
         ("customer_id", range(900, 0, -75), "id"),
-        ("n", range(1, 13), "id"),
+        ("n", [*range(7, 13), *range(1, 7)], "id"),
+        ("sample", [f"{7 * i:04}" for i in range(12)], "id"),
         ("note", ["a, b", "two\nlines", "7"] * 4, "text"),
         ("when", ["2024-01-31", "01.02.2024"] * 6, "date"),
         ("date", [20240131, 20240201] * 6, "date"),
+        ("sale date", [45322, 45323] * 6, "date"),
     ],
 )
 def test_other_columns_are_left_out_with_a_notice(name, values, why):
     found = read(pd.concat([pd.DataFrame({name: values}), FRAME], axis=1).to_csv(index=False))
     assert_clean(found)
     assert f"Left out: {name or 'column1'} ({why})" in found.said
+
+
+def test_a_row_of_totals_draws_a_warning():
+    assert "totals" not in read(CLEAN).said
+    assert "totals" in read(f"{CLEAN}{X[:, 0].sum()},{X[:, 1].sum()},Total").said
+
+
+@pytest.mark.parametrize(
+    ("late", "values"), [("2,5", [1, 2.5]), ("1.234,5", [1, 1234.5]), ("x", [1, 1])]
+)
+def test_what_the_first_rows_suggest_does_not_bind_the_rest(late, values):
+    found = read("x;label\n" + "1;007\n" * 500 + f"{late};007", "--missing", "median")
+    assert found.X[-2:, 0].tolist() == values and found.labels[-1] == "007"
 
 
 def test_choosing_columns():

@@ -45,8 +45,7 @@ def read_utf8(path: Path, options: ReadOptions) -> tuple[Utf8, list[str]]:
     except UnicodeError as error:
         message = f"{path} is not valid {encoding}. Name the right one with --encoding."
         raise UserError(message) from error
-    if data.find(b"\0") >= 0:
-        raise _binary(path)
+    _refuse_binary(path, data)
     return data[:-1] if data[-1:] == b"\x1a" else data, notices  # DOS's end-of-file mark
 
 
@@ -83,8 +82,15 @@ def _is_utf8(data: Utf8) -> bool:
 
 def _western(path: Path, data: bytes) -> str:
     """The notice for text that reads well as cp1252; an error for text that does not."""
-    if b"\0" in data:
-        raise _binary(path)
+    _refuse_binary(path, data)
+    try:
+        if _is_mostly_utf8(data[: 1 << 20]):
+            data.decode()
+    except UnicodeDecodeError as error:
+        raise UserError(
+            f"{path} is UTF-8 except on line {_line(data, error.start)}, which has the byte "
+            f"{data[error.start]:#x}. Mend that line, or name another --encoding."
+        ) from error
     odd = _NOT_WESTERN.search(data)
     first = odd or re.search(rb"[\x80-\xff]", data)
     at = first.start() if first else 0
@@ -98,5 +104,18 @@ def _western(path: Path, data: bytes) -> str:
     raise UserError(f"{path} is not UTF-8. Name its code page with --encoding: {readings}, ...")
 
 
-def _binary(path: Path) -> UserError:
-    return UserError(f"{path} is not text, xlsx, Parquet, npy or npz. Save it as one of those.")
+def _is_mostly_utf8(data: bytes) -> bool:
+    letters = re.findall(r"[^\x00-\x7f]", data.decode(errors="replace"))
+    return 4 * letters.count("\ufffd") < len(letters)
+
+
+def _line(data: Utf8, position: int) -> int:
+    return data[:position].count(b"\n") + 1
+
+
+def _refuse_binary(path: Path, data: Utf8) -> None:
+    if (position := data.find(b"\0")) >= 0:
+        raise UserError(
+            f"{path} is not text (line {_line(data, position)} has a zero byte), xlsx, Parquet, "
+            "npy or npz. Save it as one of those."
+        )

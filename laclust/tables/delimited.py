@@ -24,11 +24,21 @@ from laclust.tables.table import ReadOptions, Table
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _END = "\0"  # follows the last line; no text holds it, and an open quote swallows it
 _SNIFF_CELLS = 200
+_LONGEST_LINE = 1 << 24
+_MOST_DELIMITERS = 200_000
+
+
+def _lines(path: Path, data: Utf8, delimiter: str) -> Iterator[str]:
+    text = io.TextIOWrapper(pa.BufferReader(data), "utf-8-sig")
+    while line := text.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE or line.count(delimiter) > _MOST_DELIMITERS:
+            raise UserError(f"{path} has a line too long for a table. Save such data as npy.")
+        yield line
 
 
 def split_rows(path: Path, data: Utf8, delimiter: str) -> Iterator[Row]:
     """Every row, blank ones too. The delimiter " " stands for any run of spaces and tabs."""
-    lines: Iterator[str] = io.TextIOWrapper(pa.BufferReader(data), "utf-8-sig")
+    lines = _lines(path, data, delimiter)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)

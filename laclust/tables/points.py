@@ -104,7 +104,16 @@ def read_points(
             points.X = np.array(X) if not X.flags.writeable else X
             points.X[faulty] = np.where(_usable(X[faulty]), X[faulty], np.array(points.medians))
             points.notices.append(f"Filled bad or empty cells with medians in {rows}.")
+    if table.matrix is None and _ends_with_totals(points.X):
+        points.notices.append("Warning: the last row looks like column totals. If so, delete it.")
     return points
+
+
+def _ends_with_totals(X: np.ndarray) -> bool:
+    telling = np.flatnonzero(X[-1])[:3]
+    if len(X) <= 5 or not len(telling):
+        return False
+    return all(np.isclose(X[:-1, j].sum(), X[-1, j], 1e-3, 0) for j in telling)
 
 
 def _usable(values: np.ndarray) -> np.ndarray:

@@ -12,10 +12,11 @@ from laclust.tables.table import Table, as_text
 NUMBER, INDEX, ID, NOTHING = "number", "unnamed index", "id", "nothing"
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(uu|gu)?id$|^id[\W_]|^identifier$)|[a-z](Id|ID)$")
-_MAYBE_ID_NAME = re.compile(r"(?i)(^|[\W_])(index|idx|row|rowid|key|no|nr)\.?$")
+_MAYBE_ID_NAME = re.compile(r"(?i)(^|[\W_])(index|idx|row|rowid|key|no|nr|number)\.?$")
 _DATE_NAME = re.compile(r"(?i)(^|[\W_])(date|day|timestamp)($|[\W_])")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b|\d{1,2}:\d\d")
-_PACKED_DATE = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?)$"  # 20240131, or Unix time
+# 20240131, Unix time, or a spreadsheet's count of days
+_PACKED_DATE = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?|[2-5]\d{4})$"
 _COUNTING_ROWS = 10  # fewer rows could count up by chance
 
 
@@ -38,13 +39,14 @@ def role(table: Table, j: int) -> str:
     if _ID_NAME.search(name):
         return ID
     unnamed = table.header is not None and re.fullmatch(r"(Unnamed: [\d.]+)?", name)
-    if (unnamed or _MAYBE_ID_NAME.search(name)) and len(column.unique()) == len(column):
+    padded = numeric and pc.any(pc.match_substring_regex(cells, r"^0\d+$")).as_py()
+    if (unnamed or padded or _MAYBE_ID_NAME.search(name)) and _all_differ(column):
         return INDEX if unnamed else ID
     if not numeric:
         return "date" if _DATE.match(filled[0].as_py()) else "text"
     if _DATE_NAME.search(name) and _all_match(filled, _PACKED_DATE):
         return "date"
-    if len(column) >= _COUNTING_ROWS and _counts_up(column[:100]) and _counts_up(column):
+    if len(column) >= _COUNTING_ROWS and _numbers_the_rows(column):
         return ID
     return NUMBER
 
@@ -53,5 +55,10 @@ def _all_match(column: pa.ChunkedArray, pattern: str) -> bool:
     return pc.all(pc.match_substring_regex(as_text(column), pattern)).as_py()
 
 
-def _counts_up(column: pa.ChunkedArray) -> bool:
-    return bool(np.all(np.diff(parse_numbers(column, ".")) == 1))
+def _all_differ(column: pa.ChunkedArray) -> bool:
+    return all(len(part.unique()) == len(part) for part in (column[:1000], column))
+
+
+def _numbers_the_rows(column: pa.ChunkedArray) -> bool:
+    """Whether it holds consecutive whole numbers, in any order."""
+    return _all_differ(column) and bool(np.all(np.diff(np.sort(parse_numbers(column, "."))) == 1))
