@@ -95,9 +95,10 @@ def fit(args: Namespace) -> None:
     )
     output.write_folder(args.out, dict(zip(_FILES, contents, strict=True)))
 
+    style = ",.0f" if 1e5 <= solution.cost < 1e15 else ",.6g"
     units = ", in standardised units" if args.standardize else ""
-    say(f"Cost before (trusting the labels{units}): {trusted_cost:,.6g}")
-    say(f"Cost after: {solution.cost:,.6g}")
+    say(f"Cost before (trusting the labels{units}): {trusted_cost:{style}}")
+    say(f"Cost after: {solution.cost:{style}}")
     say(
         f"{changed:,} of {len(X):,} points changed cluster; there are {len(model.labels)} clusters."
     )
