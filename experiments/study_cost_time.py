@@ -36,9 +36,10 @@ def draw(summary: pd.DataFrame, algo: str) -> None:
         whole.set(title=f"{DATASET_TITLES[dataset]}, {ALGO_TITLES[algo]}")
         close.set_title("those within 3% of the best", fontsize=9)
         for ax in (whole, close, rand):
-            ax.set(xscale="log", xlabel="seconds", ylabel=AXIS_TITLES["ratio"])
+            ax.set(xlabel="seconds", ylabel=AXIS_TITLES["ratio"])
             ax.set_xlim(rows["seconds"].min() / 1.5, rows["seconds"].max() * 1.5)
-        rand.set_ylabel("adjusted Rand index to the reference")
+            log_scale(ax, "x")
+        rand.set_ylabel("adjusted Rand index")
         log_scale(whole)
     legend(figure)
     save(figure, STUDIES / NAME, algo)

@@ -21,6 +21,6 @@ def figures(results_dir: Path) -> None:
     verdicts = write_report(trials, results_dir)
     for number, verdict in enumerate(verdicts, 1):
         if verdict.checks:
-            say(f"Finding {number} {verdict.outcome}: {verdict.claim}")
+            say(f"Finding {number} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
     say(f"Figures: {results_dir / 'figures'}")
     say(f"Report:  {results_dir / 'REPORT.md'}")

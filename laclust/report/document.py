@@ -54,13 +54,8 @@ def _image(path: Path, caption: str) -> str:
     return f"{caption}\n\n![{path.stem}](figures/{path.name})"
 
 
-def _tally(verdict: Verdict) -> str:
-    lacking = verdict.expected - len(verdict.checks)
-    return f"{verdict.passed} of {len(verdict.checks)}" + (f" ({lacking} not run)" * bool(lacking))
-
-
 def _overview(verdicts: list[Verdict]) -> list[str]:
-    rows = [(n, v.claim, f"**{v.outcome}**", _tally(v)) for n, v in enumerate(verdicts, 1)]
+    rows = [(n, v.claim, f"**{v.outcome}**", v.tally) for n, v in enumerate(verdicts, 1)]
     return [
         "## Verdicts",
         "A finding of Nguyen, Chaturvedi and Nguyen (ICLR 2023) holds if all its checks were run "

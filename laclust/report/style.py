@@ -37,21 +37,21 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     "sampling": ("#009E73", "^", "-."),
     "predictor": ("#CC79A7", "D", (0, (3, 1, 1, 1, 1, 1))),
     "reference": ("#000000", "_", ":"),
-    "kmeans++": ("#777777", "x", (0, (6, 3))),
+    "kmeans++": ("#777777", "X", (0, (6, 3))),
     "fast_filtering": ("#E69F00", "v", (0, (4, 1))),
     "sample_and_search": ("#56B4E9", "P", (0, (2, 1))),
     "sklearn_1": ("#555555", "<", (0, (1, 3))),
     "sklearn_10": ("#000000", ">", (0, (8, 2))),
 }
 _SPARE_COLOURS = ("#882255", "#332288", "#999933", "#117733", "#661100")
-_SPARE_MARKERS = "*hXpd8H"
+_SPARE_MARKERS = "*hpd8H"
 
 
 def style(method: str) -> dict[str, Any]:
     """A method's colour, marker and dashes; filled when refined, half filled after Lloyd."""
     base = method.removesuffix("+refine").removesuffix("+lloyd")
     code = zlib.crc32(base.encode())
-    spare = (_SPARE_COLOURS[code % 5], _SPARE_MARKERS[code % 7], "-")
+    spare = (_SPARE_COLOURS[code % 5], _SPARE_MARKERS[code % 6], "-")
     colour, marker, dashes = _STYLES.get(base, spare)
     fill = {"": "none", "+lloyd": "left", "+refine": "full"}[method[len(base) :]]
     label = "reference (“Optimal”)" if method == "reference" else method
@@ -83,8 +83,9 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     ax.set(**{f"{which}scale": "log"})
     axis = ax.yaxis if which == "y" else ax.xaxis
     low, high = axis.get_view_interval()
-    steps = (1, 2, 5) if high < 200 * low else (1,)
-    axis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=steps))
+    steps = (1, 2, 5) if high < (200 if which == "y" else 40) * low else (1,)
+    even = MaxNLocator(8, steps=[1, 2, 5, 10])
+    axis.set_major_locator(even if high < 5 * low else LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
 

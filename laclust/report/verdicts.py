@@ -30,6 +30,11 @@ class Verdict:
         return sum(agrees for _, _, agrees in self.checks)
 
     @property
+    def tally(self) -> str:
+        lacking = self.expected - len(self.checks)
+        return f"{self.passed} of {len(self.checks)}" + (f"; {lacking} not run" if lacking else "")
+
+    @property
     def outcome(self) -> str:
         if not self.checks:
             return "not run"
