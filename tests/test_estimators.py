@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import plain
@@ -89,6 +92,12 @@ def test_without_labels(cls):
     model = cls(3, random_state=0).fit(X)
     assert model.alpha_ is None
     assert model.cost_ == pytest.approx(cls(random_state=0).fit(X, TRUTH).cost_)
+
+
+def test_the_documented_example():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], found := {})
+    assert np.mean(found["names"] == found["y"]) > np.mean(found["predicted"] == found["y"])
 
 
 def test_the_cheapest_guess_wins():

@@ -10,7 +10,7 @@ from laclust.core.objectives import Objective
 from laclust.core.parallel import TASK_WORK, map_clusters, pmap, spans
 
 _MASK_BYTES = 140 << 20
-_TABLE_ENTRIES = 20 << 20
+_TABLE_ENTRIES = 28 << 20
 
 
 @dataclass(frozen=True)

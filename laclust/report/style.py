@@ -83,7 +83,7 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     ax.set(**{f"{which}scale": "log"})
     axis = ax.yaxis if which == "y" else ax.xaxis
     low, high = axis.get_view_interval()
-    steps = (1, 2, 5) if high < (200 if which == "y" else 40) * low else (1,)
+    steps = (1, 2, 5) if high < (200 if which == "y" else 100) * low else (1,)
     even = MaxNLocator(8, steps=[1, 2, 5, 10])
     axis.set_major_locator(even if high < 5 * low else LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
