@@ -23,7 +23,7 @@ from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.labels import Labels, parse_labels, read_label_file
 from laclust.tables.points import Points, select_points
 from laclust.tables.table import as_text
-from laclust.terminal import notice, say
+from laclust.terminal import counted, notice, say
 from laclust.validation import as_points
 
 _FILES = ("centers.csv", "assignments.csv", "clusters.png", saved.SUMMARY)
@@ -99,11 +99,9 @@ def fit(args: Namespace) -> None:
     units = ", in standardised units" if args.standardize else ""
     say(f"Cost before (trusting the labels{units}): {trusted_cost:{style}}")
     say(f"Cost after: {solution.cost:{style}}")
-    say(
-        f"{changed:,} of {len(X):,} points changed cluster; there are {len(model.labels)} clusters."
-    )
+    say(f"{changed:,} of {counted(len(X), 'point')} changed cluster.")
     if summary["rows_unlabeled"]:
-        say(f"{summary['rows_unlabeled']:,} unlabelled points were given a cluster.")
+        say(f"{counted(summary['rows_unlabeled'], 'unlabelled point')} got a cluster.")
     say(f"Wrote {', '.join(_FILES)} to {args.out}")
 
 

@@ -3,6 +3,7 @@
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from time import perf_counter
 
 import numpy as np
@@ -67,8 +68,9 @@ class Contender:
         """Propose, score and follow up."""
         X, objective, guesses = task.X, task.objective, np.array(self.method.guesses)
         limit: AbstractContextManager[object] = threads(n_jobs)
-        if self.base in _SCIKIT_LEARN:  # our pool would hold its BLAS to one thread
-            limit = threadpool_limits(thread_count(n_jobs))
+        if self.base in _SCIKIT_LEARN:
+            import_module("sklearn.cluster")  # before the clock starts and its threads are limited
+            limit = threadpool_limits(thread_count(n_jobs))  # our pool would hold its BLAS to one
         with limit:
             start = perf_counter()
             sets = self.method.propose(task, guesses)

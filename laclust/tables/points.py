@@ -11,6 +11,7 @@ from laclust.errors import UserError
 from laclust.tables import roles
 from laclust.tables.numbers import decimal_mark, parse_numbers
 from laclust.tables.table import Table, listing
+from laclust.terminal import counted
 from laclust.validation import LARGEST
 
 
@@ -28,8 +29,8 @@ class Points:
 
     def describe(self) -> list[str]:
         """What was used and what was not, for the user."""
-        lines = [f"Using {len(self.X):,} rows and {len(self.columns):,} columns: "]
-        lines[0] += listing(self.columns, 40)
+        size = f"{counted(len(self.X), 'row')} and {counted(len(self.columns), 'column')}"
+        lines = [f"Using {size}: {listing(self.columns, 24)}"]
         if self.left_out:
             reasons = [f"{name} ({why})" for name, why in self.left_out.items()]
             lines.append(f"Left out: {listing(reasons, 40)}")
