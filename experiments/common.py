@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.objectives import KMEANS
 from laclust.core.parallel import row_spans, thread_count, threads
+from laclust.estimators import ESTIMATORS
 from laclust.harness import trials
 from laclust.harness.predictors import Truth, paper
 from laclust.harness.problem import Problem, load_points
@@ -26,10 +26,6 @@ ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"
 STUDIES = RESULTS / "studies"
 DATA = Path(os.environ["LACLUST_DATA"]) if os.environ.get("LACLUST_DATA") else None
-ESTIMATORS: dict[str, Any] = {
-    "kmeans": LearningAugmentedKMeans,
-    "kmedians": LearningAugmentedKMedians,
-}
 
 
 def problem(dataset: str, algo: str = "kmeans", alpha: float = 0.2, seed: int = 0) -> Problem:

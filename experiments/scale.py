@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ESTIMATORS, RESULTS, blobs, published, seconds, show, show_machine
+from common import RESULTS, blobs, published, seconds, show, show_machine
 
+from laclust.estimators import ESTIMATORS
 from laclust.files import write_text
 from laclust.report.style import ALGO_TITLES, legend, log_scale, panels, save, style
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from common import ESTIMATORS, blobs, problem, published, seconds, show, show_machine
+from common import blobs, problem, published, seconds, show, show_machine
 from geom_median.numpy import compute_geometric_median
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin_min
@@ -13,6 +13,7 @@ from laclust.core.blocks import group_rows
 from laclust.core.objectives import KMEDIANS, OBJECTIVES
 from laclust.core.parallel import threads
 from laclust.core.scoring import choose
+from laclust.estimators import ESTIMATORS
 from laclust.methods import GUESSES, METHODS
 from laclust.methods.base import Task
 from laclust.validation import as_points

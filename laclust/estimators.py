@@ -320,3 +320,9 @@ class LearningAugmentedKMedians(_LearningAugmented):
         valid = self.delta is None or (isinstance(self.delta, Real) and 0 < self.delta < 1)
         self._require("delta", valid, "None or a number strictly between 0 and 1")
         super()._check_params()
+
+
+ESTIMATORS: dict[str, Any] = {
+    "kmeans": LearningAugmentedKMeans,
+    "kmedians": LearningAugmentedKMedians,
+}

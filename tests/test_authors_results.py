@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.parallel import threads
+from laclust.estimators import ESTIMATORS
 from laclust.harness.reference import partition
 from laclust.validation import as_points
 
 FOLDER = Path(__file__).parent / "reference"
 COSTS = pd.read_csv(FOLDER / "costs.csv")
 LABELS = dict(np.load(FOLDER / "labels.npz"))
-ESTIMATORS = {"kmeans": LearningAugmentedKMeans, "kmedians": LearningAugmentedKMedians}
 
 
 @pytest.mark.parametrize(

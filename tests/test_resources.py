@@ -12,11 +12,10 @@ import plain
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
+from laclust import LearningAugmentedKMeans
 from laclust.core.parallel import pmap, thread_count, threads
+from laclust.estimators import ESTIMATORS
 from laclust.methods import METHODS
-
-ESTIMATORS = {"kmeans": LearningAugmentedKMeans, "kmedians": LearningAugmentedKMedians}
 
 
 def python(code, **env):

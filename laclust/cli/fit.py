@@ -16,7 +16,7 @@ from laclust.core.blocks import group_rows
 from laclust.core.objectives import OBJECTIVES, Objective
 from laclust.core.parallel import threads
 from laclust.errors import UserError
-from laclust.estimators import LearningAugmentedKMeans, LearningAugmentedKMedians
+from laclust.estimators import ESTIMATORS, LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.methods import METHODS
 from laclust.report.picture import draw_clusters
 from laclust.tables import ReadOptions, Table, read_table
@@ -27,7 +27,6 @@ from laclust.terminal import counted, notice, say
 from laclust.validation import as_points
 
 _FILES = ("centers.csv", "assignments.csv", "clusters.png", saved.SUMMARY)
-_ESTIMATORS = {"kmeans": LearningAugmentedKMeans, "kmedians": LearningAugmentedKMedians}
 
 
 def fit(args: Namespace) -> None:
@@ -54,6 +53,7 @@ def fit(args: Namespace) -> None:
         trusted_cost, label_centers_cost = _costs_of_labels(X, codes, objective)
     assigned = estimator.classes_[solution.labels]
     changed = int(np.sum((assigned != codes) & (codes >= 0)))
+    unlabeled = int(np.sum(codes < 0))
 
     names = np.array([*labels.names, ""], object)  # so that -1 picks the empty label
     model = saved.SavedModel(
@@ -74,7 +74,7 @@ def fit(args: Namespace) -> None:
         "cost_of_label_centers": label_centers_cost,
         "rows": len(X),
         "rows_dropped": table.n_rows - len(X),
-        "rows_unlabeled": int(np.sum(codes < 0)),
+        "rows_unlabeled": unlabeled,
         "rows_changed": changed,
         "winning_alpha": estimator.alpha_,
         "columns": points.columns,
@@ -100,8 +100,8 @@ def fit(args: Namespace) -> None:
     say(f"Cost before (trusting the labels{units}): {trusted_cost:{style}}")
     say(f"Cost after: {solution.cost:{style}}")
     say(f"{changed:,} of {counted(len(X), 'point')} changed cluster.")
-    if summary["rows_unlabeled"]:
-        say(f"{counted(summary['rows_unlabeled'], 'unlabelled point')} got a cluster.")
+    if unlabeled:
+        say(f"{counted(unlabeled, 'unlabelled point')} got a cluster.")
     say(f"Wrote {', '.join(_FILES)} to {args.out}")
 
 
@@ -120,7 +120,7 @@ def _estimator(args: Namespace) -> LearningAugmentedKMeans | LearningAugmentedKM
         if not alpha or not all(0 <= guess <= 0.5 for guess in alpha):
             expected = "auto, or numbers from 0 to 0.5 such as 0.1,0.2"
             raise UserError(f"--alpha must be {expected}; got {args.alpha}.")
-    return _ESTIMATORS[args.algo](
+    return ESTIMATORS[args.algo](
         method=args.method, alpha=alpha, refine=args.refine, unlabeled=-1, random_state=args.seed
     )
 
