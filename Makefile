@@ -11,7 +11,7 @@ paper: .venv/.installed
 	$(BIN)/python run.py -m experiment=paper $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
