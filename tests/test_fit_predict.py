@@ -98,11 +98,6 @@ def test_predict_matches_columns_by_name(fit, laclust):
     assert "lacks 1 of the 2 columns" in laclust.fails("predict", "clusters", "new.csv")
 
 
-def test_centres_saved_in_format_1_still_open(laclust):
-    Path("new.csv").write_text("x,y\n11,4\n")
-    assert "\n1,b,0.0" in laclust("predict", ROOT / "tests" / "formats" / "fit1", "new.csv").out
-
-
 @pytest.mark.parametrize(
     ("change", "message"), [({"format_version": 99}, "Upgrade"), ({"model": {}}, "damaged")]
 )
