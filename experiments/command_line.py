@@ -13,7 +13,7 @@ from common import blobs, seconds, show, show_machine
 
 from laclust.tables import ReadOptions, read_table
 from laclust.tables.labels import parse_labels
-from laclust.tables.points import select_points
+from laclust.tables.selection import select_points
 
 
 def start_up(folder: Path) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laclust.core.objectives import KMEANS
-from laclust.core.parallel import row_spans, thread_count, threads
+from laclust.core.geometry.objectives import KMEANS
+from laclust.core.running.parallel import row_spans, thread_count, threads
 from laclust.estimators import ESTIMATORS
 from laclust.harness import trials
 from laclust.harness.predictors import Truth, paper

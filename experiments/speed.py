@@ -9,10 +9,10 @@ from geom_median.numpy import compute_geometric_median
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin_min
 
-from laclust.core.blocks import group_rows
-from laclust.core.objectives import KMEDIANS, OBJECTIVES
-from laclust.core.parallel import threads
-from laclust.core.scoring import choose
+from laclust.core.geometry.objectives import KMEDIANS, OBJECTIVES
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.parallel import threads
+from laclust.core.search.scoring import choose
 from laclust.estimators import ESTIMATORS
 from laclust.methods import GUESSES, METHODS
 from laclust.methods.base import Task

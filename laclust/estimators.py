@@ -18,12 +18,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from laclust.core.agreement import overlap
-from laclust.core.blocks import group_rows
-from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
-from laclust.core.parallel import pmap, row_spans, threads
-from laclust.core.refine import refine
-from laclust.core.resize import grow, shrink
-from laclust.core.scoring import choose
+from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.parallel import pmap, row_spans, threads
+from laclust.core.search.refine import refine
+from laclust.core.search.resize import grow, shrink
+from laclust.core.search.scoring import choose
 from laclust.methods import METHODS
 from laclust.methods.base import Task
 from laclust.validation import as_points, encode_labels

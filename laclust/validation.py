@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laclust.core.parallel import pmap, spans
+from laclust.core.running.parallel import pmap, spans
 
 LARGEST = 1e100  # sums of squares stay far from float64's limit
 _CONVERT_BYTES = 64 << 20

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from laclust.core.blocks import group_rows
+from laclust.core.running.blocks import group_rows
 from laclust.methods.base import Task
 from laclust.validation import as_points
 

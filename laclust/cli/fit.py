@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from laclust import __version__
-from laclust.cli import output, saved
-from laclust.cli.scaling import column_moments, standardized
-from laclust.compiling import announce_compilation
-from laclust.core.blocks import group_rows
-from laclust.core.objectives import OBJECTIVES, Objective
-from laclust.core.parallel import threads
+from laclust.core.geometry.objectives import OBJECTIVES, Objective
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.compiling import announce_compilation
+from laclust.core.running.parallel import threads
 from laclust.errors import UserError
 from laclust.estimators import ESTIMATORS, LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.methods import METHODS
 from laclust.report.picture import draw_clusters
-from laclust.tables import ReadOptions, Table, read_table
+from laclust.tables import ReadOptions, Table, output, read_table, saved
 from laclust.tables.labels import Labels, parse_labels, read_label_file
-from laclust.tables.points import Points, select_points
+from laclust.tables.scaling import column_moments, standardized
+from laclust.tables.selection import Selection, select_points
 from laclust.tables.table import as_text
 from laclust.terminal import counted, notice, say
 from laclust.validation import as_points
@@ -125,7 +124,7 @@ def _estimator(args: Namespace) -> LearningAugmentedKMeans | LearningAugmentedKM
     )
 
 
-def _read(args: Namespace) -> tuple[Table, Points, Labels]:
+def _read(args: Namespace) -> tuple[Table, Selection, Labels]:
     expected = [args.labels, *(args.columns or [])]
     options = ReadOptions.from_flags(args, expected=expected, as_typed=[args.labels])
     table = read_table(args.path, options)

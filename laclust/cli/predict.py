@@ -5,16 +5,15 @@ from argparse import Namespace
 
 import numpy as np
 
-from laclust.cli import output
-from laclust.cli.saved import SUMMARY, SavedModel
-from laclust.cli.scaling import standardized
-from laclust.compiling import announce_compilation
-from laclust.core.objectives import OBJECTIVES
-from laclust.core.parallel import threads
+from laclust.core.geometry.objectives import OBJECTIVES
+from laclust.core.running.compiling import announce_compilation
+from laclust.core.running.parallel import threads
 from laclust.errors import UserError
 from laclust.files import write_text
-from laclust.tables import ReadOptions, Table, read_table, roles
-from laclust.tables.points import column_roles, id_columns, read_points
+from laclust.tables import ReadOptions, Table, output, read_table, roles
+from laclust.tables.saved import SUMMARY, SavedModel
+from laclust.tables.scaling import standardized
+from laclust.tables.selection import column_roles, id_columns, read_points
 from laclust.tables.table import listing
 from laclust.terminal import notice, printable
 from laclust.validation import as_points

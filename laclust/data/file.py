@@ -18,7 +18,7 @@ def load(
 ) -> np.ndarray:
     """The table's number columns."""
     from laclust.tables import ReadOptions, read_table
-    from laclust.tables.points import select_points
+    from laclust.tables.selection import select_points
 
     table = read_table(Path(path).expanduser(), ReadOptions(**options))
     points = select_points(table, columns=columns, ignore=ignore or [], missing=missing)

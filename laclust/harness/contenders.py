@@ -9,12 +9,12 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from laclust.core import refine
-from laclust.core.lloyd import lloyd
-from laclust.core.objectives import Solution
-from laclust.core.parallel import thread_count, threads
-from laclust.core.resize import grow
-from laclust.core.scoring import choose
+from laclust.core.geometry.objectives import Solution
+from laclust.core.running.parallel import thread_count, threads
+from laclust.core.search import refine
+from laclust.core.search.lloyd import lloyd
+from laclust.core.search.resize import grow
+from laclust.core.search.scoring import choose
 from laclust.errors import UserError
 from laclust.harness.plugins import load_method
 from laclust.methods import METHODS, baselines

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from laclust.core.blocks import group_rows, pivot
-from laclust.core.lloyd import MAX_STEPS
-from laclust.core.objectives import KMEDIANS, Solution
-from laclust.core.parallel import pmap, spans
+from laclust.core.geometry.objectives import KMEDIANS, Solution
+from laclust.core.running.blocks import group_rows, pivot
+from laclust.core.running.parallel import pmap, spans
+from laclust.core.search.lloyd import MAX_STEPS
 
 _BLOCK = 1024
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from laclust.core.agreement import overlap
-from laclust.core.blocks import group_rows
-from laclust.core.objectives import Objective
+from laclust.core.geometry.objectives import Objective
+from laclust.core.running.blocks import group_rows
 from laclust.errors import UserError
 from laclust.validation import encode_labels
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from laclust.core.agreement import realised_error
-from laclust.core.blocks import group_rows
-from laclust.core.objectives import OBJECTIVES
-from laclust.core.parallel import thread_count
+from laclust.core.geometry.objectives import OBJECTIVES
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.parallel import thread_count
 from laclust.data import DATASETS
 from laclust.errors import UserError
 from laclust.files import digest

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from laclust.core.lloyd import lloyd
-from laclust.core.objectives import KMEANS, KMEDIANS
-from laclust.core.parallel import row_spans
-from laclust.core.resize import grow
+from laclust.core.geometry.objectives import KMEANS, KMEDIANS
+from laclust.core.running.parallel import row_spans
+from laclust.core.search.lloyd import lloyd
+from laclust.core.search.resize import grow
 from laclust.errors import UserError, brief
 from laclust.files import atomic
 from laclust.harness.medoids import alternate, central_points

@@ -14,9 +14,9 @@ from filelock import FileLock, ReadWriteLock
 from rich.progress import track
 
 import laclust
-from laclust.compiling import announce_compilation, when_warm
 from laclust.core.agreement import adjusted_rand_index
-from laclust.core.parallel import thread_count, threads
+from laclust.core.running.compiling import announce_compilation, when_warm
+from laclust.core.running.parallel import thread_count, threads
 from laclust.files import digest
 from laclust.harness import store
 from laclust.harness.contenders import Contender, contender

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from laclust.core.jit import kernel
-from laclust.core.objectives import Objective
-from laclust.core.parallel import TASK_WORK, map_clusters, pmap, spans
+from laclust.core.geometry.objectives import Objective
+from laclust.core.running.jit import kernel
+from laclust.core.running.parallel import TASK_WORK, map_clusters, pmap, spans
 
 _MASK_BYTES = 140 << 20
 _TABLE_ENTRIES = 28 << 20

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from laclust.core.draws import draw_seeds, mark_subset
-from laclust.core.objectives import KMEANS
-from laclust.core.parallel import TASK_WORK, pmap
-from laclust.core.resize import grow
+from laclust.core.geometry.objectives import KMEANS
+from laclust.core.running.draws import draw_seeds, mark_subset
+from laclust.core.running.parallel import TASK_WORK, pmap
+from laclust.core.search.resize import grow
 from laclust.methods.base import Task, mask_batches
 
 

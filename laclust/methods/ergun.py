@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from laclust.core.columns import scan_sorted_columns
-from laclust.core.draws import draw_seeds, mark_subset
-from laclust.core.jit import finite_kernel
-from laclust.core.windows import first_at_least, first_least
+from laclust.core.geometry.columns import scan_sorted_columns
+from laclust.core.geometry.windows import first_at_least, first_least
+from laclust.core.running.draws import draw_seeds, mark_subset
+from laclust.core.running.jit import finite_kernel
 from laclust.methods.base import Task, mask_batches
 
 _TOO_FEW = 10  # clusters of at most this size get their plain mean

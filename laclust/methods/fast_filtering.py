@@ -8,7 +8,7 @@ from math import floor, log10
 
 import numpy as np
 
-from laclust.core.windows import kept_count
+from laclust.core.geometry.windows import kept_count
 from laclust.methods.base import Task, trimmed_centers
 
 _CANDIDATES = 10

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from laclust.core.columns import scan_sorted_columns
-from laclust.core.windows import kept_count, tightest_window_means
+from laclust.core.geometry.columns import scan_sorted_columns
+from laclust.core.geometry.windows import kept_count, tightest_window_means
 from laclust.methods.base import Task, mask_batches, nearest_masks, table_batches, trimmed_centers
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from laclust.core.windows import kept_count
+from laclust.core.geometry.windows import kept_count
 from laclust.methods.base import Task, table_batches, trimmed_centers
 
 _SAMPLE = 10

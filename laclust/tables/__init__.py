@@ -1,4 +1,4 @@
-"""Reading users' files as people really save them."""
+"""Users' files: read as people really save them, and written so that nothing is lost."""
 
 import zipfile
 import zlib

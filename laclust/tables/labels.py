@@ -12,7 +12,7 @@ from laclust.errors import UserError
 from laclust.tables import delimited, excel, file_format, read_table, reading
 from laclust.tables.decoding import read_utf8
 from laclust.tables.numbers import is_number
-from laclust.tables.points import column_roles, id_columns
+from laclust.tables.selection import column_roles, id_columns
 from laclust.tables.table import ReadOptions, Table, as_text, listing, tidy
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")

@@ -1,0 +1,1 @@
+"""Distances, means, medians and windows, and the objectives that are made of them."""

@@ -1,0 +1,159 @@
+"""Euclidean distances: float32 matrix products screen, float64 differences decide."""
+
+import numpy as np
+
+from laclust.core.running.blocks import (
+    FLOAT32_TINY,
+    block_rows,
+    centred,
+    load,
+    pivot,
+    products,
+    squared_distance,
+)
+from laclust.core.running.jit import kernel
+from laclust.core.running.parallel import pmap, row_spans
+
+_EPS = float(np.finfo(np.float32).eps)
+_SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
+
+
+@kernel
+def _distances(
+    X: np.ndarray,
+    rows: np.ndarray,
+    centers: np.ndarray,
+    origin: np.ndarray,
+    shifted: np.ndarray,
+    center_norms: np.ndarray,
+    step: int,
+    out: np.ndarray,
+    offset: int,
+) -> None:
+    for start in range(0, len(rows), step):
+        block, norms = load(X, rows[start : start + step], origin)
+        dots = products(shifted, block)
+        for c in range(len(centers)):
+            result = out[c, offset + start :]
+            doubtful = 0
+            for i in range(len(block)):
+                scale = norms[i] + center_norms[c]
+                squared = scale - np.float32(2) * dots[c, i]
+                sound = (squared > 0.01 * scale + FLOAT32_TINY) & (scale < _SAFE_NORM)
+                result[i] = np.sqrt(squared) if sound else -1.0
+                doubtful += not sound
+            for i in range(len(block) if doubtful else 0):
+                if result[i] < 0:
+                    result[i] = np.sqrt(squared_distance(X, rows[start + i], centers, c))
+
+
+def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """Shape (len(centers), len(rows)), good to about five digits: for ranking and drawing."""
+    origin = pivot(centers, X)
+    frame = (centers, origin, *centred(centers, origin), block_rows(X.shape[1], len(centers)))
+    out = np.empty((len(centers), len(rows)))
+    pmap(lambda s: _distances(X, rows[s], *frame, out, s.start), row_spans(len(rows), X.shape[1]))
+    return out
+
+
+@kernel
+def _visit(
+    X: np.ndarray, row: int, versions: np.ndarray, c: int, squared: np.ndarray, i: int
+) -> tuple[float, bool]:
+    """Lower squared[:, i] to centre c's versions. Return its largest entry, and if [0] fell."""
+    n_sets = len(squared)
+    largest, nearer = 0.0, False
+    for g in range(n_sets):
+        value = squared_distance(X, row, versions, c * n_sets + g)
+        nearer |= (g == 0) & (value < squared[g, i])
+        squared[g, i] = min(squared[g, i], value)
+        largest = max(largest, squared[g, i])
+    return largest, nearer
+
+
+@kernel
+def _nearest(
+    X: np.ndarray,
+    rows: np.ndarray,
+    versions: np.ndarray,
+    origin: np.ndarray,
+    base: np.ndarray,
+    base_norms: np.ndarray,
+    radii: np.ndarray,
+    step: int,
+    labels: np.ndarray,
+    squared: np.ndarray,
+    runner_up: np.ndarray,
+) -> None:
+    shrink = np.float32(1 - (X.shape[1] + 12) * _EPS)  # the worst that float32 can do
+    reach = np.empty(step, np.float32)
+    for start in range(0, len(rows), step):
+        block, norms = load(X, rows[start : start + step], origin)
+        lower = products(base, block)
+        n = len(block)
+        near, second = labels[start : start + n], runner_up[start : start + n]
+        for i in range(n):
+            norms[i] = norms[i] * shrink - FLOAT32_TINY if norms[i] < _SAFE_NORM else np.nan
+            reach[i] = second[i] = np.inf
+            near[i] = 0
+        for c in range(len(base)):  # bound each squared distance from below
+            norm = base_norms[c] * shrink if base_norms[c] < _SAFE_NORM else np.float32(np.nan)
+            for i in range(n):
+                bound = norms[i] + norm - np.float32(2) * lower[c, i]
+                bound = bound if bound > 0 else np.float32(0)
+                lower[c, i] = bound
+                closer = bound < reach[i]
+                reach[i] = bound if closer else reach[i]
+                near[i] = np.int32(c) if closer else near[i]
+        for i in range(n):  # measure the likeliest centre
+            largest, _ = _visit(X, rows[start + i], versions, near[i], squared, start + i)
+            reach[i] = np.sqrt(largest) * (1 + 4 * _EPS)
+            lower[near[i], i] = np.inf
+        for c in range(len(base)):  # measure any other that the bounds leave in the running
+            radius, rivals = radii[c], False
+            for i in range(n):
+                rivals |= lower[c, i] <= (reach[i] + radius) * (reach[i] + radius)
+                second[i] = lower[c, i] if lower[c, i] < second[i] else second[i]
+            for i in range(n if rivals else 0):
+                if lower[c, i] <= (reach[i] + radius) * (reach[i] + radius):
+                    before = squared[0, start + i]
+                    _, nearer = _visit(X, rows[start + i], versions, c, squared, start + i)
+                    tied = c < near[i] and before == squared_distance(
+                        X, rows[start + i], versions, c * len(squared)
+                    )
+                    if nearer or tied:
+                        near[i] = c
+
+
+def enclose(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each cluster, the centre and radius of a ball around its centres in all the sets."""
+    if len(sets) == 1:
+        return sets[0], np.zeros(sets.shape[1])
+    base = sets.mean(axis=0)
+    offsets = sets - base
+    return base, np.sqrt(np.einsum("gcj,gcj->gc", offsets, offsets).max(axis=0))
+
+
+class EuclideanSearch:
+    """Exact nearest centres in each of several similar sets, of shape (n_sets, k, d).
+
+    A cluster's centres lie in one ball, so one matrix product against the k balls rules most
+    clusters out for all the sets at once.
+    """
+
+    def __init__(self, X: np.ndarray, sets: np.ndarray) -> None:
+        self.X, self.n_sets = X, len(sets)
+        base, radii = enclose(sets)
+        origin = pivot(base, X)
+        versions = sets.transpose(1, 0, 2).reshape(-1, X.shape[1]).copy()
+        with np.errstate(over="ignore"):
+            radii = (radii * (1 + 4 * _EPS)).astype(np.float32)
+        step = block_rows(X.shape[1], len(base))
+        self._frame = (versions, origin, *centred(base, origin), radii, step)
+
+    def __call__(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        labels = np.empty(len(rows), np.int32)
+        squared = np.full((self.n_sets, len(rows)), np.inf)
+        runner_up = np.empty(len(rows), np.float32)
+        _nearest(self.X, rows, *self._frame, labels, squared, runner_up)
+        return labels, np.sqrt(squared, out=squared), np.sqrt(runner_up, out=runner_up)

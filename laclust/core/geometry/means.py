@@ -1,0 +1,95 @@
+"""Means of many subsets of one cluster, and of all clusters as points move between them."""
+
+import numpy as np
+
+from laclust.core.running.blocks import block_rows, pivot, spread_out
+from laclust.core.running.jit import kernel
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
+
+
+@kernel
+def _subset_sums(
+    X: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    origin: np.ndarray,
+    first: int,
+    stop: int,
+    step: int,
+) -> np.ndarray:
+    """Weighted sums of X[rows[first:stop]] - origin; a last column sums the weights."""
+    d = X.shape[1]
+    sums = np.zeros((len(weights), d + 1))
+    for start in range(first, stop, step):
+        n = min(step, stop - start)
+        block, factors = np.empty((n, d + 1)), np.empty((len(weights), n))
+        for i in range(n):
+            row = rows[start + i]
+            for j in range(d):
+                block[i, j] = X[row, j] - origin[j]
+            block[i, d] = 1
+        for g in range(len(weights)):
+            source = weights[g, start:]
+            for i in range(n):
+                factors[g, i] = source[i]
+        part = np.dot(factors, block)
+        for g in range(len(weights)):
+            for j in range(d + 1):
+                sums[g, j] += part[g, j]
+    return sums
+
+
+def subset_means(X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One weighted mean of X[rows] per row of weights."""
+    origin = pivot(X[spread_out(rows, 15)], X).astype(np.float64)
+    step = block_rows(2 * X.shape[1], 2 * len(weights))
+    parts = pmap(
+        lambda s: _subset_sums(X, rows, weights, origin, s.start, s.stop, step),
+        row_spans(len(rows), X.shape[1]),
+    )
+    sums = np.sum(parts, axis=0)
+    return origin + sums[:, :-1] / sums[:, -1:]
+
+
+@kernel
+def _transfers(
+    X: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+    previous: np.ndarray,
+    centers: np.ndarray,
+    first: int,
+    stop: int,
+) -> np.ndarray:
+    """Sum the offsets from each centre that its cluster gains; a last column sums its weight."""
+    d = X.shape[1]
+    sums = np.zeros((len(centers), d + 1))
+    for row in range(first, stop):
+        new, old, weight = labels[row], previous[row], np.float64(weights[row])
+        sums[new, d] += weight
+        if new != old:
+            for j in range(d):
+                sums[new, j] += weight * (X[row, j] - centers[new, j])
+            for j in range(d if old >= 0 else 0):
+                sums[old, j] -= weight * (X[row, j] - centers[old, j])
+    return sums
+
+
+def update_means(
+    X: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+    previous: np.ndarray,
+    centers: np.ndarray,
+) -> np.ndarray:
+    """The means under `labels`, from those under `previous`, reading only the rows that moved.
+
+    With `previous` all -1 the means are computed afresh. An empty cluster keeps its centre.
+    """
+    step = max(4 * TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
+    parts = pmap(
+        lambda s: _transfers(X, weights, labels, previous, centers, s.start, s.stop),
+        spans(len(X), step),
+    )
+    sums = sum(parts[1:], parts[0])
+    return centers + sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)

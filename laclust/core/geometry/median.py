@@ -1,0 +1,157 @@
+"""The geometric median of weighted points, on any data.
+
+Weiszfeld's iteration crawls when the points lie near a line or the answer near a point. So this
+solver takes L-BFGS steps, and treats the nearest point's kink exactly.
+"""
+
+import numpy as np
+
+from laclust.core.running.jit import kernel
+
+#: Stop when the mean of the unit vectors towards the points is shorter than this. The measure has
+#: no unit and no outlier can swamp it. By convexity, the relative error of the objective is at
+#: most about as large.
+TOLERANCE = 2e-7
+_MEMORY = 8
+_MAX_STEPS = 1000
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def _add(out: np.ndarray, a: np.ndarray, factor: float, b: np.ndarray) -> None:
+    for j in range(len(out)):
+        out[j] = a[j] + factor * b[j]
+
+
+@kernel
+def _survey(
+    X: np.ndarray, rows: np.ndarray, weights: np.ndarray, at: np.ndarray, pull: np.ndarray
+) -> tuple[float, float, int, float, float]:
+    """Fill `pull` with the negative gradient at `at`, to which points lying there add nothing.
+
+    Returns the cost; the sum of weight / distance over all but the nearest point; and the nearest
+    point's row, weight (its duplicates included) and distance.
+    """
+    d = len(at)
+    pull[:] = 0
+    cost = stiffness = near_weight = 0.0
+    near, gap = rows[0], np.inf
+    for i in range(len(rows)):
+        row, weight = rows[i], np.float64(weights[i])
+        if weight == 0:
+            continue
+        squared = 0.0
+        for j in range(d):
+            squared += (X[row, j] - at[j]) * (X[row, j] - at[j])
+        distance = np.sqrt(squared)
+        cost += weight * distance
+        force = weight / distance if distance > 0 else 0.0
+        for j in range(d):
+            pull[j] += force * (X[row, j] - at[j])
+        duplicate = distance == gap
+        for j in range(d if duplicate and distance > 0 else 0):
+            duplicate &= X[row, j] == X[near, j]
+        if duplicate:
+            near_weight += weight
+        elif distance < gap:
+            stiffness += near_weight / gap
+            near, near_weight, gap = row, weight, distance
+        else:
+            stiffness += force
+    return cost, stiffness, near, near_weight, gap
+
+
+@kernel
+def _quasi_newton(
+    pull: np.ndarray,
+    scale: float,
+    moves: np.ndarray,
+    bends: np.ndarray,
+    count: int,
+    out: np.ndarray,
+) -> None:
+    """The L-BFGS direction from the last pairs of steps and gradient changes, in ring buffers."""
+    used = min(count, _MEMORY)
+    shares = np.empty(_MEMORY)
+    _add(out, pull, 0.0, pull)
+    for age in range(used):
+        i = (count - 1 - age) % _MEMORY
+        shares[i] = _dot(moves[i], out) / _dot(moves[i], bends[i])
+        _add(out, out, -shares[i], bends[i])
+    for j in range(len(out)):
+        out[j] *= scale
+    for age in range(used - 1, -1, -1):
+        i = (count - 1 - age) % _MEMORY
+        _add(out, out, shares[i] - _dot(bends[i], out) / _dot(moves[i], bends[i]), moves[i])
+
+
+@kernel
+def geometric_median(
+    X: np.ndarray, rows: np.ndarray, weights: np.ndarray, start: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The point with least weighted sum of distances to X[rows], searched for from `start`."""
+    d = len(start)
+    at, trial, point = start.copy(), np.empty(d), np.empty(d)
+    pull, new_pull, direction = np.empty(d), np.empty(d), np.empty(d)
+    moves, bends, pairs = np.empty((_MEMORY, d)), np.empty((_MEMORY, d)), np.int64(0)
+    total = 0.0
+    for weight in weights:
+        total += weight
+    state = _survey(X, rows, weights, at, pull)
+    stalls = 0
+    for step in range(_MAX_STEPS):
+        cost, stiffness, near, near_weight, gap = state
+        if np.sqrt(_dot(pull, pull)) - (near_weight if gap == 0 else 0.0) <= tolerance * total:
+            break
+        # Minimise Weiszfeld's quadratic bound on the other points plus the true distance to the
+        # nearest. This extends Vardi and Zhang's step from on a point to near one.
+        near_force = near_weight / gap if gap > 0 else 0.0
+        for j in range(d):
+            point[j] = X[near, j]
+            direction[j] = pull[j] - (near_force + stiffness) * (point[j] - at[j])
+        tug = np.sqrt(_dot(direction, direction))
+        if tug <= near_weight or stiffness == 0:  # that minimum is the point itself
+            at, point, pairs = point, at, np.int64(0)
+            state = _survey(X, rows, weights, at, pull)
+            continue
+        if gap == 0 or stalls or (near_force > stiffness and step % 3 == 0):
+            for j in range(d):
+                direction[j] = point[j] - at[j] + direction[j] * (1 - near_weight / tug) / stiffness
+        else:
+            _quasi_newton(pull, 1 / (stiffness + near_force), moves, bends, pairs, direction)
+
+        # Bisect for a step that lowers the cost and flattens the slope. The cost is convex, so a
+        # slope that still falls proves a gain even where outliers hide it in the rounding.
+        slope = _dot(pull, direction)
+        if gap == 0:
+            slope -= near_weight * np.sqrt(_dot(direction, direction))
+        short, long, length, gained = 0.0, np.inf, 1.0, False
+        for attempt in range(40 if slope > 0 else 0):
+            _add(trial, at, length, direction)
+            new_state = _survey(X, rows, weights, trial, new_pull)
+            new_slope = _dot(new_pull, direction)
+            gained = new_state[0] < cost * (1 - 1e-15) or (new_slope >= 0 and new_state[4] > 0)
+            if gained and (new_slope < 0.9 * slope or attempt > 20):
+                break
+            short, long = (length, long) if gained else (short, length)
+            length = 4 * length if long == np.inf else short + (long - short) / 3
+        _add(direction, trial, -1.0, at)
+        if not gained or _dot(direction, direction) <= 1e-31 * _dot(at, at):
+            stalls, pairs = stalls + 1, np.int64(0)
+            if stalls == 2:  # float64 cannot place the point any better
+                break
+            continue
+        _add(pull, pull, -1.0, new_pull)
+        if gap > 0 and _dot(direction, pull) > 1e-9 * length * slope:
+            _add(moves[pairs % _MEMORY], direction, 0.0, direction)
+            _add(bends[pairs % _MEMORY], pull, 0.0, pull)
+            pairs += 1
+        at, trial, pull, new_pull, state, stalls = trial, at, new_pull, pull, new_state, 0
+    return at

@@ -1,0 +1,145 @@
+"""What k-means and k-medians differ in: a distance, a power of it, and a cluster's best centre."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.geometry import euclidean, manhattan
+from laclust.core.geometry.means import subset_means, update_means
+from laclust.core.geometry.median import TOLERANCE, geometric_median
+from laclust.core.geometry.weiszfeld import subset_medians
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
+
+#: Takes row numbers. Returns each row's nearest centre in the first set; its distance to the
+#: nearest centre of every set; and a lower bound on its distance to the first set's other centres.
+Search = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+class Solution(NamedTuple):
+    """Centres, each point's nearest one (the first, on ties), its distance, and the total cost."""
+
+    centers: np.ndarray
+    labels: np.ndarray
+    distances: np.ndarray
+    cost: float
+
+
+class Objective(ABC):
+    """A cost that sums a power of each point's distance to its nearest centre."""
+
+    algo: str
+    power: int
+    metric = "euclidean"  # as scipy.spatial.distance names it
+    norm = 2
+
+    def search(self, X: np.ndarray, sets: np.ndarray) -> Search:
+        """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
+        return euclidean.EuclideanSearch(X, sets)
+
+    def distances(self, X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+        """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
+        return euclidean.distances(X, rows, centers)
+
+    def distances_to(self, X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+        """The exact distance from each of X[rows] to one centre."""
+        return self.search(X, center[None, None])(rows)[1][0]
+
+    @abstractmethod
+    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The best centre of X[rows] under each row of weights."""
+
+    def center(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The best centre of X[rows]."""
+        return self.centers(X, rows, np.ones((1, len(rows)), np.uint8))[0]
+
+    def recenter(
+        self,
+        X: np.ndarray,
+        weights: np.ndarray,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        """New centres for the clusters whose members differ from `previous` (-1 for none)."""
+        groups, moved, result = group_rows(labels, len(centers)), labels != previous, centers.copy()
+        touched = np.zeros(len(centers) + 1, bool)  # the last entry takes the -1s
+        touched[labels[moved]] = touched[previous[moved]] = True
+        changed = np.flatnonzero(touched[:-1]).tolist()
+
+        def update(i: int) -> None:
+            if len(rows := groups[i]):
+                result[i] = self._center_from(centers[i], X, rows, weights[rows], rough)
+
+        pmap(update, changed, most=None if X.size > TASK_WORK // 4 else 1)
+        return result
+
+    def _center_from(
+        self, start: np.ndarray, X: np.ndarray, rows: np.ndarray, weights: np.ndarray, rough: bool
+    ) -> np.ndarray:
+        return self.centers(X, rows, weights[None])[0]
+
+    def assign(
+        self, X: np.ndarray, centers: np.ndarray, weights: np.ndarray | None = None
+    ) -> Solution:
+        """Send every point to its nearest centre."""
+        search = self.search(X, centers[None])
+        labels, distances = np.empty(len(X), np.int32), np.empty(len(X))
+
+        def run(span: slice) -> float:
+            labels[span], (distances[span],), _ = search(np.arange(span.start, span.stop))
+            losses = distances[span] ** self.power
+            return np.sum(losses if weights is None else losses * weights[span])
+
+        cost = sum(pmap(run, row_spans(len(X), X.shape[1] + len(centers))))
+        return Solution(centers, labels, distances, float(cost))
+
+
+class _KMeans(Objective):
+    algo, power = "kmeans", 2
+
+    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return subset_means(X, rows, weights)
+
+    def recenter(
+        self,
+        X: np.ndarray,
+        weights: np.ndarray,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        return update_means(X, weights, labels, previous, centers)
+
+
+class _KMedians(Objective):
+    algo, power = "kmedians", 1
+
+    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return subset_medians(X, rows, weights)
+
+    def _center_from(
+        self, start: np.ndarray, X: np.ndarray, rows: np.ndarray, weights: np.ndarray, rough: bool
+    ) -> np.ndarray:
+        return geometric_median(X, rows, weights, start, 3e-3 if rough else TOLERANCE)
+
+
+class _ManhattanKMedians(Objective):
+    algo, power, metric, norm = "kmedians", 1, "cityblock", 1
+
+    def search(self, X: np.ndarray, sets: np.ndarray) -> Search:
+        return manhattan.ManhattanSearch(X, sets)
+
+    def distances(self, X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+        return manhattan.distances(X, rows, centers)
+
+    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return manhattan.coordinate_medians(X, rows, weights)
+
+
+KMEANS, KMEDIANS, MANHATTAN = _KMeans(), _KMedians(), _ManhattanKMedians()
+OBJECTIVES: dict[str, Objective] = {"kmeans": KMEANS, "kmedians": KMEDIANS}

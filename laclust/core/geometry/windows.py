@@ -1,0 +1,121 @@
+"""The tightest window of consecutive sorted values: the heart of Algorithm 1."""
+
+import numpy as np
+
+from laclust.core.running.jit import finite_kernel
+
+_TIE = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
+_WORTH_NARROWING = 512  # fewer windows than this are quicker to scan than to rule out
+
+
+def kept_count(n: int, guesses: np.ndarray) -> np.ndarray:
+    """w = n - floor(a n) for each guess a, where 0.29 * 100 counts as 29 and not 28.99...
+
+    >>> kept_count(10, np.array([0.0, 0.3, 0.5]))
+    array([10,  7,  5])
+    """
+    return n - np.floor(guesses * n * (1 + 1e-12)).astype(np.intp)
+
+
+@finite_kernel
+def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) -> int:
+    """The first i in [low, high) whose midpoint of x[i] and x[i + gap] reaches target, or high."""
+    while low < high:
+        middle = (low + high) // 2
+        if (np.float64(x[middle]) + np.float64(x[middle + gap])) / 2 < target:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@finite_kernel
+def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarray) -> None:
+    """Prefix sums of x - x[middle] and its square, made zero at the middle.
+
+    A window that holds the middle then only ever adds up its own values, so an outlier that lies
+    outside it cannot swamp it by rounding.
+    """
+    center = np.float64(x[middle])
+    total = total_squares = 0.0
+    for i in range(np.uintp(middle), np.uintp(len(x))):
+        value = x[i] - center
+        total += value
+        total_squares += value * value
+        sums[i + np.uintp(1)], squares[i + np.uintp(1)] = total, total_squares
+    total = total_squares = 0.0
+    for step in range(middle + 1):
+        left = np.uintp(middle - step)
+        value = x[left] - center
+        total -= value
+        total_squares -= value * value
+        sums[left], squares[left] = total, total_squares
+
+
+@finite_kernel
+def first_least(values: np.ndarray, count: int) -> int:
+    """Where values[:count], none negative, is first least, up to rounding."""
+    bits = values.view(np.int64)  # ordered as the floats are, and an integer minimum vectorises
+    least, first = bits[0], count
+    for i in range(count):
+        least = min(least, bits[i])
+    for i in range(count):
+        first = min(first, i if bits[i] <= least + _TIE else count)
+    return first
+
+
+@finite_kernel
+def _scan(
+    tile: np.ndarray, widths: np.ndarray, sums: np.ndarray, squares: np.ndarray, costs: np.ndarray
+) -> np.ndarray:
+    n = tile.shape[1]
+    middle = (n - 1) // 2
+    means = np.empty((len(widths), len(tile)))
+    for j in range(len(tile)):
+        x = tile[j]
+        center = np.float64(x[middle])
+        _sum_outward(x, middle, sums, squares)
+        for g in range(len(widths)):
+            w = widths[g]
+            low, high = 0, min(n - w, middle)
+            # Sliding right lowers the cost while the midpoint of the value that leaves and the one
+            # that enters is below the window's mean, and all three only grow. So the best window
+            # can be closed in on from both ends by bisection.
+            while high - low > _WORTH_NARROWING:
+                before = high - low
+                mean = center + (sums[low + w] - sums[low]) / w
+                low = first_at_least(x, w, low, high, mean)
+                mean = center + (sums[high + w] - sums[high]) / w
+                high = first_at_least(x, w, low, high, mean)
+                if before - (high - low) < 64:
+                    break
+            for i in range(np.uintp(high - low + 1)):  # w times each window's squared deviation
+                left, right = np.uintp(low) + i, np.uintp(low + w) + i
+                total = sums[right] - sums[left]
+                costs[i] = abs(w * (squares[right] - squares[left]) - total * total)
+            best = first_least(costs, high - low + 1)
+            means[g, j] = center + (sums[low + best + w] - sums[low + best]) / w
+            if n - w > middle:  # the upper half of an even count misses the middle
+                total = total_squares = 0.0
+                upper = x[w:]
+                for i in range(w):
+                    value = upper[i] - np.float64(upper[0])
+                    total += value
+                    total_squares += value * value
+                costs[0], costs[1] = costs[best], abs(w * total_squares - total * total)
+                if first_least(costs, np.intp(2)):
+                    means[g, j] = upper[0] + total / w
+    return means
+
+
+def tightest_window_means(tile: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Per width and sorted row, the mean of the first window with least squared deviation.
+
+    Every width is at least half a row's length. Returns shape (len(widths), len(tile)).
+
+    >>> tightest_window_means(np.array([[-50.0, 1, 2, 6]]), np.array([3, 2]))
+    array([[3. ],
+           [1.5]])
+    """
+    n = tile.shape[1]
+    return _scan(tile, widths, np.empty(n + 1), np.empty(n + 1), np.empty(n // 2 + 1))

@@ -1,0 +1,1 @@
+"""How work runs: compiling, threads, blocks of rows and random draws."""

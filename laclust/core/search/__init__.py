@@ -1,0 +1,1 @@
+"""Finding good centres: choosing among sets, resizing them, and refining."""

@@ -1,0 +1,104 @@
+"""The one scorer: which of several sets of centres costs least on the whole data."""
+
+import numpy as np
+
+from laclust.core.geometry.euclidean import enclose
+from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.running.blocks import FLOAT32_TINY, block_rows, centred, load, pivot, products
+from laclust.core.running.jit import kernel
+from laclust.core.running.parallel import pmap, row_spans
+
+_UNIT_ROUNDOFF = 2.0**-24
+_EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
+
+
+@kernel
+def _cost_bounds(
+    X: np.ndarray,
+    rows: np.ndarray,
+    origin: np.ndarray,
+    centers: np.ndarray,
+    center_norms: np.ndarray,
+    k: int,
+    power: int,
+    step: int,
+) -> np.ndarray:
+    """Lower and upper bounds, shape (2, n_sets), on the cost of each run of k centres."""
+    n_sets = len(centers) // k
+    together = max(1, 512 // k)
+    # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
+    # and all in the same direction.
+    error = np.float32(4 * np.sqrt(X.shape[1] + 8) * _UNIT_ROUNDOFF)
+    bounds, least = np.zeros((2, n_sets)), np.empty(step, np.float32)
+    for start in range(0, len(rows), step):
+        block, norms = load(X, rows[start : start + step], origin)
+        for first in range(0, n_sets, together):
+            dots = products(centers[first * k : (first + together) * k], block)
+            for g in range(first, min(first + together, n_sets)):
+                least[:] = np.inf
+                for c in range(k):
+                    norm, dot = center_norms[g * k + c], dots[(g - first) * k + c]
+                    for i in range(len(block)):
+                        value = norm - np.float32(2) * dot[i]
+                        least[i] = value if value < least[i] else least[i]
+                low_sum = high_sum = 0.0
+                for i in range(len(block)):
+                    squared = abs(least[i] + norms[i])
+                    # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
+                    slack = error * (np.float32(3) * norms[i] + np.float32(2) * squared)
+                    slack += np.float32(FLOAT32_TINY)
+                    low, high = max(squared - slack, np.float32(0)), squared + slack
+                    low_sum += low if power == 2 else np.sqrt(low)
+                    high_sum += high if power == 2 else np.sqrt(high)
+                bounds[0, g] += low_sum
+                bounds[1, g] += high_sum
+    return bounds
+
+
+def _shortlist(X: np.ndarray, sets: np.ndarray, power: int) -> np.ndarray:
+    """The sets that float32 arithmetic cannot rule out."""
+    n_sets, k, d = sets.shape
+    origin = pivot(sets[n_sets // 2], X)
+    centers, norms = centred(sets.reshape(-1, d), origin)
+    frame = (origin, centers, norms, k, power, max(block_rows(d, n_sets * k), 256))
+    parts = pmap(
+        lambda s: _cost_bounds(X, np.arange(s.start, s.stop), *frame), row_spans(len(X), d + k)
+    )
+    low, high = np.sum(parts, axis=0)
+    if not (np.isfinite(high).all() and norms.max() < 1e36):  # float32 overflowed
+        return np.arange(n_sets)
+    return np.flatnonzero(low <= high.min())
+
+
+def _balls_prune_well(X: np.ndarray, sets: np.ndarray, objective: Objective) -> bool:
+    """Whether a search of all sets at once has few enough centres to measure, on a sample."""
+    base, radii = enclose(sets)
+    table = objective.distances(X, np.arange(0, len(X), -(-len(X) // 64)), base)
+    reach = np.min(table + radii[:, None], axis=0)
+    rivals = np.mean(np.sum(table - radii[:, None] <= reach, axis=0))
+    return _EXACT_PRICE * rivals < len(base)
+
+
+def costs(X: np.ndarray, sets: np.ndarray, objective: Objective) -> np.ndarray:
+    """The exact cost of each set."""
+    search = objective.search(X, sets)
+
+    def run(span: slice) -> np.ndarray:
+        _, distances, _ = search(np.arange(span.start, span.stop))
+        return np.sum(distances**objective.power, axis=1)
+
+    return np.sum(pmap(run, row_spans(len(X), X.shape[1] + sets.shape[1] + 4 * len(sets))), axis=0)
+
+
+def choose(X: np.ndarray, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
+    """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
+    repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
+    running = np.flatnonzero(np.logical_not(repeats))
+    if len(running) > 1:
+        rivals = sets[running] if any(repeats) else sets
+        if objective.metric != "euclidean" or _balls_prune_well(X, rivals, objective):
+            running = running[[costs(X, rivals, objective).argmin()]]
+        else:
+            running = running[_shortlist(X, rivals, objective.power)]
+    finalists = ((int(g), objective.assign(X, sets[g].copy())) for g in running)
+    return min(finalists, key=lambda finalist: finalist[1].cost)

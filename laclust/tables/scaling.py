@@ -1,0 +1,23 @@
+"""`--standardize`, a block of rows at a time."""
+
+import numpy as np
+
+from laclust.core.running.parallel import row_spans
+
+
+def column_moments(X: np.ndarray) -> tuple[list[float], list[float]]:
+    """Each column's mean and standard deviation; 1 stands for that of a constant column."""
+    blocks, first = row_spans(*X.shape), X[0].astype(np.float64)
+    mean = first + sum((X[rows] - first).sum(axis=0) for rows in blocks) / len(X)
+    deviation = np.sqrt(sum(((X[rows] - mean) ** 2).sum(axis=0) for rows in blocks) / len(X))
+    return mean.tolist(), np.where(deviation > 0, deviation, 1).tolist()
+
+
+def standardized(X: np.ndarray, mean: list[float] | None, scale: list[float] | None) -> np.ndarray:
+    """A standardised copy of X, or X itself if there is no mean."""
+    if mean is None:
+        return X
+    out = np.empty(X.shape, np.result_type(X.dtype, np.float32))
+    for rows in row_spans(*X.shape):
+        out[rows] = (X[rows] - np.array(mean)) / np.array(scale)
+    return out

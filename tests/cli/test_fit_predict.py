@@ -1,0 +1,146 @@
+"""What `laclust fit` writes, and what `laclust predict` makes of it."""
+
+import io
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from laclust import LearningAugmentedKMedians
+from laclust.tables import output
+
+ROOT = Path(__file__).parents[2]
+# The third point is mislabelled and the last has no label.
+POINTS = "id,x,y,label\np,0,0,a\nq,2,0,a\nr,10,4,a\ns,12,4,b\nt,11,4,\n"
+
+
+@pytest.fixture
+def fit(laclust):
+    def run(*flags, text=POINTS):
+        Path("a (1).csv").write_text(text, encoding="utf-8")
+        return laclust("fit", "a (1).csv", "--labels", "label", *flags)
+
+    return run
+
+
+def summary():
+    return json.loads(Path("clusters/summary.json").read_bytes())
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_a_case_worked_by_hand(fit):
+    out = fit().out
+    assert Path("clusters/centers.csv").read_text() == "label,x,y\na,1.0,0.0\nb,11.0,4.0\n"
+    assert Path("clusters/assignments.csv").read_text().splitlines() == [
+        "row,predicted,assigned,distance,id",
+        "1,a,a,1.0,p",
+        "2,a,a,1.0,q",
+        "3,a,b,1.0,r",
+        "4,b,b,1.0,s",
+        "5,,b,0.0,t",
+    ]
+    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 1}
+    assert expected.items() <= summary().items()
+    assert summary()["cost_of_trusting_labels"] == pytest.approx(56 + 32 / 3 + 1)
+    assert all(part in out for part in ("x, y", "id (id)", "67.6667", "after: 4", "1 of 5 points"))
+    assert Path("clusters/clusters.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readme_example_prints_what_the_readme_shows(laclust):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    command, shown = re.search(r"\$ laclust (fit .*?)\n(.*?)```", readme, re.S).groups()
+    Path("docs").mkdir()
+    shutil.copy(ROOT / "docs" / "wine.csv", "docs")
+    out = laclust(*command.split()).out
+    assert all(line.removesuffix("...") in out for line in shown.splitlines())
+
+
+def test_options_reach_the_estimator(laclust):
+    wine = pd.read_csv(ROOT / "docs" / "wine.csv", index_col="id")
+    flags = (
+        "--labels predicted --algo kmedians --method sampling --alpha 0.1,0.2 --no-refine --seed 3"
+    )
+    laclust("fit", ROOT / "docs" / "wine.csv", *flags.split())
+    model = LearningAugmentedKMedians(
+        method="sampling", alpha=[0.1, 0.2], refine=False, random_state=3
+    )
+    assert summary()["cost"] == model.fit(wine.iloc[:, :-1], wine["predicted"]).cost_
+
+
+def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust):
+    fit("--standardize")
+    centers = pd.read_csv("clusters/centers.csv", index_col="label")
+    np.testing.assert_allclose(centers, [[1, 0], [11, 4]], atol=1e-12)
+    assert summary()["cost"] == pytest.approx(4 / np.var([0, 2, 10, 12, 11]))
+    again = pd.read_csv(io.StringIO(laclust("predict", "clusters", "a (1).csv").out))
+    assert again.equals(pd.read_csv("clusters/assignments.csv").drop(columns="predicted"))
+
+
+def test_a_dropped_row_keeps_its_place(fit):
+    fit("--missing", "drop", text=POINTS.replace("q,2", "q,"))
+    assert Path("clusters/assignments.csv").read_text().splitlines()[2] == "2,a,,,q"
+
+
+def test_predict_matches_columns_by_name(fit, laclust):
+    fit()
+    Path("new.csv").write_text("Y;extra;X\n4;7;14\n0;7;0,5\n")
+    assert (
+        laclust("predict", "clusters", "new.csv").out == "row,assigned,distance\n1,b,3.0\n2,a,0.5\n"
+    )
+    Path("new.csv").write_text("x,z\n1,2\n")
+    assert "lacks 1 of the 2 columns" in laclust.fails("predict", "clusters", "new.csv")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"), [({"format_version": 99}, "Upgrade"), ({"model": {}}, "damaged")]
+)
+def test_predict_refuses_what_it_cannot_trust(change, message, fit, laclust):
+    fit()
+    Path("clusters/summary.json").write_text(json.dumps(summary() | change))
+    assert message in laclust.fails("predict", "clusters", "a (1).csv")
+
+
+def test_earlier_output_is_replaced_only_with_force(fit, laclust):
+    fit()
+    Path("clusters/notes.txt").write_text("mine")
+    before = contents()
+    assert "--force" in laclust.fails("fit", "a (1).csv", "--labels", "label")
+    assert "is an input" in laclust.fails("fit", "clusters/centers.csv", "--labels", "1", "--force")
+    assert contents() == before
+    fit("--force", "--columns", "x")
+    assert summary()["columns"] == ["x"] and Path("clusters/notes.txt").read_text() == "mine"
+
+
+def test_a_full_disk_leaves_earlier_output_whole(fit, laclust, monkeypatch):
+    fit()
+    before, atomic = contents(), output.atomic
+
+    def full_at_the_last_file(path):
+        if path.name == "summary.json":
+            raise OSError(28, "No space left on device")
+        return atomic(path)
+
+    monkeypatch.setattr(output, "atomic", full_at_the_last_file)
+    flags = ("--labels", "label", "--force", "--columns", "x")
+    assert "No space" in laclust.fails("fit", "a (1).csv", *flags)
+    assert contents() == before
+
+
+def test_formulas_stay_text_in_files_but_predict_returns_the_original(fit, laclust):
+    fit(text=POINTS.replace(",a", ",=1+1").replace(",b", ",-1").replace(",x,", ",@x,"))
+    assert Path("clusters/centers.csv").read_text() == "label,'@x,y\n-1,11.0,4.0\n'=1+1,1.0,0.0\n"
+    assert ",=" not in Path("clusters/assignments.csv").read_text()
+    assert "\n1,=1+1,1.0,p" in laclust("predict", "clusters", "a (1).csv").out
+
+
+@pytest.mark.filterwarnings("error")
+def test_markup_stays_text(fit):
+    text = POINTS.replace(",a", r",$\broken{$").replace(",b", ",猫").replace("x,y", "[red],\x1b[2J")
+    assert r"[red], \x1b[2J" in fit(text=text).out

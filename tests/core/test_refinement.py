@@ -1,0 +1,55 @@
+import numpy as np
+import plain
+import pytest
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_digits
+
+from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
+from laclust.core.geometry.objectives import KMEANS
+from laclust.core.search.lloyd import lloyd
+from laclust.validation import as_points
+
+DIGITS = load_digits().data
+
+
+def labels_for_digits(kind, seed):
+    rng = np.random.default_rng(seed)
+    share, base = {"good": (0.3, load_digits().target), "random": (1, 0), "one": (0.02, 0)}[kind]
+    return np.where(rng.random(len(DIGITS)) < share, rng.integers(10, size=len(DIGITS)), base)
+
+
+def mean_cost(cls, kind):
+    fits = (cls(10, random_state=s).fit(DIGITS, labels_for_digits(kind, s)) for s in range(5))
+    return np.mean([model.cost_ for model in fits])
+
+
+@pytest.mark.parametrize("kind", ["good", "random", "one"])
+def test_digits_cost_about_what_ten_starts_of_kmeans_do(kind):
+    expected = KMeans(10, n_init=10, random_state=0).fit(DIGITS).inertia_
+    assert mean_cost(LearningAugmentedKMeans, kind) <= 1.01 * expected
+
+
+@pytest.mark.parametrize("kind", ["good", "random", "one"])
+def test_digits_cost_less_than_fasterpams_medoids(kind):
+    assert mean_cost(LearningAugmentedKMedians, kind) <= 51_194.7
+
+
+def test_escapes_a_basin_that_traps_lloyd():
+    """One label covers two blobs, while two labels share another."""
+    X, truth, _ = plain.blobs(1200, 6, 6)
+    y = np.where(truth == 5, 4, np.where((truth == 0) & (np.arange(1200) < 300), 5, truth))
+    optimum = sum(200 * X[truth == i].var(axis=0).sum() for i in range(6))
+    start = LearningAugmentedKMeans(refine=False).fit(X, y).cluster_centers_
+    assert lloyd(as_points(X), start, KMEANS).cost > 5 * optimum
+    model = LearningAugmentedKMeans(random_state=0).fit(X, y)
+    assert model.cost_ == pytest.approx(optimum)
+    np.testing.assert_array_equal(model.labels_[truth < 4], truth[truth < 4])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_finds_rare_far_groups_that_a_uniform_sample_would_miss(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(30_000, 4))
+    X[:3, 0], X[3:8, 1], X[8:300, 2] = 9999, 9999, 999
+    model = LearningAugmentedKMeans(random_state=seed).fit(X, rng.integers(4, size=len(X)))
+    assert sorted(np.bincount(model.labels_)) == [3, 5, 292, 29_700]

@@ -1,0 +1,98 @@
+import shutil
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pandas as pd
+import pytest
+
+from laclust.harness.store import read_results
+from laclust.report import paper
+from laclust.report.style import style
+from laclust.report.summary import summarise
+from laclust.report.verdicts import judge
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return summarise(read_results(ROOT / "results")[0])
+
+
+def outcomes(summary):
+    return [verdict.outcome for verdict in judge(paper.Paper.select(summary))]
+
+
+def test_the_stored_results_redraw_to_the_stored_report(laclust):
+    shutil.copytree(ROOT / "results" / "runs", "copy/runs")
+    assert laclust("figures", "copy").err == ""
+    assert Path("copy/REPORT.md").read_bytes() == (ROOT / "results" / "REPORT.md").read_bytes()
+    for folder in ("figures", "tables"):
+        drawn, kept = (base / folder for base in (Path("copy"), ROOT / "results"))
+        assert {p.name for p in drawn.iterdir()} == {p.name for p in kept.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("finding", "rows", "column", "factor"),
+    [
+        (1, "algo == 'kmeans' and method == 'nguyen'", "cost", 1.1),
+        (1, "algo == 'kmeans' and method == 'nguyen'", "cost", 0.5),  # less, but not slightly
+        (2, "method == 'ergun' and alpha == 0.5", "cost", 1.1),
+        (3, "method == 'ergun'", "cost", 100),
+        (5, "algo == 'kmedians' and method == 'nguyen'", "cost", 3),
+        (6, "method == 'sampling'", "cost", 1.1),
+        (7, "method == 'ergun'", "propose_seconds", 100),
+    ],
+)
+def test_verdicts_follow_the_numbers(finding, rows, column, factor, summary):
+    changed = summary.copy()
+    changed.loc[summary.eval(rows), column] *= factor
+    assert outcomes(summary)[finding - 1] != outcomes(changed)[finding - 1] == "does not hold"
+
+
+def test_variance_refutes_finding_4(summary):
+    assert outcomes(summary.assign(cost_sd=1.0))[3] == "does not hold"
+
+
+def test_a_partial_sweep_never_holds_in_full(summary):
+    part = summary.query("dataset == 'mnist' and algo == 'kmeans' and alpha < 0.3")
+    assert outcomes(part) == ["holds in part"] + ["not run"] * 6
+
+
+def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, monkeypatch):
+    figures = {}
+    monkeypatch.setattr(paper, "save", lambda f, _, name: figures.update({name: f}) or Path(name))
+    paper.draw_paper(paper.Paper.select(summary), Path())
+
+    def shown(name):
+        return {"predictor", "sampling"} & set(figures[name].axes[2].get_legend_handles_labels()[1])
+
+    assert not shown("kmeans_cost")
+    assert shown("kmeans_cost_log") == shown("kmedians_cost") == {"predictor", "sampling"}
+
+
+def test_methods_differ_without_colour(summary):
+    assert len({style(name)["marker"] for name in summary["method"]}) == summary["method"].nunique()
+
+
+@pytest.mark.parametrize("sweep", ["alpha=0.05,0.6", "k=3,5", "fraction=0.5,1"])
+def test_any_sweep_is_drawn_and_other_settings_stay_apart(sweep, laclust):
+    laclust("run", "-m", sweep, "seed=0,1", "trials=2", "methods=[ergun]")
+    table, axis = pd.read_csv("outputs/summary.csv"), sweep.split("=")[0]
+    assert table["trials"].tolist() == [2] * 4
+    for suffix in ("png", "pdf"):
+        assert len(list(Path("outputs/figures").glob(f"sweep-*-{axis}-*.{suffix}"))) == 2
+    assert Path("outputs/REPORT.md").read_text().count("(figures/sweep-") == 2
+
+
+def test_an_empty_folder(laclust):
+    assert "no sound results" in laclust.fails("figures", "nowhere")
+
+
+@pytest.mark.parametrize("name", ["algorithms", "results"])
+def test_notebooks_run_and_draw(name):
+    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
+    nbclient.execute(notebook, cwd=ROOT / "notebooks", timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
