@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,10 @@ def curves() -> None:
     for ax, axis in zip(axes, VALUES, strict=True):
         for algo, follow_up in zip(ESTIMATORS, ("", "+refine"), strict=True):
             part = table[(table["axis"] == axis) & (table["algo"] == algo)]
-            look = {"label": f"nguyen, {ALGO_TITLES[algo]}", "ls": "--" if follow_up else "-"}
+            look: dict[str, Any] = {
+                "label": f"nguyen, {ALGO_TITLES[algo]}",
+                "ls": "--" if follow_up else "-",
+            }
             ax.plot(part["value"], part["seconds"], **style(f"nguyen{follow_up}") | look)
         fixed = ", ".join(f"{name} = {value:,}" for name, value in BASE.items() if name != axis)
         ax.set(xscale="log", xlabel=AXES[axis], ylabel="seconds per fit", title=fixed)

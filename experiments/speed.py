@@ -22,7 +22,7 @@ from laclust.validation import as_points
 def cases() -> Iterator[tuple[str, np.ndarray, dict[str, np.ndarray]]]:
     """A name, the points, and the labels for each objective."""
     labels = {algo: problem("cifar10", algo).predicted for algo in ESTIMATORS}
-    pixels = problem("cifar10").X
+    pixels = problem("cifar10").points.values
     yield "CIFAR-10, uint8", pixels, labels
     yield "CIFAR-10, float32", pixels.astype(np.float32), labels
     for name, lopsided in (("1,000,000 x 50 blobs", False), ("the same, 90% in one", True)):
@@ -62,13 +62,13 @@ def geometric_medians() -> None:
     phy = problem("phy", "kmedians")
     ours = theirs = 0.0
     for rows in group_rows(phy.predicted, 10):
-        points = phy.X[rows]
-        cost = np.linalg.norm(points - KMEDIANS.center(phy.X, rows), axis=1).mean()
+        points = phy.points.read(rows)
+        cost = np.linalg.norm(points - KMEDIANS.center(phy.points, rows), axis=1).mean()
         solve = partial(compute_geometric_median, list(points), skip_typechecks=True, ftol=0)
         steps = 1
         while np.linalg.norm(points - solve(maxiter=steps).median, axis=1).mean() > cost * 1.000001:
             steps += 1 + steps // 20
-        ours += seconds(KMEDIANS.center, phy.X, rows)
+        ours += seconds(KMEDIANS.center, phy.points, rows)
         theirs += seconds(partial(solve, maxiter=steps), runs=3)
     row = {"laclust (s)": f"{ours:.4f}", "geom-median (s)": f"{theirs:.2f}"}
     show("Geometric medians of PHY's clusters", [row | {"ratio": f"{theirs / ours:.0f}"}])
@@ -76,13 +76,13 @@ def geometric_medians() -> None:
 
 def large_k() -> None:
     X, y = blobs(200_000, 32, 1000)
-    X, table = as_points(X), []
+    points, table = as_points(X), []
     for algo, objective in OBJECTIVES.items():
         with threads(None):
-            task = Task(X, group_rows(y, 1000), objective, 0)
+            task = Task(points, group_rows(y, 1000), objective, 0)
             sets = METHODS[algo]["nguyen"].propose(task, np.array(GUESSES))
-            choosing = seconds(choose, X, sets, objective)
-            own = seconds(objective.assign, X, sets[0].copy())
+            choosing = seconds(choose, points, sets, objective)
+            own = seconds(objective.assign, points, sets[0].copy())
         plain = seconds(pairwise_distances_argmin_min, X, sets[0])
         row = {"objective": algo, "choosing (s)": f"{choosing:.2f}"}
         row["in laclust's passes"] = f"{choosing / own:.1f}"

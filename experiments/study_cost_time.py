@@ -28,7 +28,8 @@ def draw(summary: pd.DataFrame, algo: str) -> None:
         rows = summary[summary["dataset"] == dataset].set_index("method")
         whole, close, rand = axes[column :: len(DATASETS)]
         for method in in_order(rows.index):
-            row, look = rows.loc[method], style(method) | {"ls": "", "ms": 7}
+            row, look = rows.loc[method], style(method)
+            look.update(ls="", ms=7)
             near_best = row["ratio"] < 1.03 * rows["ratio"].min()
             for ax in (whole, close) if near_best else (whole,):
                 ax.errorbar(row["seconds"], row["ratio"], row["ratio_sd"], lw=0.8, **look)

@@ -64,11 +64,12 @@ def real_data() -> None:
     rows = []
     for name in ("mnist", "phy", "cifar10", "mnist784"):
         data = problem(name)
+        X = data.points.values
         labellers: dict[str, Labeller] = {
-            f"alpha {alpha}": partial(corrupt, data.X, data.reference, alpha)
+            f"alpha {alpha}": partial(corrupt, X, data.reference, alpha)
             for alpha in (0.1, 0.2, 0.3, 0.4, 0.5)
         }
-        row = compare(data.X, 10, labellers | useless(len(data.X)))
+        row = compare(X, 10, labellers | useless(len(X)))
         rows.append({"data": DATASET_TITLES[name]} | row)
     show("Real data: cost ratio, time ratio", rows)
 
@@ -96,14 +97,15 @@ def medians() -> None:
     rows = []
     for name in ("mnist", "phy"):
         data = problem(name, "kmedians")
-        labellers = {"alpha 0.2": partial(corrupt, data.X, data.reference, 0.2)}
+        X = data.points.values
+        labellers = {"alpha 0.2": partial(corrupt, X, data.reference, 0.2)}
         for metric, scipy_name in (("euclidean", "euclidean"), ("manhattan", "cityblock")):
-            table = cdist(data.X, data.X, scipy_name)
+            table = cdist(X, X, scipy_name)
             peer = np.mean([kmedoids.fasterpam(table, 10, random_state=s).loss for s in SEEDS])
             row = {"data": DATASET_TITLES[name], "metric": metric, "FasterPAM": f"{peer:,.0f}"}
-            for title, labels in (labellers | useless(len(data.X))).items():
+            for title, labels in (labellers | useless(len(X))).items():
                 model = partial(LearningAugmentedKMedians, 10, metric=metric)
-                costs = [model(random_state=s).fit(data.X, labels(seed=s)).cost_ for s in SEEDS]
+                costs = [model(random_state=s).fit(X, labels(seed=s)).cost_ for s in SEEDS]
                 row[title] = f"{np.mean(costs) / peer:.4f}"
             rows.append(row)
     show("k-medians: cost over FasterPAM's", rows)

@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from laclust.core.agreement import overlap
 from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.core.running.parallel import pmap, row_spans, threads
 from laclust.core.search.refine import refine
@@ -68,33 +69,33 @@ class _LearningAugmented(
         seed = self._seed()
         rng, objective = np.random.default_rng([seed, 0, 1]), self._objective
         with threads(self.n_jobs):
-            X = self._points(X, reset=True)
+            points = self._points(X, reset=True)
             if y is None:
                 classes, codes = np.arange(self.n_clusters or _DEFAULT_CLUSTERS), None
             else:
-                classes, codes = encode_labels(y, len(X), self.unlabeled)
+                classes, codes = encode_labels(y, len(points), self.unlabeled)
             k = self.n_clusters or len(classes)
-            if k > len(X):
-                raise ValueError(f"n_samples={len(X)} should be >= n_clusters={k}.")
+            if k > len(points):
+                raise ValueError(f"n_samples={len(points)} should be >= n_clusters={k}.")
 
             if codes is None:
                 alpha, best = None, None
-                centers = np.empty((0, X.shape[1]))
+                centers = np.empty((0, points.dim))
             else:
-                alpha, best = self._follow_advice(X, codes, len(classes), guesses, seed)
+                alpha, best = self._follow_advice(points, codes, len(classes), guesses, seed)
                 centers = best.centers
             start = best
             if best is None or len(centers) < k:
-                best = objective.assign(X, grow(X, centers, k, objective, rng))
+                best = objective.assign(points, grow(points, centers, k, objective, rng))
             elif len(centers) > k:
-                best = objective.assign(X, shrink(X, centers, k, objective))
+                best = objective.assign(points, shrink(points, centers, k, objective))
             if self.refine:
-                best = min(best, refine(X, best.centers, objective, rng), key=lambda s: s.cost)
+                best = min(best, refine(points, best.centers, objective, rng), key=lambda s: s.cost)
             if codes is not None and best is not start:
                 named, order = _match(best.labels, codes, k, len(classes))
                 classes = classes[named]
                 if np.any(order != np.arange(k)):  # ties go to the first centre, so assign anew
-                    best = objective.assign(X, best.centers[order])._replace(cost=best.cost)
+                    best = objective.assign(points, best.centers[order])._replace(cost=best.cost)
 
         self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
         self.classes_, self.alpha_ = classes, alpha
@@ -120,8 +121,8 @@ class _LearningAugmented(
             points, centers = self._points(X, reset=False), self.cluster_centers_
             out = np.empty((len(points), len(centers)))
             pmap(
-                lambda s: cdist(points[s], centers, self._objective.metric, out=out[s]),
-                row_spans(*points.shape),
+                lambda s: cdist(points.read(s), centers, self._objective.metric, out=out[s]),
+                row_spans(len(points), points.dim),
             )
         return out
 
@@ -132,7 +133,7 @@ class _LearningAugmented(
             return self._objective.assign(self._points(X, reset=False), centers)
 
     def _follow_advice(
-        self, X: np.ndarray, codes: np.ndarray, n_classes: int, guesses: np.ndarray, seed: int
+        self, X: Points, codes: np.ndarray, n_classes: int, guesses: np.ndarray, seed: int
     ) -> tuple[float | None, Solution]:
         """Run the published method: the winning guess and its solution."""
         task = Task(X, group_rows(codes, n_classes), self._objective, seed, **self._task_options())
@@ -144,7 +145,7 @@ class _LearningAugmented(
     def _task_options(self) -> dict[str, Any]:
         return {}
 
-    def _points(self, X: ArrayLike, reset: bool) -> np.ndarray:
+    def _points(self, X: ArrayLike, reset: bool) -> Points:
         if scipy.sparse.issparse(X):
             raise TypeError("Sparse input is not supported. Pass a dense array: X.toarray().")
         checked = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)

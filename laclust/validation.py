@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laclust.core.points import Points
 from laclust.core.running.parallel import pmap, spans
 
 LARGEST = 1e100  # sums of squares stay far from float64's limit
 _CONVERT_BYTES = 64 << 20
 
 
-def as_points(X: np.ndarray, on_disk: bool = False) -> np.ndarray:
+def as_points(X: np.ndarray, on_disk: bool = False) -> Points:
     """Check that a 2-D array is finite, and return it read-only in a form the kernels take.
 
     Each dtype and memory layout costs a compilation, so a small array is brought to a common one.
     Large and memory-mapped arrays are left as they are, unless numba cannot read their dtype.
     """
+    on_disk = on_disk or isinstance(X, np.memmap)
     X = np.asarray(X)
     if X.dtype == bool:
         X = X.view(np.uint8)
@@ -32,7 +34,7 @@ def as_points(X: np.ndarray, on_disk: bool = False) -> np.ndarray:
     X.flags.writeable = False
     if X.dtype.kind == "f":
         pmap(lambda span: _check_finite(X, span), spans(len(X), (1 << 19) // X.shape[1]))
-    return X
+    return Points(X)
 
 
 def _check_finite(X: np.ndarray, span: slice) -> None:

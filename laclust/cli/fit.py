@@ -10,6 +10,7 @@ import numpy as np
 
 from laclust import __version__
 from laclust.core.geometry.objectives import OBJECTIVES, Objective
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -47,9 +48,9 @@ def fit(args: Namespace) -> None:
     X = standardized(points.X, mean, scale)
     estimator.fit(X, codes)
     with threads(None):
-        X = as_points(X, on_disk=isinstance(X, np.memmap))
-        solution = objective.assign(X, estimator.cluster_centers_)
-        trusted_cost, label_centers_cost = _costs_of_labels(X, codes, objective)
+        checked = as_points(X)
+        solution = objective.assign(checked, estimator.cluster_centers_)
+        trusted_cost, label_centers_cost = _costs_of_labels(checked, codes, objective)
     assigned = estimator.classes_[solution.labels]
     changed = int(np.sum((assigned != codes) & (codes >= 0)))
     unlabeled = int(np.sum(codes < 0))
@@ -155,7 +156,7 @@ def _read(args: Namespace) -> tuple[Table, Selection, Labels]:
     return table, points, labels
 
 
-def _costs_of_labels(X: np.ndarray, codes: np.ndarray, objective: Objective) -> tuple[float, float]:
+def _costs_of_labels(X: Points, codes: np.ndarray, objective: Objective) -> tuple[float, float]:
     """With a centre per label: the cost if labelled points stay, and if all take the nearest."""
     groups = [rows for rows in group_rows(codes, codes.max() + 1) if len(rows)]
     nearest = objective.assign(X, np.array([objective.center(X, rows) for rows in groups]))

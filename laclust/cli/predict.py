@@ -34,8 +34,7 @@ def predict(args: Namespace) -> None:
     announce_compilation()
     with threads(None):
         X = standardized(points.X, model.mean, model.scale)
-        X = as_points(X, on_disk=isinstance(X, np.memmap))
-        solution = OBJECTIVES[model.algo].assign(X, np.array(model.centers, np.float64))
+        solution = OBJECTIVES[model.algo].assign(as_points(X), np.array(model.centers, np.float64))
     assigned = [model.labels[i] for i in solution.labels.tolist()]
     columns = output.assignments(table, points, assigned, solution.distances)
     text = output.csv_text(columns, for_spreadsheets=bool(args.out))

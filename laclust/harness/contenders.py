@@ -24,7 +24,8 @@ from laclust.methods.base import Method, Task, grid
 def _scikit_learn(task: Task, guesses: np.ndarray, starts: int) -> np.ndarray:
     from sklearn.cluster import KMeans
 
-    X = task.X.astype(np.result_type(task.X.dtype, np.float32), copy=False)  # its faster type
+    X = task.points.values
+    X = X.astype(np.result_type(X.dtype, np.float32), copy=False)  # its faster type
     model = KMeans(len(task.groups), n_init=starts, random_state=task.seed % 2**32)
     return model.fit(X).cluster_centers_[None].astype(np.float64)
 
@@ -66,7 +67,7 @@ class Contender:
 
     def run(self, task: Task, k: int, n_jobs: int | None) -> Outcome:
         """Propose, score and follow up."""
-        X, objective, guesses = task.X, task.objective, np.array(self.method.guesses)
+        X, objective, guesses = task.points, task.objective, np.array(self.method.guesses)
         limit: AbstractContextManager[object] = threads(n_jobs)
         if self.base in _SCIKIT_LEARN:
             import_module("sklearn.cluster")  # before the clock starts and its threads are limited

@@ -3,6 +3,7 @@
 import numpy as np
 
 from laclust.core.geometry.objectives import KMEDIANS, Solution
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows, pivot
 from laclust.core.running.parallel import pmap, spans
 from laclust.core.search.lloyd import MAX_STEPS
@@ -10,18 +11,18 @@ from laclust.core.search.lloyd import MAX_STEPS
 _BLOCK = 1024
 
 
-def total_distances(X: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """For each of X[rows], the sum of its distances to all of them, from float64 products."""
-    origin = pivot(X[rows[:15]], X).astype(np.float64)
+def total_distances(points: Points, rows: np.ndarray) -> np.ndarray:
+    """For each of `rows`, the sum of its distances to all of them, from float64 products."""
+    origin = pivot(points.read(rows[:15]), points.values).astype(np.float64)
     blocks = spans(len(rows), _BLOCK)
 
     def against_later_blocks(first: int) -> np.ndarray:
         sums = np.zeros(len(rows))
-        A = X[rows[blocks[first]]] - origin
+        A = points.read(rows[blocks[first]]) - origin
         lengths = np.einsum("ij,ij->i", A, A)[:, None]
         for block in blocks[first:]:
             own = block == blocks[first]
-            B = A if own else X[rows[block]] - origin
+            B = A if own else points.read(rows[block]) - origin
             table = -2 * (A @ B.T) + lengths + np.einsum("ij,ij->i", B, B)
             np.sqrt(np.maximum(table, 0, out=table), out=table)
             if own:
@@ -38,26 +39,26 @@ def total_distances(X: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return totals
 
 
-def central_points(X: np.ndarray, k: int) -> np.ndarray:
+def central_points(points: Points, k: int) -> np.ndarray:
     """The k points with the least total distance to all others."""
     # Their order settles ties between medoids. scikit-learn-extra takes it from NumPy's scalar
     # argpartition, which long doubles still get; float64 gets one that depends on the processor.
-    totals = total_distances(X, np.arange(len(X))).astype(np.longdouble)
-    return X[np.argpartition(totals, k - 1)[:k]].astype(np.float64)
+    totals = total_distances(points, np.arange(len(points))).astype(np.longdouble)
+    return points.read(np.argpartition(totals, k - 1)[:k])
 
 
-def alternate(X: np.ndarray, medoids: np.ndarray) -> Solution:
+def alternate(points: Points, medoids: np.ndarray) -> Solution:
     """Assign the points, move each medoid to its cluster's most central point, and repeat."""
-    solution = KMEDIANS.assign(X, medoids)
+    solution = KMEDIANS.assign(points, medoids)
     previous = [np.empty(0, np.intp)] * len(medoids)
 
     def best_medoid(job: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
         medoid, rows, rows_before = job
         if not len(rows) or np.array_equal(rows, rows_before):
             return medoid
-        totals = total_distances(X, rows)
+        totals = total_distances(points, rows)
         current = totals[solution.distances[rows].argmin()]
-        return X[rows[totals.argmin()]] if totals.min() < current else medoid
+        return points.read(rows[totals.argmin()]) if totals.min() < current else medoid
 
     for _ in range(MAX_STEPS):
         groups = group_rows(solution.labels, len(medoids))
@@ -65,5 +66,5 @@ def alternate(X: np.ndarray, medoids: np.ndarray) -> Solution:
         medoids, previous = np.array(pmap(best_medoid, jobs), np.float64), groups
         if np.array_equal(medoids, solution.centers):
             break
-        solution = KMEDIANS.assign(X, medoids)
+        solution = KMEDIANS.assign(points, medoids)
     return solution

@@ -29,13 +29,14 @@ def load_method(name: str) -> Method:
         ) from error
 
     def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
-        labels = np.full(len(task.X), -1)
+        labels = np.full(len(task.points), -1)
         for i, rows in enumerate(task.groups):
             labels[rows] = i
         labels.flags.writeable = False
-        shape, sets = (len(task.groups), task.X.shape[1]), []
+        shape, sets = (len(task.groups), task.points.dim), []
         for g, guess in enumerate(guesses.tolist() or [None]):
-            sets.append(np.array(function(task.X, labels, guess, task.rng(g)), np.float64))
+            centers = function(task.points.values, labels, guess, task.rng(g))
+            sets.append(np.array(centers, np.float64))
             if sets[-1].shape != shape or not np.isfinite(sets[-1]).all():
                 raise UserError(
                     f"{name} must return finite centres of shape {shape}; for guess {guess} it "

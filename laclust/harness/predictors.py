@@ -8,6 +8,7 @@ import numpy as np
 
 from laclust.core.agreement import overlap
 from laclust.core.geometry.objectives import Objective
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.errors import UserError
 from laclust.validation import encode_labels
@@ -15,9 +16,9 @@ from laclust.validation import encode_labels
 
 @dataclass(frozen=True)
 class Truth:
-    """What a predictor works from. `rows` marks X's rows within the whole data set."""
+    """What a predictor works from. `rows` marks the points' rows within the whole data set."""
 
-    X: np.ndarray
+    points: Points
     reference: np.ndarray
     k: int
     objective: Objective
@@ -36,7 +37,8 @@ class Truth:
         return labels
 
     def distances_to_center(self, rows: np.ndarray) -> np.ndarray:
-        return self.objective.distances_to(self.X, rows, self.objective.center(self.X, rows))
+        center = self.objective.center(self.points, rows)
+        return self.objective.distances_to(self.points, rows, center)
 
 
 def paper(truth: Truth) -> np.ndarray:
@@ -56,8 +58,8 @@ def uniform(truth: Truth) -> np.ndarray:
 
 def neighbor(truth: Truth, sample: int = 100) -> np.ndarray:
     """A nearest-neighbour classifier that knows the reference labels of a few random points."""
-    known = truth.rng.choice(len(truth.X), min(sample, len(truth.X)), replace=False)
-    nearest = truth.objective.assign(truth.X, truth.X[known].astype(np.float64)).labels
+    known = truth.rng.choice(len(truth.points), min(sample, len(truth.points)), replace=False)
+    nearest = truth.objective.assign(truth.points, truth.points.read(known)).labels
     return truth.reference[known[nearest]]
 
 
@@ -68,9 +70,9 @@ def file(truth: Truth, path: str) -> np.ndarray:
     from laclust.tables import ReadOptions
     from laclust.tables.labels import read_label_file
 
-    rows = np.ones(len(truth.X), bool) if truth.rows is None else truth.rows
+    rows = np.ones(len(truth.points), bool) if truth.rows is None else truth.rows
     found = read_label_file(Path(path).expanduser(), len(rows), ReadOptions())
-    classes, labels = encode_labels(found.codes[rows], len(truth.X), unlabeled=-1)
+    classes, labels = encode_labels(found.codes[rows], len(truth.points), unlabeled=-1)
     if len(classes) > truth.k:
         raise UserError(
             f"{path} holds {len(classes)} labels but k={truth.k}. Set k={len(classes)}."

@@ -9,6 +9,7 @@ import numpy as np
 
 from laclust.core.agreement import realised_error
 from laclust.core.geometry.objectives import OBJECTIVES
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.core.running.parallel import thread_count
 from laclust.data import DATASETS
@@ -27,18 +28,17 @@ def seed_for(*parts: Any) -> int:
     return int(digest(parts)[:15], 16)
 
 
-def load_points(settings: Settings) -> np.ndarray:
+def load_points(settings: Settings) -> Points:
     """The whole data set."""
     data_dir = settings.data_dir
     if data_dir is None:
         import pooch
 
         data_dir = Path(pooch.os_cache("laclust"))
-    X = DATASETS[settings.dataset](data_dir, **settings.dataset_options)
-    return as_points(X, on_disk=isinstance(X, np.memmap))
+    return as_points(DATASETS[settings.dataset](data_dir, **settings.dataset_options))
 
 
-def identity(settings: Settings, X: np.ndarray) -> dict[str, Any]:
+def identity(settings: Settings, points: Points) -> dict[str, Any]:
     """Everything that shapes a run's results, apart from its methods and number of trials."""
     options = settings.options()
     if path := settings.predictor_options.get("path"):
@@ -49,7 +49,7 @@ def identity(settings: Settings, X: np.ndarray) -> dict[str, Any]:
         "options": " ".join(options),
         "timing_threads": thread_count(settings.n_jobs) if settings.timing else 0,
         "protocol": PROTOCOL,
-        "data_sha256": checksum(X),
+        "data_sha256": checksum(points),
     }
 
 
@@ -58,30 +58,35 @@ class Problem:
     """What all the trials of a run share."""
 
     settings: Settings
-    X: np.ndarray
+    points: Points
     reference: np.ndarray
     predicted: np.ndarray
     reference_cost: float
     realised_alpha: float
 
     @classmethod
-    def build(cls, settings: Settings, X: np.ndarray) -> "Problem":
-        """Take the fraction of the whole data set X, partition it and predict labels."""
+    def build(cls, settings: Settings, points: Points) -> "Problem":
+        """Take the fraction of the whole data set, partition it and predict labels."""
         k, objective, rows = settings.k, OBJECTIVES[settings.algo], None
-        size = round(settings.fraction * len(X))
+        size = round(settings.fraction * len(points))
         if k > size:
             raise UserError(f"k={k} is more than the {size} rows. Lower k or raise fraction.")
-        if size < len(X):
-            rows = np.random.default_rng(seed_for(settings.seed, "rows")).permutation(len(X)) < size
-            X = as_points(X[rows])
+        if size < len(points):
+            rows = (
+                np.random.default_rng(seed_for(settings.seed, "rows")).permutation(len(points))
+                < size
+            )
+            points = as_points(points.values[rows])
         choice = "kmeans" if settings.algo == "kmeans" else settings.reference
-        reference = cached_partition(X, k, choice, settings.results_dir / "cache")
+        reference = cached_partition(points, k, choice, settings.results_dir / "cache")
         rng = np.random.default_rng(seed_for(settings.seed, "labels", settings.alpha))
-        truth = Truth(X, reference, k, objective, settings.alpha, rng, rows)
+        truth = Truth(points, reference, k, objective, settings.alpha, rng, rows)
         predicted = PREDICTORS[settings.predictor](truth, **settings.predictor_options)
-        centers = [objective.center(X, group) for group in _groups(reference, k)]
-        cost = objective.assign(X, np.array(centers)).cost
-        return cls(settings, X, reference, predicted, cost, realised_error(predicted, reference, k))
+        centers = [objective.center(points, group) for group in _groups(reference, k)]
+        cost = objective.assign(points, np.array(centers)).cost
+        return cls(
+            settings, points, reference, predicted, cost, realised_error(predicted, reference, k)
+        )
 
     def task(self, contender: Contender, trial: int) -> Task:
         """What the contender may see in this trial."""
@@ -90,7 +95,9 @@ class Problem:
         if not contender.uses_labels:  # all it learns is k
             labels = np.arange(len(labels), dtype=np.int32) % s.k
         seed = seed_for(s.seed, s.dataset, contender.base, trial)
-        return Task(self.X, _groups(labels, s.k), OBJECTIVES[s.algo], seed, s.n_rounds, s.delta)
+        return Task(
+            self.points, _groups(labels, s.k), OBJECTIVES[s.algo], seed, s.n_rounds, s.delta
+        )
 
 
 def _groups(labels: np.ndarray, k: int) -> list[np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 from filelock import FileLock
 
 from laclust.core.geometry.objectives import KMEANS, KMEDIANS
+from laclust.core.points import Points
 from laclust.core.running.parallel import row_spans
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.resize import grow
@@ -21,31 +22,34 @@ PROTOCOL = 1
 _STARTS = 10
 
 
-def checksum(X: np.ndarray) -> str:
-    """The SHA-256 of an array's type, shape and values."""
-    state = hashlib.sha256(f"{X.dtype.name}{X.shape}".encode())
-    for span in row_spans(*X.shape):
-        state.update(np.ascontiguousarray(X[span]).data)
+def checksum(points: Points) -> str:
+    """The SHA-256 of the points' type, shape and values."""
+    state = hashlib.sha256(f"{points.values.dtype.name}{points.values.shape}".encode())
+    for span in row_spans(len(points), points.dim):
+        state.update(np.ascontiguousarray(points.values[span]).data)
     return state.hexdigest()
 
 
-def _kmeans(X: np.ndarray, k: int) -> np.ndarray:
-    rng, none = np.random.default_rng(0), np.empty((0, X.shape[1]))
-    tries = (lloyd(X, grow(X, none, k, KMEANS, rng), KMEANS, tolerance=0) for _ in range(_STARTS))
+def _kmeans(points: Points, k: int) -> np.ndarray:
+    rng, none = np.random.default_rng(0), np.empty((0, points.dim))
+    tries = (
+        lloyd(points, grow(points, none, k, KMEANS, rng), KMEANS, tolerance=0)
+        for _ in range(_STARTS)
+    )
     return min(tries, key=lambda solution: solution.cost).labels
 
 
-def _kmedoids(X: np.ndarray, k: int) -> np.ndarray:
-    return alternate(X, central_points(X, k)).labels
+def _kmedoids(points: Points, k: int) -> np.ndarray:
+    return alternate(points, central_points(points, k)).labels
 
 
-def _kmedoids_plus_plus(X: np.ndarray, k: int) -> np.ndarray:
-    rng, none = np.random.default_rng(0), np.empty((0, X.shape[1]))
-    tries = (alternate(X, grow(X, none, k, KMEDIANS, rng)) for _ in range(_STARTS))
+def _kmedoids_plus_plus(points: Points, k: int) -> np.ndarray:
+    rng, none = np.random.default_rng(0), np.empty((0, points.dim))
+    tries = (alternate(points, grow(points, none, k, KMEDIANS, rng)) for _ in range(_STARTS))
     return min(tries, key=lambda solution: solution.cost).labels
 
 
-def _sklearn_extra(X: np.ndarray, k: int) -> np.ndarray:
+def _sklearn_extra(points: Points, k: int) -> np.ndarray:
     try:
         from sklearn_extra.cluster import KMedoids
     except (ImportError, ValueError) as error:  # under NumPy 2 it fails with either
@@ -53,7 +57,7 @@ def _sklearn_extra(X: np.ndarray, k: int) -> np.ndarray:
             f"algo.reference=sklearn-extra needs scikit-learn-extra ({brief(error)}). "
             "In an environment of its own, run: pip install '.[sklearn-extra]'"
         ) from error
-    return KMedoids(k).fit(X.astype(np.float64)).labels_.astype(np.int32)
+    return KMedoids(k).fit(points.read(slice(None))).labels_.astype(np.int32)
 
 
 MEDOID_CHOICES = {
@@ -63,14 +67,14 @@ MEDOID_CHOICES = {
 }
 
 
-def partition(X: np.ndarray, k: int, choice: str) -> np.ndarray:
+def partition(points: Points, k: int, choice: str) -> np.ndarray:
     """Labels 0..k-1 by "kmeans" or one of MEDOID_CHOICES."""
-    return ({"kmeans": _kmeans} | MEDOID_CHOICES)[choice](X, k)
+    return ({"kmeans": _kmeans} | MEDOID_CHOICES)[choice](points, k)
 
 
-def cached_partition(X: np.ndarray, k: int, choice: str, folder: Path) -> np.ndarray:
+def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.ndarray:
     """`partition`, computed once for the same content however many jobs ask at the same time."""
-    path = folder / f"reference{PROTOCOL}-{choice}-k{k}-{checksum(X)[:24]}.npz"
+    path = folder / f"reference{PROTOCOL}-{choice}-k{k}-{checksum(points)[:24]}.npz"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
         try:
@@ -80,7 +84,7 @@ def cached_partition(X: np.ndarray, k: int, choice: str, folder: Path) -> np.nda
             notice("Computing the reference partition; later runs will reuse it.")
         except (ValueError, EOFError, KeyError, zipfile.BadZipFile):
             notice(f"{path} is damaged; computing it again.")
-        labels = partition(X, k, choice)
+        labels = partition(points, k, choice)
         with atomic(path) as file:
             np.savez(file, labels=labels)
     return labels

@@ -34,8 +34,8 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
     contenders = {name: contender(name, settings.algo, settings.grid) for name in settings.methods}
     wanted = [(name, trial) for trial in range(settings.trials) for name in contenders]
     with _machine(settings):
-        X = load_points(settings)
-        run_identity = identity(settings, X)
+        points = load_points(settings)
+        run_identity = identity(settings, points)
         path = store.run_path(settings.results_dir, run_identity)
         with FileLock(settings.results_dir / ".locks" / f"{path.stem}.lock"):
             ledger = _Ledger(path, contenders, _record(settings, run_identity))
@@ -44,7 +44,7 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
                 notice(f"Reusing {len(wanted) - len(missing)} of {len(wanted)} stored trials.")
             if missing:
                 with threads(settings.n_jobs):
-                    problem = Problem.build(settings, X)
+                    problem = Problem.build(settings, points)
                 with ledger:
                     _fill(ledger, problem, contenders, missing, progress)
     rows = [ledger.rows[name, trial] for name in contenders for trial in range(settings.trials)]

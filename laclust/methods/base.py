@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective
+from laclust.core.points import Points
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, map_clusters, pmap, spans
 
@@ -17,7 +18,7 @@ _TABLE_ENTRIES = 28 << 20
 class Task:
     """All that a method may see. No group is empty."""
 
-    X: np.ndarray
+    points: Points
     groups: list[np.ndarray]
     objective: Objective
     seed: int
@@ -75,7 +76,7 @@ def _mark_smallest(values: np.ndarray, threshold: float, count: int, mask: np.nd
 def nearest_masks(
     task: Task, rows: np.ndarray, anchors: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    """For each anchor, mark its `counts` nearest of X[rows] (the first, on ties)."""
+    """For each anchor, mark its `counts` nearest of `rows` (the first, on ties)."""
     masks = np.empty((len(anchors), len(rows)), np.uint8)
 
     def mark(job: tuple[np.ndarray, int, np.ndarray]) -> None:
@@ -83,7 +84,7 @@ def nearest_masks(
         _mark_smallest(distances, np.partition(distances, count - 1)[count - 1], count, mask)
 
     for batch in table_batches(len(anchors), len(rows)):
-        table = task.objective.distances(task.X, rows, anchors[batch])
+        table = task.objective.distances(task.points, rows, anchors[batch])
         jobs = list(zip(table, counts[batch], masks[batch], strict=True))
         pmap(mark, jobs, most=None if table.size > TASK_WORK // 4 else 1)
         del table, jobs
@@ -93,9 +94,9 @@ def nearest_masks(
 def trimmed_centers(
     task: Task, rows: np.ndarray, anchors: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    """For each anchor, the centre of its `counts` nearest of X[rows]."""
+    """For each anchor, the centre of its `counts` nearest of `rows`."""
     parts = [
-        task.objective.centers(task.X, rows, nearest_masks(task, rows, anchors[b], counts[b]))
+        task.objective.centers(task.points, rows, nearest_masks(task, rows, anchors[b], counts[b]))
         for b in mask_batches(len(anchors), len(rows))
     ]
     return np.vstack(parts)

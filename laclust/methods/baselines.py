@@ -11,7 +11,7 @@ from laclust.methods.base import Task, mask_batches
 
 def predictor(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Trust the labels: the centre of each predicted cluster."""
-    return task.per_cluster(lambda rows, rng: task.objective.center(task.X, rows)[None])
+    return task.per_cluster(lambda rows, rng: task.objective.center(task.points, rows)[None])
 
 
 def sampling(task: Task, guesses: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def sampling(task: Task, guesses: np.ndarray) -> np.ndarray:
             masks = np.empty((batch.stop - batch.start, n), np.uint8)
             jobs = list(zip(masks, sizes[batch], seeds[batch], strict=True))
             pmap(lambda job: mark_subset(*job), jobs, most=None if masks.size > TASK_WORK else 1)
-            return task.objective.centers(task.X, rows, masks)
+            return task.objective.centers(task.points, rows, masks)
 
         return np.vstack([solve(batch) for batch in mask_batches(len(guesses), n)])
 
@@ -35,4 +35,5 @@ def sampling(task: Task, guesses: np.ndarray) -> np.ndarray:
 
 def kmeans_plus_plus(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Greedy k-means++ seeding alone. It uses no labels, and squared distances for any cost."""
-    return grow(task.X, np.empty((0, task.X.shape[1])), len(task.groups), KMEANS, task.rng(0))[None]
+    none = np.empty((0, task.points.dim))
+    return grow(task.points, none, len(task.groups), KMEANS, task.rng(0))[None]

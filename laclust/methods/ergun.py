@@ -58,7 +58,7 @@ def _scan(
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Per coordinate, one random half finds a dense interval and the other averages within it."""
-    seeds = [draw_seeds(task.rng(i), task.X.shape[1]) for i in range(len(task.groups))]
+    seeds = [draw_seeds(task.rng(i), task.points.dim) for i in range(len(task.groups))]
 
     def scan(tile: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
         n = tile.shape[1]
@@ -68,7 +68,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         halves = np.empty((2, n // 2 + 2), np.result_type(tile.dtype, np.float32))
         return _scan(tile, counts, seeds[cluster][columns], np.empty(n, np.uint8), halves)
 
-    return scan_sorted_columns(task.X, task.groups, len(guesses), scan)
+    return scan_sorted_columns(task.points, task.groups, len(guesses), scan)
 
 
 def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
             for weight, size in zip(weights, wanted[batch], strict=True):
                 if size <= n:
                     weight[:] = np.bincount(rng.integers(n, size=size), minlength=n)
-            parts.append(task.objective.centers(task.X, rows, weights))
+            parts.append(task.objective.centers(task.points, rows, weights))
         return np.vstack(parts)[which]
 
     return task.per_cluster(centers_of)

@@ -22,16 +22,16 @@ def sample_size(n: int, m: int, d: int) -> int:
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     """The mean of the w points nearest the candidate that best fits a small trimmed sample."""
-    X = task.X
+    points = task.points
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n = len(rows)
-        size = sample_size(n, *X.shape)
+        size = sample_size(n, len(points), points.dim)
         anchors = []
         for guess in guesses:
-            candidates = X[rng.choice(rows, min(_CANDIDATES, n), replace=False)].astype(np.float64)
+            candidates = points.read(rng.choice(rows, min(_CANDIDATES, n), replace=False))
             sample = rng.choice(rows, size, replace=size > n)
-            squared = np.sort(task.objective.distances(X, sample, candidates) ** 2)
+            squared = np.sort(task.objective.distances(points, sample, candidates) ** 2)
             scores = squared[:, : size - max(1, floor(1.3 * guess * size))].sum(axis=1)
             anchors.append(candidates[scores.argmin()])
         return trimmed_centers(task, rows, np.array(anchors), kept_count(n, guesses))

@@ -16,7 +16,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     O(d m log m) to sort, and O(d m) per guess.
     """
     return scan_sorted_columns(
-        task.X,
+        task.points,
         task.groups,
         len(guesses),
         lambda tile, *_: tightest_window_means(tile, kept_count(tile.shape[1], guesses)),
@@ -30,7 +30,7 @@ def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
         n = len(rows)
         rounds = [round_count(task, a, n) for a in guesses]
         if max(rounds) == 1:
-            anchors = task.X[rows[rng.integers(n, size=len(guesses))]].astype(np.float64)
+            anchors = task.points.read(rows[rng.integers(n, size=len(guesses))])
             return trimmed_centers(task, rows, anchors, kept_count(n, guesses))
         plans = zip(rounds, kept_count(n, guesses), strict=True)
         return np.array([_best_round(task, rows, rng.choice(rows, r, False), w) for r, w in plans])
@@ -49,13 +49,13 @@ def round_count(task: Task, guess: float, n: int) -> int:
 
 def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, w: int) -> np.ndarray:
     """The median, among those the anchors lead to, with least cost on its own kept points."""
-    X, objective = task.X, task.objective
+    points, objective = task.points, task.objective
     medians, costs = [], []
     for batch in mask_batches(len(anchor_rows), len(rows)):
-        anchors = X[anchor_rows[batch]].astype(np.float64)
+        anchors = points.read(anchor_rows[batch])
         masks = nearest_masks(task, rows, anchors, np.full(len(anchors), w))
-        medians.append(objective.centers(X, rows, masks))
+        medians.append(objective.centers(points, rows, masks))
         for part in table_batches(len(anchors), len(rows)):
-            table = objective.distances(X, rows, medians[-1][part])
+            table = objective.distances(points, rows, medians[-1][part])
             costs.append(np.einsum("gi,gi->g", table, masks[part]))
     return np.vstack(medians)[np.concatenate(costs).argmin()]

@@ -32,16 +32,16 @@ def _search(
     task: Task, guesses: np.ndarray, n_samples: int, candidates_from: Callable[..., np.ndarray]
 ) -> np.ndarray:
     """The centre of the w nearest points of the candidate that costs least on its own w."""
-    X, objective = task.X, task.objective
+    points, objective = task.points, task.objective
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n = len(rows)
         drawn = [rng.choice(rows, min(_SAMPLE, n), replace=False) for _ in range(n_samples)]
-        candidates = candidates_from(X[np.array(drawn)].astype(np.float64))
+        candidates = candidates_from(points.read(np.array(drawn)))
         counts = kept_count(n, guesses)
         scores = np.empty((len(candidates), len(guesses)))
         for batch in table_batches(len(candidates), n):
-            table = objective.distances(X, rows, candidates[batch])
+            table = objective.distances(points, rows, candidates[batch])
             table.sort()
             table **= objective.power
             scores[batch] = np.cumsum(table, axis=1, out=table)[:, counts - 1]

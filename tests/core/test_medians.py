@@ -65,7 +65,7 @@ def test_subsets_that_step_together_reach_the_same_accuracy(shift, monkeypatch):
     rng = np.random.default_rng(0)
     X, weights = rng.normal(size=(4000, 60)) + shift, (rng.random((6, 4000)) < 0.7).astype(np.uint8)
     monkeypatch.setattr(weiszfeld, "TOLERANCE", None)  # so that the one-by-one solver cannot run
-    medians = weiszfeld.subset_medians(as_points(X), np.arange(len(X)), weights)
+    medians = weiszfeld.subset_medians(as_points(X).values, np.arange(len(X)), weights)
     for found, mask in zip(medians, weights.astype(bool), strict=True):
         assert plain.median_cost(X[mask], found) <= plain.least_median_cost(X[mask]) * (1 + 1e-6)
 

@@ -27,7 +27,7 @@ def test_choose_finds_the_exact_winner(name, objective, prune, monkeypatch):
     task = plain.task(X, y, objective)
     sets = METHODS[objective.algo]["nguyen"].propose(task, np.array(GUESSES))
     expected = [plain.cost(X, centers, objective) for centers in sets]
-    winner, solution = scoring.choose(task.X, sets, objective)
+    winner, solution = scoring.choose(task.points, sets, objective)
     assert [expected[winner], solution.cost] == pytest.approx([min(expected)] * 2, rel=1e-13, abs=0)
     table = plain.losses(X, sets[winner], objective)
     np.testing.assert_allclose(table[np.arange(len(X)), solution.labels], table.min(axis=1), 1e-14)
@@ -47,8 +47,8 @@ def test_many_centres(objective):
     task = plain.task(X, y, objective)
     sets = METHODS[objective.algo]["sampling"].propose(task, np.array([0.1, 0.3, 0.5]))
     expected = [plain.cost(X, centers, objective) for centers in sets]
-    assert scoring.costs(task.X, sets, objective) == pytest.approx(expected, rel=1e-12)
-    assert scoring.choose(task.X, sets, objective)[0] == np.argmin(expected)
+    assert scoring.costs(task.points, sets, objective) == pytest.approx(expected, rel=1e-12)
+    assert scoring.choose(task.points, sets, objective)[0] == np.argmin(expected)
 
 
 @each_objective
@@ -61,9 +61,9 @@ def test_ties_go_to_the_first(objective):
 
 @pytest.mark.parametrize("name", plain.HARD)
 def test_distances_for_ranking_have_five_digits(name):
-    X = as_points(plain.HARD[name][0])
+    X = plain.HARD[name][0]
     centers = X[-4:].astype(np.float64)
-    found = KMEDIANS.distances(X, np.arange(len(X)), centers)
+    found = KMEDIANS.distances(as_points(X), np.arange(len(X)), centers)
     np.testing.assert_allclose(found.T, plain.losses(X, centers, KMEDIANS), rtol=5e-5)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
+    Frame,
     block_rows,
     centred,
     load,
@@ -20,16 +21,9 @@ _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this ca
 
 @kernel
 def _distances(
-    X: np.ndarray,
-    rows: np.ndarray,
-    centers: np.ndarray,
-    origin: np.ndarray,
-    shifted: np.ndarray,
-    center_norms: np.ndarray,
-    step: int,
-    out: np.ndarray,
-    offset: int,
+    X: np.ndarray, rows: np.ndarray, centers: np.ndarray, frame: Frame, out: np.ndarray, offset: int
 ) -> None:
+    origin, shifted, center_norms, step = frame
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], origin)
         dots = products(shifted, block)
@@ -49,10 +43,10 @@ def _distances(
 
 def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Shape (len(centers), len(rows)), good to about five digits: for ranking and drawing."""
-    origin = pivot(centers, X)
-    frame = (centers, origin, *centred(centers, origin), block_rows(X.shape[1], len(centers)))
+    frame = centred(centers, pivot(centers, X), block_rows(X.shape[1], len(centers)))
     out = np.empty((len(centers), len(rows)))
-    pmap(lambda s: _distances(X, rows[s], *frame, out, s.start), row_spans(len(rows), X.shape[1]))
+    tasks = row_spans(len(rows), X.shape[1])
+    pmap(lambda s: _distances(X, rows[s], centers, frame, out, s.start), tasks)
     return out
 
 
@@ -76,15 +70,12 @@ def _nearest(
     X: np.ndarray,
     rows: np.ndarray,
     versions: np.ndarray,
-    origin: np.ndarray,
-    base: np.ndarray,
-    base_norms: np.ndarray,
+    frame: Frame,
     radii: np.ndarray,
-    step: int,
-    labels: np.ndarray,
-    squared: np.ndarray,
-    runner_up: np.ndarray,
+    found: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
+    origin, base, base_norms, step = frame
+    labels, squared, runner_up = found
     shrink = np.float32(1 - (X.shape[1] + 12) * _EPS)  # the worst that float32 can do
     reach = np.empty(step, np.float32)
     for start in range(0, len(rows), step):
@@ -149,11 +140,11 @@ class EuclideanSearch:
         with np.errstate(over="ignore"):
             radii = (radii * (1 + 4 * _EPS)).astype(np.float32)
         step = block_rows(X.shape[1], len(base))
-        self._frame = (versions, origin, *centred(base, origin), radii, step)
+        self._frame = (versions, centred(base, origin, step), radii)
 
     def __call__(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         labels = np.empty(len(rows), np.int32)
         squared = np.full((self.n_sets, len(rows)), np.inf)
         runner_up = np.empty(len(rows), np.float32)
-        _nearest(self.X, rows, *self._frame, labels, squared, runner_up)
+        _nearest(self.X, rows, *self._frame, (labels, squared, runner_up))
         return labels, np.sqrt(squared, out=squared), np.sqrt(runner_up, out=runner_up)

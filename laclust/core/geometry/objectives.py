@@ -10,8 +10,9 @@ from laclust.core.geometry import euclidean, manhattan
 from laclust.core.geometry.means import subset_means, update_means
 from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.geometry.weiszfeld import subset_medians
+from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
-from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
+from laclust.core.running.parallel import TASK_WORK, pmap
 
 #: Takes row numbers. Returns each row's nearest centre in the first set; its distance to the
 #: nearest centre of every set; and a lower bound on its distance to the first set's other centres.
@@ -35,30 +36,29 @@ class Objective(ABC):
     metric = "euclidean"  # as scipy.spatial.distance names it
     norm = 2
 
-    def search(self, X: np.ndarray, sets: np.ndarray) -> Search:
+    def search(self, points: Points, sets: np.ndarray) -> Search:
         """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
-        return euclidean.EuclideanSearch(X, sets)
+        return euclidean.EuclideanSearch(points.values, sets)
 
-    def distances(self, X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
-        return euclidean.distances(X, rows, centers)
+        return euclidean.distances(points.values, rows, centers)
 
-    def distances_to(self, X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-        """The exact distance from each of X[rows] to one centre."""
-        return self.search(X, center[None, None])(rows)[1][0]
+    def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+        """The exact distance from each of `rows` to one centre."""
+        return self.search(points, center[None, None])(rows)[1][0]
 
     @abstractmethod
-    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The best centre of X[rows] under each row of weights."""
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The best centre of `rows` under each row of weights."""
 
-    def center(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The best centre of X[rows]."""
-        return self.centers(X, rows, np.ones((1, len(rows)), np.uint8))[0]
+    def center(self, points: Points, rows: np.ndarray) -> np.ndarray:
+        """The best centre of `rows`."""
+        return self.centers(points, rows, np.ones((1, len(rows)), np.uint8))[0]
 
     def recenter(
         self,
-        X: np.ndarray,
-        weights: np.ndarray,
+        points: Points,
         labels: np.ndarray,
         previous: np.ndarray,
         centers: np.ndarray,
@@ -68,77 +68,73 @@ class Objective(ABC):
         groups, moved, result = group_rows(labels, len(centers)), labels != previous, centers.copy()
         touched = np.zeros(len(centers) + 1, bool)  # the last entry takes the -1s
         touched[labels[moved]] = touched[previous[moved]] = True
-        changed = np.flatnonzero(touched[:-1]).tolist()
+        changed, weights = np.flatnonzero(touched[:-1]).tolist(), points.mass()
 
         def update(i: int) -> None:
             if len(rows := groups[i]):
-                result[i] = self._center_from(centers[i], X, rows, weights[rows], rough)
+                result[i] = self._center_from(centers[i], points, rows, weights[rows], rough)
 
-        pmap(update, changed, most=None if X.size > TASK_WORK // 4 else 1)
+        pmap(update, changed, most=None if points.values.size > TASK_WORK // 4 else 1)
         return result
 
     def _center_from(
-        self, start: np.ndarray, X: np.ndarray, rows: np.ndarray, weights: np.ndarray, rough: bool
+        self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
     ) -> np.ndarray:
-        return self.centers(X, rows, weights[None])[0]
+        return self.centers(points, rows, weights[None])[0]
 
-    def assign(
-        self, X: np.ndarray, centers: np.ndarray, weights: np.ndarray | None = None
-    ) -> Solution:
+    def assign(self, points: Points, centers: np.ndarray) -> Solution:
         """Send every point to its nearest centre."""
-        search = self.search(X, centers[None])
-        labels, distances = np.empty(len(X), np.int32), np.empty(len(X))
+        search = self.search(points, centers[None])
+        labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
 
         def run(span: slice) -> float:
             labels[span], (distances[span],), _ = search(np.arange(span.start, span.stop))
-            losses = distances[span] ** self.power
-            return np.sum(losses if weights is None else losses * weights[span])
+            return np.sum(points.weigh(distances[span] ** self.power, span))
 
-        cost = sum(pmap(run, row_spans(len(X), X.shape[1] + len(centers))))
+        cost = sum(points.map(run, points.dim + len(centers)))
         return Solution(centers, labels, distances, float(cost))
 
 
 class _KMeans(Objective):
     algo, power = "kmeans", 2
 
-    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return subset_means(X, rows, weights)
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return subset_means(points.values, rows, weights)
 
     def recenter(
         self,
-        X: np.ndarray,
-        weights: np.ndarray,
+        points: Points,
         labels: np.ndarray,
         previous: np.ndarray,
         centers: np.ndarray,
         rough: bool,
     ) -> np.ndarray:
-        return update_means(X, weights, labels, previous, centers)
+        return update_means(points.values, points.mass(), labels, previous, centers)
 
 
 class _KMedians(Objective):
     algo, power = "kmedians", 1
 
-    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return subset_medians(X, rows, weights)
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return subset_medians(points.values, rows, weights)
 
     def _center_from(
-        self, start: np.ndarray, X: np.ndarray, rows: np.ndarray, weights: np.ndarray, rough: bool
+        self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
     ) -> np.ndarray:
-        return geometric_median(X, rows, weights, start, 3e-3 if rough else TOLERANCE)
+        return geometric_median(points.values, rows, weights, start, 3e-3 if rough else TOLERANCE)
 
 
 class _ManhattanKMedians(Objective):
     algo, power, metric, norm = "kmedians", 1, "cityblock", 1
 
-    def search(self, X: np.ndarray, sets: np.ndarray) -> Search:
-        return manhattan.ManhattanSearch(X, sets)
+    def search(self, points: Points, sets: np.ndarray) -> Search:
+        return manhattan.ManhattanSearch(points.values, sets)
 
-    def distances(self, X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-        return manhattan.distances(X, rows, centers)
+    def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+        return manhattan.distances(points.values, rows, centers)
 
-    def centers(self, X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return manhattan.coordinate_medians(X, rows, weights)
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return manhattan.coordinate_medians(points.values, rows, weights)
 
 
 KMEANS, KMEDIANS, MANHATTAN = _KMeans(), _KMedians(), _ManhattanKMedians()

@@ -1,4 +1,4 @@
-"""Geometric medians of many subsets of one cluster, and of all clusters as points move.
+"""Geometric medians of many subsets of one cluster.
 
 On a large cluster that spreads in many directions, Weiszfeld's iteration needs only a few steps,
 and all subsets can take a step together in two float32 matrix products. Whatever does not settle
@@ -10,6 +10,7 @@ import numpy as np
 from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
+    Frame,
     block_rows,
     centred,
     load,
@@ -31,18 +32,16 @@ def _step_sums(
     rows: np.ndarray,
     weights: np.ndarray,
     active: np.ndarray,
-    origin: np.ndarray,
-    centers: np.ndarray,
-    center_norms: np.ndarray,
+    frame: Frame,
     first: int,
     stop: int,
-    step: int,
 ) -> np.ndarray:
     """Sums of weight / distance times X - origin; a last column sums weight / distance.
 
     A distance too small for float32 to measure makes its subset's sums infinite.
     """
     d = X.shape[1]
+    origin, centers, center_norms, step = frame
     sums = np.zeros((len(active), d + 1))
     for start in range(first, stop, step):
         block, norms = load(X, rows[start : min(start + step, stop)], origin)
@@ -85,9 +84,9 @@ def _step_together(
     step = block_rows(X.shape[1], len(weights))
 
     def sums_for(active: np.ndarray) -> np.ndarray:
-        frame = (weights, active, origin, *centred(medians[active], origin))
-        tasks = row_spans(len(rows), X.shape[1])
-        return np.sum(pmap(lambda s: _step_sums(X, rows, *frame, s.start, s.stop, step), tasks), 0)
+        frame, tasks = centred(medians[active], origin, step), row_spans(len(rows), X.shape[1])
+        parts = pmap(lambda s: _step_sums(X, rows, weights, active, frame, s.start, s.stop), tasks)
+        return np.sum(parts, axis=0)
 
     active = np.arange(len(weights))
     while len(active):

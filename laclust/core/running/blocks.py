@@ -1,5 +1,7 @@
 """Reading rows of the data a few at a time, so that it is never copied whole."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from laclust.core.running.jit import kernel
@@ -58,11 +60,20 @@ def squared_distance(X: np.ndarray, row: int, centers: np.ndarray, center: int) 
     return total
 
 
-def centred(centers: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Frame(NamedTuple):
+    """Centres as float32 products need them: less an `origin`, and with their squared lengths."""
+
+    origin: np.ndarray
+    centers: np.ndarray
+    norms: np.ndarray
+    step: int  # rows to `load` at a time
+
+
+def centred(centers: np.ndarray, origin: np.ndarray, step: int) -> Frame:
     """What `load` does, for a few float64 rows. Overflow gives infinity, which callers expect."""
     with np.errstate(over="ignore"):
         block = (centers - origin).astype(np.float32)
-    return block, np.einsum("ij,ij->i", block, block)
+    return Frame(origin, block, np.einsum("ij,ij->i", block, block), step)
 
 
 @kernel

@@ -7,6 +7,7 @@ weighted sample, and what it finds is kept only if it wins on the whole data.
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.points import Points
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.resize import grow, shrink
 
@@ -17,47 +18,44 @@ _PROGRESS = 0.998  # a rival must cost less than this share of the best so far
 
 
 def refine(
-    X: np.ndarray, centers: np.ndarray, objective: Objective, rng: np.random.Generator
+    points: Points, centers: np.ndarray, objective: Objective, rng: np.random.Generator
 ) -> Solution:
     """The best solution found from `centers`."""
-    best = lloyd(X, centers, objective)
-    patience = min(max(len(X) // 1000, 2), 8)  # on small data the search is most of the time
+    best = lloyd(points, centers, objective)
+    patience = min(max(len(points) // 1000, 2), 8)  # on small data the search is most of the time
     while best.cost > 0 and len(centers) > 1:
-        sample, weights = _draw_sample(X, best, objective, rng)
-        rival = _search(sample, weights, best.centers, objective, rng, patience)
+        sample = _draw_sample(points, best, objective, rng)
+        rival = _search(sample, best.centers, objective, rng, patience)
         if rival is None:
             break
         before = best.cost
-        best = min(best, lloyd(X, rival, objective), key=lambda solution: solution.cost)
-        if sample is X or best.cost > 0.95 * before:  # else the sample was a poor guide: redraw it
+        best = min(best, lloyd(points, rival, objective), key=lambda solution: solution.cost)
+        if sample is points or best.cost > 0.95 * before:  # else redraw it: it was a poor guide
             break
     return best
 
 
 def _draw_sample(
-    X: np.ndarray, solution: Solution, objective: Objective, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+    points: Points, solution: Solution, objective: Objective, rng: np.random.Generator
+) -> Points:
     """A sample whose weighted cost estimates the whole data's, for any centres.
 
     Half of it goes to costly points and half evenly to the clusters, so that rare far points and
     tiny clusters are not missed.
     """
     k = len(solution.centers)
-    size = max(2000, 50 * k, min(len(X) // 3, 8000, 400_000 // X.shape[1]))
-    if len(X) <= size:
-        return X, np.ones(len(X), np.float32)
+    size = max(2000, 50 * k, min(len(points) // 3, 8000, 400_000 // points.dim))
+    if len(points) <= size:
+        return points
     chances = solution.distances**objective.power
     chances *= size / 2 / solution.cost
     chances += (size / 2 / k / np.bincount(solution.labels).clip(1))[solution.labels]
-    rows = np.flatnonzero(rng.random(len(X), np.float32) < chances)
-    sample = np.ascontiguousarray(X[rows])
-    sample.flags.writeable = X.flags.writeable  # the same array type needs no new compilation
-    return sample, np.maximum(1 / chances[rows], 1).astype(np.float32)
+    rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
+    return points.subset(rows, np.maximum(1 / chances[rows], 1).astype(np.float32))
 
 
 def _search(
-    X: np.ndarray,
-    weights: np.ndarray,
+    points: Points,
     centers: np.ndarray,
     objective: Objective,
     rng: np.random.Generator,
@@ -72,13 +70,13 @@ def _search(
     k = len(centers)
 
     def settle(centers: np.ndarray) -> Solution:
-        return lloyd(X, centers, objective, weights, _ROUGH, rough=True)
+        return lloyd(points, centers, objective, _ROUGH, rough=True)
 
     best = start = settle(centers)
     size, tries = max(2, k // 5), patience
     while tries and best.cost > 0:
-        wider = settle(grow(X, best.centers, k + size, objective, rng, weights))
-        rival = settle(shrink(X, wider.centers, k, objective, weights))
+        wider = settle(grow(points, best.centers, k + size, objective, rng))
+        rival = settle(shrink(points, wider.centers, k, objective))
         if rival.cost < _PROGRESS * best.cost:
             tries = max(4, patience)
         elif size > 2:

@@ -3,37 +3,37 @@
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective
-from laclust.core.running.parallel import pmap, row_spans, spans
+from laclust.core.points import Points
+from laclust.core.running.parallel import spans
 
 _TABLE_ENTRIES = 1 << 22
 
 
 def grow(
-    X: np.ndarray,
+    points: Points,
     centers: np.ndarray,
     k: int,
     objective: Objective,
     rng: np.random.Generator,
-    weights: np.ndarray | None = None,
 ) -> np.ndarray:
     """Extend `centers`, which may be empty, to k by greedy k-means++.
 
     Each new centre is the best of 2 + ln(k) points drawn in proportion to their cost.
     """
-    mass = np.ones(len(X), np.float32) if weights is None else weights
+    mass = points.mass()
     if not len(centers):
-        centers = X[_draw(mass, 1, rng)].astype(np.float64)
-    losses = objective.assign(X, centers).distances ** objective.power
+        centers = points.read(_draw(mass, 1, rng))
+    losses = objective.assign(points, centers).distances ** objective.power
     n_trials = 2 + int(np.log(k))
-    parts = spans(len(X), _TABLE_ENTRIES // n_trials)
+    parts = spans(len(points), _TABLE_ENTRIES // n_trials)
 
     def lowered(part: slice, candidates: np.ndarray) -> np.ndarray:
-        table = objective.distances(X, np.arange(part.start, part.stop), candidates)
+        table = objective.distances(points, np.arange(part.start, part.stop), candidates)
         return np.minimum(table**objective.power, losses[part])
 
     added = []
     for _ in range(k - len(centers)):
-        candidates = X[_draw(losses * mass, n_trials, rng)].astype(np.float64)
+        candidates = points.read(_draw(losses * mass, n_trials, rng))
         if len(parts) == 1:
             table = lowered(parts[0], candidates)
             best = np.argmin(table @ mass)
@@ -52,16 +52,15 @@ def _draw(chances: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarr
 
 
 def shrink(
-    X: np.ndarray,
+    points: Points,
     centers: np.ndarray,
     k: int,
     objective: Objective,
-    weights: np.ndarray | None = None,
 ) -> np.ndarray:
     """Cut `centers` down to k, dropping those whose points lose least by going elsewhere."""
     while len(centers) > k:
         keep, relied_on = np.ones(len(centers), bool), np.zeros(len(centers), bool)
-        for i in np.argsort(_worth(X, centers, objective, weights))[: 2 * (len(centers) - k)]:
+        for i in np.argsort(_worth(points, centers, objective))[: 2 * (len(centers) - k)]:
             if keep.sum() > k and not relied_on[i]:
                 # Two centres that share a cluster both look cheap, but only one of them is.
                 keep[i] = False
@@ -71,15 +70,13 @@ def shrink(
     return centers
 
 
-def _worth(
-    X: np.ndarray, centers: np.ndarray, objective: Objective, weights: np.ndarray | None
-) -> np.ndarray:
+def _worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
     """The rise in cost if each centre alone were removed."""
-    search = objective.search(X, centers[None])
+    search = objective.search(points, centers[None])
 
     def run(span: slice) -> np.ndarray:
         labels, (own,), runner_up = search(np.arange(span.start, span.stop))
         rise = np.maximum(runner_up, own) ** objective.power - own**objective.power
-        return np.bincount(labels, rise if weights is None else rise * weights[span], len(centers))
+        return np.bincount(labels, points.weigh(rise, span), len(centers))
 
-    return np.sum(pmap(run, row_spans(len(X), X.shape[1] + len(centers))), axis=0)
+    return np.sum(points.map(run, points.dim + len(centers)), axis=0)

@@ -4,26 +4,26 @@ import numpy as np
 
 from laclust.core.geometry.euclidean import enclose
 from laclust.core.geometry.objectives import Objective, Solution
-from laclust.core.running.blocks import FLOAT32_TINY, block_rows, centred, load, pivot, products
+from laclust.core.points import Points
+from laclust.core.running.blocks import (
+    FLOAT32_TINY,
+    Frame,
+    block_rows,
+    centred,
+    load,
+    pivot,
+    products,
+)
 from laclust.core.running.jit import kernel
-from laclust.core.running.parallel import pmap, row_spans
 
 _UNIT_ROUNDOFF = 2.0**-24
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
 
 
 @kernel
-def _cost_bounds(
-    X: np.ndarray,
-    rows: np.ndarray,
-    origin: np.ndarray,
-    centers: np.ndarray,
-    center_norms: np.ndarray,
-    k: int,
-    power: int,
-    step: int,
-) -> np.ndarray:
+def _cost_bounds(X: np.ndarray, rows: np.ndarray, frame: Frame, k: int, power: int) -> np.ndarray:
     """Lower and upper bounds, shape (2, n_sets), on the cost of each run of k centres."""
+    origin, centers, center_norms, step = frame
     n_sets = len(centers) // k
     together = max(1, 512 // k)
     # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
@@ -55,50 +55,49 @@ def _cost_bounds(
     return bounds
 
 
-def _shortlist(X: np.ndarray, sets: np.ndarray, power: int) -> np.ndarray:
+def _shortlist(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     """The sets that float32 arithmetic cannot rule out."""
     n_sets, k, d = sets.shape
-    origin = pivot(sets[n_sets // 2], X)
-    centers, norms = centred(sets.reshape(-1, d), origin)
-    frame = (origin, centers, norms, k, power, max(block_rows(d, n_sets * k), 256))
-    parts = pmap(
-        lambda s: _cost_bounds(X, np.arange(s.start, s.stop), *frame), row_spans(len(X), d + k)
+    origin = pivot(sets[n_sets // 2], points.values)
+    frame = centred(sets.reshape(-1, d), origin, max(block_rows(d, n_sets * k), 256))
+    parts = points.map(
+        lambda s: _cost_bounds(points.values, np.arange(s.start, s.stop), frame, k, power), d + k
     )
     low, high = np.sum(parts, axis=0)
-    if not (np.isfinite(high).all() and norms.max() < 1e36):  # float32 overflowed
+    if not (np.isfinite(high).all() and frame.norms.max() < 1e36):  # float32 overflowed
         return np.arange(n_sets)
     return np.flatnonzero(low <= high.min())
 
 
-def _balls_prune_well(X: np.ndarray, sets: np.ndarray, objective: Objective) -> bool:
+def _balls_prune_well(points: Points, sets: np.ndarray, objective: Objective) -> bool:
     """Whether a search of all sets at once has few enough centres to measure, on a sample."""
     base, radii = enclose(sets)
-    table = objective.distances(X, np.arange(0, len(X), -(-len(X) // 64)), base)
+    table = objective.distances(points, np.arange(0, len(points), -(-len(points) // 64)), base)
     reach = np.min(table + radii[:, None], axis=0)
     rivals = np.mean(np.sum(table - radii[:, None] <= reach, axis=0))
     return _EXACT_PRICE * rivals < len(base)
 
 
-def costs(X: np.ndarray, sets: np.ndarray, objective: Objective) -> np.ndarray:
+def costs(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
     """The exact cost of each set."""
-    search = objective.search(X, sets)
+    search = objective.search(points, sets)
 
     def run(span: slice) -> np.ndarray:
         _, distances, _ = search(np.arange(span.start, span.stop))
         return np.sum(distances**objective.power, axis=1)
 
-    return np.sum(pmap(run, row_spans(len(X), X.shape[1] + sets.shape[1] + 4 * len(sets))), axis=0)
+    return np.sum(points.map(run, points.dim + sets.shape[1] + 4 * len(sets)), axis=0)
 
 
-def choose(X: np.ndarray, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
+def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
     running = np.flatnonzero(np.logical_not(repeats))
     if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
-        if objective.metric != "euclidean" or _balls_prune_well(X, rivals, objective):
-            running = running[[costs(X, rivals, objective).argmin()]]
+        if objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
+            running = running[[costs(points, rivals, objective).argmin()]]
         else:
-            running = running[_shortlist(X, rivals, objective.power)]
-    finalists = ((int(g), objective.assign(X, sets[g].copy())) for g in running)
+            running = running[_shortlist(points, rivals, objective.power)]
+    finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
     return min(finalists, key=lambda finalist: finalist[1].cost)
