@@ -1,12 +1,12 @@
 """The scikit-learn estimators: they validate once, then call code that trusts its input."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.base import (
     BaseEstimator,
@@ -14,22 +14,15 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from laclust.core.agreement import overlap
 from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
 from laclust.core.points import Points
-from laclust.core.running.blocks import group_rows
 from laclust.core.running.parallel import pmap, row_spans, threads
-from laclust.core.search.refine import refine
-from laclust.core.search.resize import grow, shrink
-from laclust.core.search.scoring import choose
+from laclust.fitting import Plan, fit_centers
 from laclust.methods import METHODS
-from laclust.methods.base import Task
-from laclust.validation import as_points, encode_labels
+from laclust.validation import Seed, as_points, draw_seed, encode_labels
 
-Seed = int | np.random.RandomState | np.random.Generator | None
 _DEFAULT_CLUSTERS = 8
 _METRICS = {"euclidean": KMEDIANS, "manhattan": MANHATTAN}
 
@@ -65,9 +58,6 @@ class _LearningAugmented(
         fit starts from k-means++.
         """
         self._check_params()
-        guesses = self._guesses()
-        seed = self._seed()
-        rng, objective = np.random.default_rng([seed, 0, 1]), self._objective
         with threads(self.n_jobs):
             points = self._points(X, reset=True)
             if y is None:
@@ -77,28 +67,11 @@ class _LearningAugmented(
             k = self.n_clusters or len(classes)
             if k > len(points):
                 raise ValueError(f"n_samples={len(points)} should be >= n_clusters={k}.")
+            outcome = fit_centers(points, codes, self._plan(k))
 
-            if codes is None:
-                alpha, best = None, None
-                centers = np.empty((0, points.dim))
-            else:
-                alpha, best = self._follow_advice(points, codes, len(classes), guesses, seed)
-                centers = best.centers
-            start = best
-            if best is None or len(centers) < k:
-                best = objective.assign(points, grow(points, centers, k, objective, rng))
-            elif len(centers) > k:
-                best = objective.assign(points, shrink(points, centers, k, objective))
-            if self.refine:
-                best = min(best, refine(points, best.centers, objective, rng), key=lambda s: s.cost)
-            if codes is not None and best is not start:
-                named, order = _match(best.labels, codes, k, len(classes))
-                classes = classes[named]
-                if np.any(order != np.arange(k)):  # ties go to the first centre, so assign anew
-                    best = objective.assign(points, best.centers[order])._replace(cost=best.cost)
-
+        best = outcome.solution
         self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
-        self.classes_, self.alpha_ = classes, alpha
+        self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
         self._n_features_out = k
         return self
 
@@ -132,18 +105,12 @@ class _LearningAugmented(
             centers = np.array(self.cluster_centers_, np.float64, order="C")
             return self._objective.assign(self._points(X, reset=False), centers)
 
-    def _follow_advice(
-        self, X: Points, codes: np.ndarray, n_classes: int, guesses: np.ndarray, seed: int
-    ) -> tuple[float | None, Solution]:
-        """Run the published method: the winning guess and its solution."""
-        task = Task(X, group_rows(codes, n_classes), self._objective, seed, **self._task_options())
-        sets = METHODS[self._objective.algo][self.method].propose(task, guesses)
-        del task  # its row numbers take 8 bytes a point
-        winner, solution = choose(X, sets, self._objective)
-        return (float(guesses[winner]) if len(guesses) else None), solution
-
-    def _task_options(self) -> dict[str, Any]:
-        return {}
+    def _plan(self, k: int) -> Plan:
+        method = METHODS[self._objective.algo][self.method]
+        if not isinstance(self.alpha, str):
+            method = method.guessing(np.array(self.alpha, np.float64, ndmin=1).tolist())
+        follow_up = "refine" if self.refine else ""
+        return Plan(self._objective, method, draw_seed(self.random_state), k, follow_up)
 
     def _points(self, X: ArrayLike, reset: bool) -> Points:
         if scipy.sparse.issparse(X):
@@ -153,22 +120,6 @@ class _LearningAugmented(
             checked = checked.astype(np.float64)
         return as_points(checked, on_disk=isinstance(X, np.memmap))
 
-    def _seed(self) -> int:
-        if isinstance(self.random_state, np.random.Generator):
-            return int(self.random_state.integers(2**31))
-        return int(check_random_state(self.random_state).randint(2**31 - 1))
-
-    def _guesses(self) -> np.ndarray:
-        default = np.array(METHODS[self._objective.algo][self.method].guesses)
-        if isinstance(self.alpha, str) and self.alpha == "auto":
-            return default
-        guesses = np.atleast_1d(np.asarray(self.alpha, dtype=object))
-        valid = len(guesses) > 0 and all(
-            isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses
-        )
-        self._require("alpha", valid, "'auto', a number in [0, 0.5] or a list of such numbers")
-        return guesses.astype(np.float64) if len(default) else default
-
     def _check_params(self) -> None:
         names, k, n_jobs = list(METHODS[self._objective.algo]), self.n_clusters, self.n_jobs
         self._require("method", self.method in names, f"one of {', '.join(map(repr, names))}")
@@ -176,6 +127,12 @@ class _LearningAugmented(
         self._require("refine", isinstance(self.refine, bool | np.bool_), "True or False")
         valid = n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)
         self._require("n_jobs", valid, "None or an integer other than 0")
+        guesses = np.atleast_1d(np.asarray(self.alpha, dtype=object)).tolist()
+        valid = all(isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses)
+        valid = (valid and len(guesses) > 0) or (
+            isinstance(self.alpha, str) and guesses == ["auto"]
+        )
+        self._require("alpha", valid, "'auto', a number in [0, 0.5] or a list of such numbers")
         single = np.ndim(self.unlabeled) == 0
         self._require("unlabeled", single, "the one value that marks a missing label")
 
@@ -186,19 +143,6 @@ class _LearningAugmented(
 
 def _is_count(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
-def _match(
-    labels: np.ndarray, codes: np.ndarray, k: int, n_classes: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair classes with centres so that most points keep their label.
-
-    Returns the classes that got a centre, and an order of the centres that puts theirs first.
-    """
-    # The small diagonal keeps a centre with the class it came from when overlaps tie.
-    table = overlap(codes, labels, (n_classes, k)) + np.eye(n_classes, k) / (k + 1)
-    named, centers = linear_sum_assignment(table, maximize=True)
-    return named, np.concatenate([centers, np.setdiff1d(np.arange(k), centers)])
 
 
 class LearningAugmentedKMeans(_LearningAugmented):
@@ -312,8 +256,8 @@ class LearningAugmentedKMedians(_LearningAugmented):
     def _objective(self) -> Objective:  # type: ignore[override]
         return _METRICS[self.metric]
 
-    def _task_options(self) -> dict[str, Any]:
-        return {"n_rounds": self.n_rounds, "delta": self.delta}
+    def _plan(self, k: int) -> Plan:
+        return replace(super()._plan(k), n_rounds=self.n_rounds, delta=self.delta)
 
     def _check_params(self) -> None:
         self._require("metric", self.metric in list(_METRICS), "'euclidean' or 'manhattan'")

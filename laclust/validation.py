@@ -9,6 +9,7 @@ import pandas as pd
 from laclust.core.points import Points
 from laclust.core.running.parallel import pmap, spans
 
+Seed = int | np.random.RandomState | np.random.Generator | None
 LARGEST = 1e100  # sums of squares stay far from float64's limit
 _CONVERT_BYTES = 64 << 20
 
@@ -48,6 +49,15 @@ def _check_finite(X: np.ndarray, span: slice) -> None:
         raise ValueError(f"X contains {value:g} {where}, beyond {LARGEST:g}. Rescale the data.")
     what = "NaN" if np.isnan(value) else "infinity"
     raise ValueError(f"X contains {what} {where}. Drop such rows or impute them.")
+
+
+def draw_seed(random_state: Seed) -> int:
+    """One seed from any of the forms that `random_state` takes, as scikit-learn would draw it."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    from sklearn.utils import check_random_state
+
+    return int(check_random_state(random_state).randint(2**31 - 1))
 
 
 def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 import numpy as np
 
+from laclust.cli.flags import from_flags
 from laclust.core.geometry.objectives import OBJECTIVES
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -24,19 +25,19 @@ def predict(args: Namespace) -> None:
     model = SavedModel.load(args.model)
     if args.out:
         output.check_free([args.out], [args.path, args.model / SUMMARY], args.force)
-    table = read_table(args.path, ReadOptions.from_flags(args, expected=model.columns))
+    table = read_table(args.path, from_flags(ReadOptions, args, expected=model.columns))
     used = _match_columns(model, table)
-    points = read_points(table, used, args.missing, model.medians)
-    points.ids = id_columns(column_roles(table, used))
-    for line in table.notices + points.notices:
+    selection = read_points(table, used, args.missing, model.medians)
+    selection.ids = id_columns(column_roles(table, used))
+    for line in table.notices + selection.notices:
         notice(line)
 
     announce_compilation()
     with threads(None):
-        X = standardized(points.X, model.mean, model.scale)
+        X = standardized(selection.X, model.mean, model.scale)
         solution = OBJECTIVES[model.algo].assign(as_points(X), np.array(model.centers, np.float64))
     assigned = [model.labels[i] for i in solution.labels.tolist()]
-    columns = output.assignments(table, points, assigned, solution.distances)
+    columns = output.assignments(table, selection, assigned, solution.distances)
     text = output.csv_text(columns, for_spreadsheets=bool(args.out))
     if args.out:
         write_text(args.out, text)

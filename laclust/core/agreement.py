@@ -31,3 +31,18 @@ def adjusted_rand_index(labels: np.ndarray, reference: np.ndarray, k: int) -> fl
         return 1.0
     chance = first * second / every
     return (both - chance) / ((first + second) / 2 - chance)
+
+
+def pair_up(
+    labels: np.ndarray, names: np.ndarray, clusters: np.ndarray, k: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair `names`, the labels that occur, with k clusters so that most points keep their label.
+
+    Returns the names that got a cluster, and an order of the clusters that puts theirs first.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    # The small diagonal keeps a centre with the label it came from when overlaps tie.
+    table = overlap(labels, clusters, (names[-1] + 1, k))[names] + np.eye(len(names), k) / (k + 1)
+    paired, chosen = linear_sum_assignment(table, maximize=True)
+    return names[paired], np.concatenate([chosen, np.setdiff1d(np.arange(k), chosen)])

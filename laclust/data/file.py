@@ -21,7 +21,7 @@ def load(
     from laclust.tables.selection import select_points
 
     table = read_table(Path(path).expanduser(), ReadOptions(**options))
-    points = select_points(table, columns=columns, ignore=ignore or [], missing=missing)
-    for line in [*table.notices, *points.describe()]:
+    selection = select_points(table, columns=columns, ignore=ignore or [], missing=missing)
+    for line in [*table.notices, *selection.describe()]:
         notice(line)
-    return points.X
+    return selection.X

@@ -11,15 +11,15 @@ from laclust.core.agreement import realised_error
 from laclust.core.geometry.objectives import OBJECTIVES
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
-from laclust.core.running.parallel import thread_count
+from laclust.core.running.parallel import thread_count, threads
 from laclust.data import DATASETS
 from laclust.errors import UserError
 from laclust.files import digest
+from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.harness.contenders import Contender
 from laclust.harness.predictors import PREDICTORS, Truth
 from laclust.harness.reference import PROTOCOL, cached_partition, checksum
 from laclust.harness.settings import Settings
-from laclust.methods.base import Task
 from laclust.validation import as_points
 
 
@@ -82,23 +82,26 @@ class Problem:
         rng = np.random.default_rng(seed_for(settings.seed, "labels", settings.alpha))
         truth = Truth(points, reference, k, objective, settings.alpha, rng, rows)
         predicted = PREDICTORS[settings.predictor](truth, **settings.predictor_options)
-        centers = [objective.center(points, group) for group in _groups(reference, k)]
+        centers = [objective.center(points, g) for g in group_rows(reference, k) if len(g)]
         cost = objective.assign(points, np.array(centers)).cost
         return cls(
             settings, points, reference, predicted, cost, realised_error(predicted, reference, k)
         )
 
-    def task(self, contender: Contender, trial: int) -> Task:
-        """What the contender may see in this trial."""
+    def fit(self, contender: Contender, trial: int) -> Outcome:
+        """One trial, in which the contender sees only what it may."""
         s = self.settings
         labels = self.reference if contender.base == "reference" else self.predicted
         if not contender.uses_labels:  # all it learns is k
             labels = np.arange(len(labels), dtype=np.int32) % s.k
-        seed = seed_for(s.seed, s.dataset, contender.base, trial)
-        return Task(
-            self.points, _groups(labels, s.k), OBJECTIVES[s.algo], seed, s.n_rounds, s.delta
+        plan = Plan(
+            OBJECTIVES[s.algo],
+            contender.method,
+            seed_for(s.seed, s.dataset, contender.base, trial),
+            k=s.k if contender.follow_up else None,
+            follow_up=contender.follow_up,
+            n_rounds=s.n_rounds,
+            delta=s.delta,
         )
-
-
-def _groups(labels: np.ndarray, k: int) -> list[np.ndarray]:
-    return [rows for rows in group_rows(labels, k) if len(rows)]
+        with threads(s.n_jobs):
+            return fit_centers(self.points, labels, plan)

@@ -123,9 +123,9 @@ def _fill(
 
 
 def _trial(problem: Problem, entry: Contender, trial: int) -> Row:
-    settings, task = problem.settings, problem.task(entry, trial)
-    outcome = when_warm(lambda: entry.run(task, settings.k, settings.n_jobs))
-    stages = {name: s for name, s in vars(outcome).items() if name.endswith("_seconds")}
+    settings = problem.settings
+    outcome = when_warm(lambda: problem.fit(entry, trial))
+    stages = {f"{name}_seconds": time for name, time in outcome.seconds._asdict().items()}
     return {
         "cost": outcome.solution.cost,
         "seconds": round(sum(stages.values()), 7),

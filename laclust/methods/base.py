@@ -1,7 +1,7 @@
 """The contract that every method keeps, and the steps that several share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Method:
     guesses: tuple[float, ...] = ()  # none: the method proposes a single set
     randomized: bool = True
     version: str = "1"  # change it with the method's results; stored trials are then redone
+
+    def guessing(self, guesses: Sequence[float]) -> "Method":
+        """The same method with other guesses, if it takes any."""
+        return replace(self, guesses=tuple(guesses)) if self.guesses else self
 
 
 def grid(low: float, high: float, count: int = 15) -> tuple[float, ...]:

@@ -54,7 +54,7 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
 
 def assignments(
     table: Table,
-    points: Selection,
+    selection: Selection,
     assigned: Sequence[str],
     distances: np.ndarray,
     predicted: Sequence[str] | None = None,
@@ -65,9 +65,9 @@ def assignments(
         columns["predicted"] = predicted
     for name, values in (("assigned", assigned), ("distance", distances.tolist())):
         full = np.full(table.n_rows, None, object)
-        full[points.kept] = values
+        full[selection.kept] = values
         columns[name] = full.tolist()
-    for j in points.ids:
+    for j in selection.ids:
         name = table.names[j] if table.given[j] else "index"
         columns[unused_name(name, columns)] = as_text(table.column(j)).to_pylist()
     return columns

@@ -75,9 +75,9 @@ def select_points(
             f"{table.path} has no number columns to cluster, only {reasons}. "
             "Name them with --columns, or check --delimiter and --header."
         )
-    points = read_points(table, used, missing)
-    points.ids, points.left_out = id_columns(unused), left_out
-    return points
+    selection = read_points(table, used, missing)
+    selection.ids, selection.left_out = id_columns(unused), left_out
+    return selection
 
 
 def read_points(
@@ -89,25 +89,29 @@ def read_points(
         sound = np.ones(len(X), bool)
         if X.dtype.kind == "f":
             sound = np.concatenate(pmap(lambda s: _usable(X[s]).all(axis=1), row_spans(*X.shape)))
-    points = Selection(X, [table.names[j] for j in used], np.ones(len(X), bool))
+    selection = Selection(X, [table.names[j] for j in used], np.ones(len(X), bool))
     faulty = np.flatnonzero(~sound)
     if len(faulty) and (missing == "error" or (missing == "drop" and not sound.any())):
         raise _bad_cell(table, used, X, faulty)
     if missing == "median":
-        points.medians = medians or [_median(table, j, X[:, i]) for i, j in enumerate(used)]
+        selection.medians = medians or [_median(table, j, X[:, i]) for i, j in enumerate(used)]
     if len(faulty):
         rows = f"{len(faulty):,} of the rows ({listing([str(row + 1) for row in faulty[:6]], 6)}"
         rows += ", ...)" if len(faulty) > 6 else ")"
         if missing == "drop":
-            points.X, points.kept = X[sound], sound
-            points.notices.append(f"Dropped {rows} for a bad or empty cell.")
+            selection.X, selection.kept = X[sound], sound
+            selection.notices.append(f"Dropped {rows} for a bad or empty cell.")
         else:
-            points.X = np.array(X) if not X.flags.writeable else X
-            points.X[faulty] = np.where(_usable(X[faulty]), X[faulty], np.array(points.medians))
-            points.notices.append(f"Filled bad or empty cells with medians in {rows}.")
-    if table.matrix is None and _ends_with_totals(points.X):
-        points.notices.append("Warning: the last row looks like column totals. If so, delete it.")
-    return points
+            selection.X = np.array(X) if not X.flags.writeable else X
+            selection.X[faulty] = np.where(
+                _usable(X[faulty]), X[faulty], np.array(selection.medians)
+            )
+            selection.notices.append(f"Filled bad or empty cells with medians in {rows}.")
+    if table.matrix is None and _ends_with_totals(selection.X):
+        selection.notices.append(
+            "Warning: the last row looks like column totals. If so, delete it."
+        )
+    return selection
 
 
 def _ends_with_totals(X: np.ndarray) -> bool:

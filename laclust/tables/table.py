@@ -2,11 +2,9 @@
 
 import difflib
 import unicodedata
-from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,12 +27,6 @@ class ReadOptions:
     max_size: float | None = None
     expected: Sequence[str] = ()  # names that would mark a row as the header
     as_typed: Sequence[str] | None = ()  # columns whose spelling matters; None for all
-
-    @classmethod
-    def from_flags(cls, args: Namespace, **others: Any) -> "ReadOptions":
-        """Pick the options out of a parsed command line."""
-        names = (option.name for option in fields(cls) if option.name in args)
-        return cls(**{name: getattr(args, name) for name in names}, **others)
 
     def check_size(self, path: Path, n_bytes: int) -> None:
         """Refuse an input that would take more than the limit."""

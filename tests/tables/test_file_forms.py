@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from laclust.cli import _parser
-from laclust.cli.fit import _read
+from laclust.cli.flags import read_flagged
 
 X = np.array([[1200.5, -0.25], [1310, 0.5], [25000.75, 3], [26000, 2.125]] * 3)
 LABELS = ["café", "café", "thé", "thé"] * 3
@@ -27,7 +27,8 @@ def in_empty_folder(tmp_path, monkeypatch):
 def read(content, *flags, name="a.csv"):
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    table, points, labels = _read(_parser().parse_args(["fit", name, "--labels", "label", *flags]))
+    found = read_flagged(_parser().parse_args(["fit", name, "--labels", "label", *flags]))
+    table, points, labels = found.table, found.selection, found.labels
     said = "\n".join(table.notices + labels.notices + points.describe())
     names = [*labels.names, None]
     return Namespace(X=points.X, labels=[names[code] for code in labels.codes], said=said)

@@ -86,6 +86,11 @@ def threads(n_jobs: int | None) -> Iterator[None]:
             _state.pool, _state.size = None, 0
 
 
+def pool_size() -> int:
+    """The threads of the enclosing `threads` block."""
+    return max(_state.size, 1)
+
+
 def pmap(function: Callable[[T], R], items: Sequence[T], most: int | None = None) -> list[R]:
     """Map on at most `most` threads. A `pmap` inside another one's task runs serially."""
     pool = _state.pool
@@ -123,7 +128,7 @@ def map_clusters(function: Callable[[int], R], groups: Sequence[np.ndarray]) -> 
     sizes = [len(rows) for rows in groups]
     order = sorted(range(len(groups)), key=lambda i: -sizes[i])
     # Working memory grows with a cluster's size, so huge ones never run side by side.
-    limit = min(sum(sizes) / (2 * max(_state.size, 1)), (4 << 20) / max(_state.size, 1))
+    limit = min(sum(sizes) / (2 * pool_size()), (4 << 20) / pool_size())
     large = sum(size > limit for size in sizes)
     results = [function(i) for i in order[:large]] + pmap(function, order[large:])
     return [results[rank] for rank in np.argsort(order)]

@@ -10,11 +10,13 @@ from laclust.core.running.blocks import (
     Frame,
     block_rows,
     centred,
+    group_rows,
     load,
     pivot,
     products,
 )
 from laclust.core.running.jit import kernel
+from laclust.core.running.parallel import map_clusters
 
 _UNIT_ROUNDOFF = 2.0**-24
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
@@ -48,8 +50,8 @@ def _cost_bounds(X: np.ndarray, rows: np.ndarray, frame: Frame, k: int, power: i
                     slack = error * (np.float32(3) * norms[i] + np.float32(2) * squared)
                     slack += np.float32(FLOAT32_TINY)
                     low, high = max(squared - slack, np.float32(0)), squared + slack
-                    low_sum += low if power == 2 else np.sqrt(low)
-                    high_sum += high if power == 2 else np.sqrt(high)
+                    low_sum += np.float64(low if power == 2 else np.sqrt(low))
+                    high_sum += np.float64(high if power == 2 else np.sqrt(high))
                 bounds[0, g] += low_sum
                 bounds[1, g] += high_sum
     return bounds
@@ -101,3 +103,16 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
             running = running[_shortlist(points, rivals, objective.power)]
     finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
     return min(finalists, key=lambda finalist: finalist[1].cost)
+
+
+def costs_of_labels(
+    points: Points, labels: np.ndarray, objective: Objective
+) -> tuple[float, float]:
+    """With a centre per label: the cost if labelled points stay, and if all take the nearest."""
+    groups = [rows for rows in group_rows(labels, labels.max() + 1) if len(rows)]
+    centers = np.array(map_clusters(lambda i: objective.center(points, groups[i]), groups))
+    nearest = objective.assign(points, centers)
+    distances = nearest.distances
+    for center, rows in zip(centers, groups, strict=True):
+        distances[rows] = objective.distances_to(points, rows, center)
+    return float(np.sum(points.weigh(distances**objective.power))), nearest.cost

@@ -1,0 +1,68 @@
+"""A file of points with predicted labels, read and made ready to cluster."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from laclust.errors import UserError
+from laclust.tables import ReadOptions, Table, read_table
+from laclust.tables.labels import Labels, parse_labels, read_label_file
+from laclust.tables.selection import Selection, select_points
+from laclust.tables.table import as_text
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """Which file, and which of its parts. `labels` is a column or another file."""
+
+    path: Path
+    labels: str
+    reading: ReadOptions
+    columns: Sequence[str] | None = None
+    ignore: Sequence[str] | None = None
+    missing: str = "error"
+    unlabeled: str | None = None
+
+
+@dataclass(frozen=True)
+class Input:
+    """The whole table, the part of it that is points, and a label for each of the table's rows."""
+
+    table: Table
+    selection: Selection
+    labels: Labels
+
+
+def read_input(options: InputOptions) -> Input:
+    """Read the points and their labels, and check that the two belong together."""
+    path, source = options.path, options.labels
+    expected = [source, *(options.columns or [])]
+    reading = replace(options.reading, expected=expected, as_typed=[source])
+    table = read_table(path, reading)
+    place = table.find(source)
+    if place is not None:
+        repeated = table.given[place] and table.given.count(table.given[place]) > 1
+        if repeated and not source.isdecimal():
+            raise UserError(
+                f"{path} has several columns named {source!r}. "
+                f"Give --labels the position of one, such as {place + 1}."
+            )
+        title = f"Column {table.names[place]!r}"
+        labels = parse_labels(table.column(place), title, options.unlabeled)
+    elif Path(source).exists():
+        labels = read_label_file(Path(source), table.n_rows, reading, options.unlabeled)
+    else:
+        raise UserError(
+            f"--labels {source!r} is neither a file nor a column of {path}. {table.hint(source)}"
+        )
+    selection = select_points(table, options.columns, options.ignore or [], options.missing, place)
+    for j in selection.ids:
+        other = labels.ids.get(table.given[j].casefold())
+        if other is not None and not as_text(other).equals(as_text(table.column(j))):
+            raise UserError(
+                f"Column {table.names[j]!r} differs between {path} and {source}. "
+                "Put the rows of both in the same order."
+            )
+    if labels.codes[selection.kept].max() < 0:
+        raise UserError("Every labelled row was dropped. Use --missing median instead.")
+    return Input(table, selection, labels)
