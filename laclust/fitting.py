@@ -3,21 +3,30 @@
 The estimators, the harness and the command all call `fit_centers`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from laclust.core.agreement import pair_up
+from laclust.core.agreement import overlap, pair_up
 from laclust.core.geometry.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
+from laclust.core.search import race
 from laclust.core.search.lloyd import lloyd
-from laclust.core.search.refine import refine
-from laclust.core.search.resize import grow, shrink
+from laclust.core.search.refine import Refiner
+from laclust.core.search.resize import grow, grow_quickly, shrink
 from laclust.core.search.scoring import choose
 from laclust.methods.base import Method, Task
+
+#: Hears what is going on, the share of the fit that is done, and the cost if one is known.
+Report = Callable[[str, float, float | None], None]
+_PROPOSED, _CHOSEN = 0.15, 0.2  # about how much of a long fit is done by then
+_SLOW_SEEDING = 1e8  # entries times centres from which `grow` outlasts the refinement
+_MANY_SEEDS = 64  # below this many new centres it never does
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Plan:
     seed: int
     k: int | None = None  # None: a centre for each label that occurs
     follow_up: str = "refine"  # or "lloyd", or "" for the published method alone
+    effort: float = 1.0
+    init: np.ndarray | None = None  # k centres to start from, instead of the method's
     n_rounds: int = 1
     delta: float | None = None
 
@@ -47,51 +58,124 @@ class Outcome(NamedTuple):
     solution: Solution
     named: np.ndarray
     guess: float | None
+    rounds: int
     seconds: Seconds
 
 
-def fit_centers(points: Points, labels: np.ndarray | None, plan: Plan) -> Outcome:
+class _Start(NamedTuple):
+    """Sets of centres that the result must not lose to, and the one to go on from."""
+
+    sets: np.ndarray
+    winner: int = 0
+    cost: float | None = None  # the least of all the sets, where that has been measured
+
+
+def fit_centers(
+    points: Points, labels: np.ndarray | None, plan: Plan, report: Report = lambda *_: None
+) -> Outcome:
     """Follow the plan, with labels 0, 1, ... (-1 for none) as advice. Call it within `threads`."""
-    objective, guess, advised = plan.objective, None, None
-    named = np.arange(plan.k or 0)
-    start = proposed = perf_counter()
-    if labels is not None:
-        named, sets = _propose(points, labels, plan)
-        proposed = perf_counter()
-        winner, advised = choose(points, sets, objective)
-        guess = plan.method.guesses[winner] if plan.method.guesses else None
-        del sets
+    objective, rng = plan.objective, np.random.default_rng([plan.seed, 0, 1])
+    advised = labels is not None and plan.init is None
+    began = perf_counter()
+    report("Starting", 0.0, None)
+    names = (
+        np.arange(plan.k or 0) if labels is None else np.flatnonzero(np.bincount(labels + 1)[1:])
+    )
+    k = plan.k or len(names)
+    if labels is not None and advised:
+        sets = _propose(points, labels, names, plan)
+    else:
+        sets = (np.empty((0, points.dim)) if plan.init is None else plan.init)[None]
+    proposed = perf_counter()
+
+    report("Choosing", _PROPOSED, None)
+    best, start = None, _Start(sets)
+    if sets.shape[1] == k and plan.follow_up == "refine" and race.is_worth_racing(points, k):
+        start = _Start(sets, race.likeliest(points, sets, objective))
+    elif sets.shape[1]:
+        winner, best = choose(points, sets, objective)
+        start = _Start(sets, winner, best.cost)
     scored = perf_counter()
 
-    k, rng = plan.k or len(named), np.random.default_rng([plan.seed, 0, 1])
-    best = _resize(points, advised, k, objective, rng)
-    if plan.follow_up == "refine":
-        best = min(best, refine(points, best.centers, objective, rng), key=lambda s: s.cost)
-    elif plan.follow_up == "lloyd":
-        best = min(best, lloyd(points, best.centers, objective), key=lambda s: s.cost)
-    if labels is not None and best is not advised:
-        named, order = pair_up(labels, named, best.labels, k)
-        if np.any(order != np.arange(k)):  # ties go to the first centre, so assign anew
-            best = objective.assign(points, best.centers[order])._replace(cost=best.cost)
-    seconds = Seconds(proposed - start, scored - proposed, perf_counter() - scored)
-    return Outcome(best, named, guess, seconds)
+    report("Refining", _CHOSEN, start.cost)
+    winner, rounds, centers = start.winner, 0, sets[start.winner].copy()
+    if len(centers) != k:
+        best, start = None, _Start(_resize(points, centers, k, plan, rng)[None])
+    if plan.follow_up:
+        del best  # its labels and distances take 12 bytes a point
+        rival, best, rounds = _follow_up(points, start, plan, rng, report)
+        winner = rival if start.sets is sets else winner
+    elif best is None:
+        best = objective.assign(points, start.sets[0])
+
+    if plan.init is not None:
+        best, names = _keep_numbers(points, best, labels, names, plan)
+    elif labels is not None and (plan.follow_up or len(names) != k):
+        paired, order = pair_up(overlap(labels, best.labels, (names[-1] + 1, k))[names])
+        best, names = objective.reorder(points, best, order), names[paired]
+    report("Done", 1.0, best.cost)
+    guess = plan.method.guesses[winner] if advised and plan.method.guesses else None
+    seconds = Seconds(proposed - began, scored - proposed, perf_counter() - scored)
+    return Outcome(best, names, guess, rounds, seconds)
 
 
-def _propose(points: Points, labels: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """The labels that occur, and the method's sets of centres for them."""
-    groups = group_rows(labels, labels.max() + 1)
-    present = np.flatnonzero([len(rows) for rows in groups])
-    groups = [groups[i] for i in present]
+def _propose(points: Points, labels: np.ndarray, names: np.ndarray, plan: Plan) -> np.ndarray:
+    groups = [rows for rows in group_rows(labels, names[-1] + 1) if len(rows)]
     task = Task(points, groups, plan.objective, plan.seed, plan.n_rounds, plan.delta)
-    return present, plan.method.propose(task, np.array(plan.method.guesses))
+    return plan.method.propose(task, np.array(plan.method.guesses))
 
 
 def _resize(
-    points: Points, start: Solution | None, k: int, objective: Objective, rng: np.random.Generator
-) -> Solution:
-    centers = np.empty((0, points.dim)) if start is None else start.centers
-    if start is None or len(centers) < k:
-        return objective.assign(points, grow(points, centers, k, objective, rng))
+    points: Points, centers: np.ndarray, k: int, plan: Plan, rng: np.random.Generator
+) -> np.ndarray:
     if len(centers) > k:
-        return objective.assign(points, shrink(points, centers, k, objective))
-    return start
+        return shrink(points, centers, k, plan.objective)
+    count = k - len(centers)
+    slow = count >= _MANY_SEEDS and count * len(points) * points.dim > _SLOW_SEEDING
+    add = grow_quickly if slow and plan.follow_up == "refine" else grow
+    return add(points, centers, k, plan.objective, rng)
+
+
+def _follow_up(
+    points: Points, start: _Start, plan: Plan, rng: np.random.Generator, report: Report
+) -> tuple[int, Solution, int]:
+    """The set that was improved on, a solution that no set undercuts, and the rounds it took."""
+    objective, (sets, winner, cost) = plan.objective, start
+
+    def refining(done: float, cost: float) -> None:
+        report("Refining", _CHOSEN + (1 - _CHOSEN) * done, cost)
+
+    refiner = Refiner(points, objective, rng, plan.effort, refining)
+    improve = refiner.refine
+    if plan.follow_up == "lloyd":
+        improve = partial(lloyd, points, objective=objective)
+    best = improve(sets[winner].copy())
+    if cost is not None:
+        rivals = np.array([winner] if cost <= best.cost else [], np.intp)
+    elif race.is_worth_racing(points, sets.shape[1]):
+        rivals = race.not_dearer(points, sets, best, objective)
+    else:
+        rivals = np.arange(len(sets))
+    if len(rivals):
+        place, rival = choose(points, sets[rivals], objective)
+        if rival.cost <= best.cost and rivals[place] != winner:  # the sample chose badly
+            winner, best = rivals[place], improve(rival.centers.copy())
+        best = min(rival, best, key=lambda solution: solution.cost)
+    return int(winner), best, refiner.rounds
+
+
+def _keep_numbers(
+    points: Points, best: Solution, labels: np.ndarray | None, names: np.ndarray, plan: Plan
+) -> tuple[Solution, np.ndarray]:
+    """Number the centres after those of `init` whose points they took, and only then name them."""
+    k = len(best.centers)
+    if plan.init is not None and plan.follow_up:
+        before = plan.objective.assign(points, plan.init).labels
+        best = plan.objective.reorder(
+            points, best, pair_up(overlap(before, best.labels, (k, k)))[1]
+        )
+    if labels is not None:
+        table = overlap(labels, best.labels, (names[-1] + 1, k))[names]
+        first = min(k, len(names))
+        names = names[pair_up(table[:, :first].T.tocsr())[1][:first]]
+    return best, names

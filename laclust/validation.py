@@ -31,11 +31,9 @@ def as_points(X: np.ndarray, on_disk: bool = False) -> Points:
         narrow = np.can_cast(X.dtype, np.float32)
         dtype = X.dtype if X.dtype == np.uint8 else np.dtype("float32" if narrow else "float64")
         X = np.ascontiguousarray(X, dtype)
-    X = X.view()
-    X.flags.writeable = False
     if X.dtype.kind == "f":
         pmap(lambda span: _check_finite(X, span), spans(len(X), (1 << 19) // X.shape[1]))
-    return Points(X)
+    return Points.of(X)
 
 
 def _check_finite(X: np.ndarray, span: slice) -> None:
@@ -49,6 +47,37 @@ def _check_finite(X: np.ndarray, span: slice) -> None:
         raise ValueError(f"X contains {value:g} {where}, beyond {LARGEST:g}. Rescale the data.")
     what = "NaN" if np.isnan(value) else "infinity"
     raise ValueError(f"X contains {what} {where}. Drop such rows or impute them.")
+
+
+def as_centers(init: Any, k: int | None, dim: int) -> np.ndarray:
+    """A float64 copy of `init`, which must be k finite centres; any number if k is None."""
+    expected = f"init must be an array of centres, of shape ({k or 'k'}, {dim})"
+    try:
+        if np.iscomplexobj(init):
+            raise TypeError
+        centers = np.array(init, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{expected}, or None for k-means++; got {init!r:.60}.") from None
+    if centers.ndim != 2 or centers.shape != (k or max(len(centers), 1), dim):
+        raise ValueError(f"{expected} to suit n_clusters and X; got shape {centers.shape}.")
+    if not np.all(np.abs(centers) <= LARGEST):
+        raise ValueError(f"init contains NaN or a value beyond {LARGEST:g}. Give finite centres.")
+    return centers
+
+
+def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """One finite weight per row, none negative. A single number stands for all."""
+    weights = np.array(sample_weight, np.float64)
+    if weights.ndim and weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. Give one per row."
+        )
+    weights = np.broadcast_to(weights, n_rows)
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise ValueError(
+            f"sample_weight is {weights[bad[0]]:g} at row {bad[0]}. Give finite weights from 0 up."
+        )
+    return weights
 
 
 def draw_seed(random_state: Seed) -> int:

@@ -3,6 +3,7 @@ import socket
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from laclust.cli import main
@@ -48,6 +49,16 @@ def real_data(data_dir):
         if name not in loaded:
             loaded[name] = DATASETS[name](data_dir(name))
         return loaded[name]
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def benchmark_set():
+    def load(name):
+        if DATA is None or not (path := DATA / "benchmarks" / f"{name}.npz").is_file():
+            pytest.skip(f"benchmarks/{name}.npz is not in $LACLUST_DATA")
+        return dict(np.load(path))
 
     return load
 

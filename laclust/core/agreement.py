@@ -1,12 +1,16 @@
 """How far two labellings of the same points agree. -1 stands for no label."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
-def overlap(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """How many points have each pair of labels. Only `first` may hold -1."""
-    pairs = (first.astype(np.int64) + 1) * shape[1] + second
-    return np.bincount(pairs, minlength=(shape[0] + 1) * shape[1]).reshape(-1, shape[1])[1:]
+def overlap(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> csr_array:
+    """How many points have each pair of labels, as a sparse table. Only `first` may hold -1."""
+    pairs, cells = (first.astype(np.int64) + 1) * shape[1] + second, (shape[0] + 1) * shape[1]
+    if cells <= len(pairs):  # counting is quicker than sorting
+        return csr_array(np.bincount(pairs, minlength=cells).reshape(-1, shape[1])[1:])
+    pairs, counts = np.unique(pairs[first >= 0], return_counts=True)
+    return csr_array((counts, np.divmod(pairs - shape[1], shape[1])), shape)
 
 
 def realised_error(labels: np.ndarray, reference: np.ndarray, k: int) -> float:
@@ -25,7 +29,7 @@ def adjusted_rand_index(labels: np.ndarray, reference: np.ndarray, k: int) -> fl
     table = overlap(labels, reference, (k, k))
     both, first, second, every = (
         float(np.sum(counts * (counts - 1.0)))
-        for counts in (table, table.sum(axis=0), table.sum(axis=1), table.sum())
+        for counts in (table.data, table.sum(axis=0), table.sum(axis=1), table.sum())
     )
     if first == second == both:
         return 1.0
@@ -33,16 +37,27 @@ def adjusted_rand_index(labels: np.ndarray, reference: np.ndarray, k: int) -> fl
     return (both - chance) / ((first + second) / 2 - chance)
 
 
-def pair_up(
-    labels: np.ndarray, names: np.ndarray, clusters: np.ndarray, k: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair `names`, the labels that occur, with k clusters so that most points keep their label.
+def pair_up(table: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Pair the rows of an `overlap` with its columns, one to one, to take in the most points.
 
-    Returns the names that got a cluster, and an order of the clusters that puts theirs first.
+    Returns the rows that got a column, and an order of all columns that puts theirs first. Where
+    it makes no difference, a row keeps the column of its own number. Memory follows the entries.
+
+    >>> pair_up(csr_array(np.array([[5, 0, 4], [4, 0, 0]])))
+    (array([0, 1]), array([2, 0, 1]))
     """
-    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    # The small diagonal keeps a centre with the label it came from when overlaps tie.
-    table = overlap(labels, clusters, (names[-1] + 1, k))[names] + np.eye(len(names), k) / (k + 1)
-    paired, chosen = linear_sum_assignment(table, maximize=True)
-    return names[paired], np.concatenate([chosen, np.setdiff1d(np.arange(k), chosen)])
+    n, k = table.shape
+    # Whole numbers, since the solver can loop on rounding. A spare column lets any row go unpaired.
+    own, each = np.arange(min(n, k)), np.arange(n)
+    rows = np.concatenate([np.repeat(each, np.diff(table.indptr)), own, each], dtype=np.int32)
+    columns = np.concatenate([table.indices, own, k + each], dtype=np.int32)
+    values = np.concatenate([table.data * (len(own) + 1.0), np.ones(len(own)), np.zeros(n)])
+    gains = csr_array((values, (rows, columns)), (n, k + n))
+    gains.data += 1  # to the solver, zero is no edge
+    _, columns = min_weight_full_bipartite_matching(gains, maximize=True)
+    free, unpaired = np.setdiff1d(np.arange(k), columns), np.flatnonzero(columns >= k)
+    columns[unpaired[: len(free)]] = free[: len(unpaired)]
+    paired = np.flatnonzero(columns < k)
+    return paired, np.concatenate([columns[paired], free[len(unpaired) :]])

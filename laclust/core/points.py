@@ -24,6 +24,13 @@ class Points:
     values: np.ndarray
     weights: np.ndarray | None = None  # None: every point counts once
 
+    @classmethod
+    def of(cls, values: np.ndarray, weights: np.ndarray | None = None) -> "Points":
+        """Points from sound values. All are viewed read-only, so that one compilation serves."""
+        values = values.view()
+        values.flags.writeable = False
+        return cls(values, weights)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -37,9 +44,7 @@ class Points:
 
     def subset(self, rows: np.ndarray, weights: np.ndarray | None = None) -> "Points":
         """Some of the points, copied into memory, with new weights."""
-        values = np.ascontiguousarray(self.values[rows])
-        values.flags.writeable = False  # the same array type needs no new compilation
-        return Points(values, weights)
+        return Points.of(np.ascontiguousarray(self.values[rows]), weights)
 
     def map(self, function: Callable[[slice], R], width: int) -> list[R]:
         """Apply `function` to blocks of rows, side by side. A row takes `width` entries' work."""

@@ -77,7 +77,7 @@ def file(truth: Truth, path: str) -> np.ndarray:
         raise UserError(
             f"{path} holds {len(classes)} labels but k={truth.k}. Set k={len(classes)}."
         )
-    table = overlap(labels, truth.reference, (truth.k, truth.k))
+    table = overlap(labels, truth.reference, (truth.k, truth.k)).toarray()
     _, places = linear_sum_assignment(table, maximize=True)
     return np.append(places, -1).astype(np.int32)[labels]
 

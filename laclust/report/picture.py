@@ -8,6 +8,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.sparse import csr_array
 from sklearn.utils.extmath import randomized_svd
 
 from laclust.core.agreement import overlap
@@ -73,10 +74,10 @@ def _scatter(ax: Axes, plane: np.ndarray, labels: np.ndarray, title: str) -> Non
     ax.set(title=title, xlabel="first principal component", ylabel="second principal component")
 
 
-def _moves(ax: Axes, counts: np.ndarray, shown: np.ndarray, titles: list[str]) -> None:
+def _moves(ax: Axes, counts: csr_array, shown: np.ndarray, titles: list[str]) -> None:
     """`counts` has a first row for the unlabelled points."""
-    extra = [0] if counts[0].any() else []
-    table = counts[[*(shown + 1), *extra]][:, shown]
+    extra = [0] if counts[[0]].sum() else []
+    table = counts[[*(shown + 1), *extra]][:, shown].toarray()
     ax.imshow(np.sqrt(table), cmap="Blues", aspect="auto", vmin=0)
     for (i, j), count in np.ndenumerate(table):
         colour, size = "white" if count > 0.4 * table.max() else "black", min(10, 90 / len(shown))

@@ -53,3 +53,40 @@ def test_finds_rare_far_groups_that_a_uniform_sample_would_miss(seed):
     X[:3, 0], X[3:8, 1], X[8:300, 2] = 9999, 9999, 999
     model = LearningAugmentedKMeans(random_state=seed).fit(X, rng.integers(4, size=len(X)))
     assert sorted(np.bincount(model.labels_)) == [3, 5, 292, 29_700]
+
+
+@pytest.mark.parametrize("cls", [LearningAugmentedKMeans, LearningAugmentedKMedians])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_finds_each_of_300_blobs_on_any_number_of_threads(cls, labelled):
+    X, truth, y = plain.blobs(30_000, 120, 300, wrong=1)
+    y = y if labelled else None
+    one, three = (cls(300, random_state=0, n_jobs=n).fit(X.astype("f4"), y) for n in (1, 3))
+    assert len(set(zip(truth, one.labels_, strict=True))) == len(set(one.labels_)) == 300
+    np.testing.assert_array_equal(one.cluster_centers_, three.cluster_centers_)
+
+
+@pytest.mark.parametrize("cls", [LearningAugmentedKMeans, LearningAugmentedKMedians])
+def test_as_many_centres_as_distinct_points_cost_nothing(cls):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 30))[np.append(np.arange(400), rng.zipf(1.5, 20_000) % 400)]
+    assert cls(400, random_state=0).fit(X).cost_ == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_reaches_the_optimum_of_dynamic_programming_on_a_line(seed):
+    x = np.sort(np.random.default_rng(seed).lognormal(size=80))
+    least = [0.0] + [np.inf] * 80  # of the first j values, with one more cluster each time
+    for _ in range(8):
+        spans = [[least[i] + x[i:j].var() * (j - i) for i in range(j)] for j in range(1, 81)]
+        least = [0.0, *map(min, spans)]
+    model = LearningAugmentedKMeans(8, effort=20, random_state=seed).fit(x[:, None])
+    assert model.cost_ == pytest.approx(least[-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "best"), [("tsplib1060", 50, 255_695_703.9), ("image", 25, 4_159_794.7)]
+)
+def test_within_one_percent_of_the_best_known_cost(name, k, best, benchmark_set):
+    X = benchmark_set(name)["X"]
+    costs = [LearningAugmentedKMeans(k, random_state=seed).fit(X).cost_ for seed in range(5)]
+    assert np.mean(costs) < 1.01 * best

@@ -95,6 +95,12 @@ def test_no_array_of_all_points_by_all_centres():
     assert peak_bytes(LearningAugmentedKMeans(random_state=0, n_jobs=2), X, y) < 60_000 * 1000 / 2
 
 
+def test_no_array_of_all_centres_by_all_centres():
+    X, _, y = plain.blobs(10_000, 2, 5000, wrong=0.1)
+    model = LearningAugmentedKMeans(effort=0.1, random_state=0, n_jobs=2)
+    assert peak_bytes(model, X, y) < 5000 * 5000
+
+
 def test_importing_loads_no_harness_and_compiles_nothing():
     code = """
 import sys

@@ -12,7 +12,7 @@ from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.geometry.weiszfeld import subset_medians
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
-from laclust.core.running.parallel import TASK_WORK, pmap
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
 
 #: Takes row numbers. Returns each row's nearest centre in the first set; its distance to the
 #: nearest centre of every set; and a lower bound on its distance to the first set's other centres.
@@ -26,6 +26,7 @@ class Solution(NamedTuple):
     labels: np.ndarray
     distances: np.ndarray
     cost: float
+    contested: np.ndarray  # the rows that may be just as near another centre
 
 
 class Objective(ABC):
@@ -87,12 +88,26 @@ class Objective(ABC):
         search = self.search(points, centers[None])
         labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
 
-        def run(span: slice) -> float:
-            labels[span], (distances[span],), _ = search(np.arange(span.start, span.stop))
-            return np.sum(points.weigh(distances[span] ** self.power, span))
+        def run(span: slice) -> tuple[float, np.ndarray]:
+            rows = np.arange(span.start, span.stop)
+            labels[span], (distances[span],), runner_up = search(rows)
+            losses = points.weigh(distances[span] ** self.power, span)
+            return np.sum(losses), rows[~(runner_up > distances[span] * (1 + 1e-6))]
 
-        cost = sum(points.map(run, points.dim + len(centers)))
-        return Solution(centers, labels, distances, float(cost))
+        costs, contested = zip(*points.map(run, points.dim + len(centers)), strict=True)
+        return Solution(centers, labels, distances, float(sum(costs)), np.concatenate(contested))
+
+    def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
+        """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
+        centers, rows = solution.centers[order], solution.contested
+        labels = np.argsort(order).astype(np.int32)[solution.labels]
+        search = self.search(points, centers[None])
+
+        def run(span: slice) -> None:
+            labels[rows[span]] = search(rows[span])[0]
+
+        pmap(run, row_spans(len(rows), points.dim + len(centers)))
+        return solution._replace(centers=centers, labels=labels)
 
 
 class _KMeans(Objective):

@@ -22,9 +22,12 @@ def spread_out(rows: np.ndarray, count: int) -> np.ndarray:
     return rows[:: -(-len(rows) // count)].copy()
 
 
-def block_rows(*widths: int) -> int:
-    """How many rows keep float32 blocks of these widths within a core's cache."""
-    return min(max((1 << 16) // sum(widths) // 16 * 16, 96), 512)
+def block_rows(d: int, k: int) -> int:
+    """How many rows keep float32 blocks of d columns, and of k products, within a core's cache.
+
+    BLAS repacks the centres for every block, so with many of them a block is longer.
+    """
+    return min(max((1 << 16) // (d + k) // 16 * 16, 96 if k < 200 else 192), 512)
 
 
 @kernel
@@ -88,5 +91,7 @@ def group_rows(labels: np.ndarray, k: int) -> list[np.ndarray]:
     """The row numbers of each label 0..k-1, in order. Rows labelled -1 are in no group."""
     ends = np.cumsum(np.bincount(labels + 1, minlength=k + 1)[1:])
     order = np.empty(ends[-1], np.intp)
-    _scatter(labels, np.concatenate([[0], ends[:-1]]), order)
-    return np.split(order, ends[:-1])
+    starts = np.concatenate([[0], ends[:-1]])
+    groups = [order[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+    _scatter(labels, starts, order)
+    return groups

@@ -1,87 +1,139 @@
 """Refinement that escapes the basin which the labels chose.
 
-Lloyd steps polish the given centres. A local search then looks for a better arrangement on a small
-weighted sample, and what it finds is kept only if it wins on the whole data.
+Rounds of descent polish the given centres and make the swaps that promise to gain. Breaths then
+look for a better arrangement, on a weighted sample if the data is large, and what they find is
+kept only if it wins on the whole data. Budgets count work, not seconds, so a seed fixes the result.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective, Solution
 from laclust.core.points import Points
-from laclust.core.search.lloyd import lloyd
-from laclust.core.search.resize import grow, shrink
+from laclust.core.search import budget
+from laclust.core.search.sample import draw_sample
+from laclust.core.search.settle import Settled, settle
+from laclust.core.search.swaps import breathe, promising_swaps
 
-#: Change it when the results of `refine` or `lloyd` change; stored trials are then redone.
-VERSION = 1
-_ROUGH = 0.01  # the search's Lloyd runs stop when this share of the points still moves
-_PROGRESS = 0.998  # a rival must cost less than this share of the best so far
-
-
-def refine(
-    points: Points, centers: np.ndarray, objective: Objective, rng: np.random.Generator
-) -> Solution:
-    """The best solution found from `centers`."""
-    best = lloyd(points, centers, objective)
-    patience = min(max(len(points) // 1000, 2), 8)  # on small data the search is most of the time
-    while best.cost > 0 and len(centers) > 1:
-        sample = _draw_sample(points, best, objective, rng)
-        rival = _search(sample, best.centers, objective, rng, patience)
-        if rival is None:
-            break
-        before = best.cost
-        best = min(best, lloyd(points, rival, objective), key=lambda solution: solution.cost)
-        if sample is points or best.cost > 0.95 * before:  # else redraw it: it was a poor guide
-            break
-    return best
+#: Change it when the results of `Refiner` or `lloyd` change; stored trials are then redone.
+VERSION = 2
+# Shares of the cost that a step gains:
+_STALLED = 3e-4  # a round that gains less ends a descent
+_CLEAR = 2e-3  # a breath that gains more is not counted, and a sample's find must gain as much
+_LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
+_MISLED = 0.05  # a sample that was drawn for a solution this much dearer is drawn again
+_DISCOUNT = 0.5  # removing a centre mostly costs about this share of its worth
+_TRIAL = 1e-4  # the tolerance to which a breath's outcome is settled
+_SETTLED = 1e-4  # the share of the points that may still change cluster at the end
+_cost = attrgetter("cost")
 
 
-def _draw_sample(
-    points: Points, solution: Solution, objective: Objective, rng: np.random.Generator
-) -> Points:
-    """A sample whose weighted cost estimates the whole data's, for any centres.
+@dataclass
+class Refiner:
+    """`report(done, cost)` hears the share of the work that is done, and the cost so far."""
 
-    Half of it goes to costly points and half evenly to the clusters, so that rare far points and
-    tiny clusters are not missed.
-    """
-    k = len(solution.centers)
-    size = max(2000, 50 * k, min(len(points) // 3, 8000, 400_000 // points.dim))
-    if len(points) <= size:
-        return points
-    chances = solution.distances**objective.power
-    chances *= size / 2 / solution.cost
-    chances += (size / 2 / k / np.bincount(solution.labels).clip(1))[solution.labels]
-    rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
-    return points.subset(rows, np.maximum(1 / chances[rows], 1).astype(np.float32))
+    points: Points
+    objective: Objective
+    rng: np.random.Generator
+    effort: float
+    report: Callable[[float, float], None]
+    rounds: int = 0
+    _allowed: float = 0.0
+    _spent: float = 0.0
+    _least: float = np.inf
 
+    def refine(self, centers: np.ndarray) -> Solution:
+        """The best solution found from `centers`."""
+        points, k = self.points, len(centers)
+        self._allowed = self._spent + budget.allowance(self._work(points, k), self.effort)
+        best = self._descend(centers)
+        while best.cost > 0 and k > 1:
+            size = budget.sample_size(points, k, self.effort)
+            sample = draw_sample(
+                points, best.labels, best.distances, self.objective, size, self.rng
+            )
+            rival = self._explore(sample, best)
+            if rival is None:
+                break
+            before, best = best.cost, min(best, self._descend(rival), key=_cost)
+            if sample is points or best.cost > (1 - _MISLED) * before:
+                break
+        centers, labels = best.centers, best.labels
+        del best
+        return self._finish(centers, labels)
 
-def _search(
-    points: Points,
-    centers: np.ndarray,
-    objective: Objective,
-    rng: np.random.Generator,
-    patience: int,
-) -> np.ndarray | None:
-    """Clearly better centres, if swaps find any.
+    def _work(self, points: Points, k: int) -> float:
+        return budget.round_work(points, k, self.objective)
 
-    A swap adds centres, lets all settle, removes the least useful ones and settles again, as in
-    Fritzke's "breathing k-means". Swaps shrink as they fail, and the search ends when
-    `patience` of the smallest fail in a row (at least four, once the start has proved poor).
-    """
-    k = len(centers)
+    def _settle(self, points: Points, centers: np.ndarray, tolerance: float) -> Settled:
+        found = settle(points, centers, self.objective, tolerance, self.rng)
+        self.rounds += 1
+        self._spent += self._work(points, len(centers))
+        if points is self.points:
+            self._least = min(self._least, found.cost)
+        self.report(self._spent / (max(self._spent, self._allowed) + budget.QUICK), self._least)
+        return found
 
-    def settle(centers: np.ndarray) -> Solution:
-        return lloyd(points, centers, objective, _ROUGH, rough=True)
+    def _descend(self, centers: np.ndarray) -> Settled:
+        """Rounds on all the points, each but the first after the swaps that promise to gain."""
+        points, k = self.points, len(centers)
+        tolerance = budget.tolerance(self._work(points, k), k, self.effort)
+        best = self._settle(points, centers, tolerance)
+        gain, promised, discount = best.gain, np.inf, _DISCOUNT
+        while best.cost > 0 and k > 1:
+            needed = (_STALLED if self._spent < self._allowed else _LARGE) / self.effort
+            if max(gain, promised / best.cost) >= needed:  # promises shrink from round to round
+                centers, promised = promising_swaps(
+                    points, best, discount, self.objective, self.rng
+                )
+            if max(gain, promised / best.cost) < needed:
+                break
+            before, best = best.cost, min(best, self._settle(points, centers, tolerance), key=_cost)
+            if best.cost < before:
+                gain = 1 - best.cost / before
+            elif promised and discount < 1:
+                discount = 1.0  # from here on, only swaps that cannot lose
+            else:
+                break
+        return best
 
-    best = start = settle(centers)
-    size, tries = max(2, k // 5), patience
-    while tries and best.cost > 0:
-        wider = settle(grow(points, best.centers, k + size, objective, rng))
-        rival = settle(shrink(points, wider.centers, k, objective))
-        if rival.cost < _PROGRESS * best.cost:
-            tries = max(4, patience)
-        elif size > 2:
-            size = max(2, size // 2)
-        else:
-            tries -= 1
-        best = min(best, rival, key=lambda solution: solution.cost)
-    return best.centers if best.cost < _PROGRESS * start.cost else None
+    def _explore(self, sample: Points, start: Settled) -> np.ndarray | None:
+        """Better centres, if breaths find any. They are deep at first, and shrink as they fail."""
+        k, whole = len(start.centers), sample is self.points
+        work, tries = self._work(sample, k), budget.patience(len(self.points), k, self.effort)
+        if not whole:  # however long the descent took, a small sample is worth a search
+            more = min(
+                budget.allowance(self._work(self.points, k), self.effort) / 2, 4 * tries * work
+            )
+            self._allowed = max(self._allowed, self._spent + max(more, 0))
+        if self._spent + 2 * work > self._allowed:
+            return None
+        best = start = start if whole else self._settle(sample, start.centers, _TRIAL)
+        depth, hopeless = k // 10, 0
+        while tries > 0 and self._spent + 2 * work <= self._allowed and best.cost > 0:
+            size = max(depth, int(self.rng.integers(1, 4)))
+            centers = breathe(sample, best, size, self.objective, self.rng)
+            if centers is None:
+                tries -= 2**hopeless
+                hopeless += 1
+                continue
+            self._spent += work
+            rival, hopeless = self._settle(sample, centers, _TRIAL), 0
+            tries -= not rival.cost < (1 - _CLEAR) * best.cost
+            depth //= 1 if rival.cost < best.cost else 2
+            best = min(best, rival, key=_cost)
+        return best.centers if best.cost < (1 if whole else 1 - _CLEAR) * start.cost else None
+
+    def _finish(self, centers: np.ndarray, labels: np.ndarray) -> Solution:
+        """Lloyd's steps at full precision: one, and more while points move and steps are quick."""
+        points, objective = self.points, self.objective
+        for _ in range(budget.last_steps(self._work(points, len(centers)), self.effort)):
+            centers = objective.recenter(points, labels, np.full_like(labels, -1), centers, False)
+            solution = objective.assign(points, centers)
+            if np.count_nonzero(solution.labels != labels) <= _SETTLED * len(points):
+                break
+            labels = solution.labels
+        return solution

@@ -5,8 +5,11 @@ import numpy as np
 from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import spans
+from laclust.core.search.sample import draw_sample
 
 _TABLE_ENTRIES = 1 << 22
+_SEED_ROWS = 20  # rows per centre in the sample that `grow_quickly` draws from
+_BATCH = 8  # and it adds at a time one centre for this many that there are
 
 
 def grow(
@@ -22,7 +25,7 @@ def grow(
     """
     mass = points.mass()
     if not len(centers):
-        centers = points.read(_draw(mass, 1, rng))
+        centers = points.read(draw(mass, rng.random(1)))
     losses = objective.assign(points, centers).distances ** objective.power
     n_trials = 2 + int(np.log(k))
     parts = spans(len(points), _TABLE_ENTRIES // n_trials)
@@ -33,7 +36,7 @@ def grow(
 
     added = []
     for _ in range(k - len(centers)):
-        candidates = points.read(_draw(losses * mass, n_trials, rng))
+        candidates = points.read(draw(losses * mass, rng.random(n_trials)))
         if len(parts) == 1:
             table = lowered(parts[0], candidates)
             best = np.argmin(table @ mass)
@@ -46,31 +49,60 @@ def grow(
     return np.vstack([centers, *added])
 
 
-def _draw(chances: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    cumulative = np.cumsum(chances, dtype=np.float64)
-    return np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
-
-
-def shrink(
-    points: Points,
-    centers: np.ndarray,
-    k: int,
-    objective: Objective,
+def grow_quickly(
+    points: Points, centers: np.ndarray, k: int, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
+    """A rougher `grow`, in batches and on a sample. `grow` takes a pass for every centre."""
+    if not len(centers):
+        centers = points.read(draw(points.mass(), rng.random(1)))
+    start = objective.assign(points, centers)
+    sample = draw_sample(points, start.labels, start.distances, objective, _SEED_ROWS * k, rng)
+    batches, count, distances = [centers], len(centers), np.full(len(sample), np.inf)
+    while count < k:
+        np.minimum(distances, objective.assign(sample, batches[-1]).distances, out=distances)
+        uniforms = rng.random(min(count // _BATCH + 1, k - count))
+        rows = draw(sample.weigh(distances**objective.power), uniforms)
+        batches.append(sample.read(np.unique(rows) if distances.any() else rows))
+        count += len(batches[-1])
+    return np.vstack(batches)
+
+
+def draw(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """For each number in [0, 1), a place drawn in proportion to its chance."""
+    cumulative = np.cumsum(chances, dtype=np.float64)
+    return np.searchsorted(cumulative, uniforms * cumulative[-1])
+
+
+def shrink(points: Points, centers: np.ndarray, k: int, objective: Objective) -> np.ndarray:
     """Cut `centers` down to k, dropping those whose points lose least by going elsewhere."""
     while len(centers) > k:
-        keep, relied_on = np.ones(len(centers), bool), np.zeros(len(centers), bool)
-        for i in np.argsort(_worth(points, centers, objective))[: 2 * (len(centers) - k)]:
-            if keep.sum() > k and not relied_on[i]:
-                # Two centres that share a cluster both look cheap, but only one of them is.
-                keep[i] = False
-                gaps = np.linalg.norm(centers - centers[i], objective.norm, axis=1)
-                relied_on[np.where(keep, gaps, np.inf).argmin()] = True
-        centers = centers[keep]
+        values = worth(points, centers, objective)
+        removed = least_missed(centers, values, len(centers) - k, objective)
+        centers = np.delete(centers, removed, axis=0)
     return centers
 
 
-def _worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
+def least_missed(
+    centers: np.ndarray, worth: np.ndarray, count: int, objective: Objective
+) -> np.ndarray:
+    """Up to `count` centres of least worth, in that order, that can go together."""
+    cheapest = np.argsort(worth, kind="stable")[: 2 * count]
+    if count < 2:
+        return cheapest[:count]
+    removed: list[int] = []
+    others, relied_on = Points.of(centers), np.zeros(len(centers), bool)
+    for batch in spans(len(cheapest), _TABLE_ENTRIES // 8 // len(centers)):
+        table = objective.distances(others, np.arange(len(centers)), centers[cheapest[batch]])
+        for i, gaps in zip(cheapest[batch], table, strict=True):
+            if len(removed) < count and not relied_on[i]:
+                # Two centres that share a cluster both look cheap, but only one of them is.
+                removed.append(i)
+                gaps[removed] = np.inf
+                relied_on[gaps.argmin()] = True
+    return np.array(removed, np.intp)
+
+
+def worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
     """The rise in cost if each centre alone were removed."""
     search = objective.search(points, centers[None])
 

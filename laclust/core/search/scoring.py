@@ -1,5 +1,7 @@
 """The one scorer: which of several sets of centres costs least on the whole data."""
 
+from itertools import chain
+
 import numpy as np
 
 from laclust.core.geometry.euclidean import enclose
@@ -17,6 +19,7 @@ from laclust.core.running.blocks import (
 )
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters
+from laclust.core.search.race import is_worth_racing, likeliest, not_dearer
 
 _UNIT_ROUNDOFF = 2.0**-24
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
@@ -99,10 +102,26 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
         rivals = sets[running] if any(repeats) else sets
         if objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
             running = running[[costs(points, rivals, objective).argmin()]]
+        elif is_worth_racing(points, sets.shape[1]):
+            leader = int(running[likeliest(points, rivals, objective)])
+            known = objective.assign(points, sets[leader].copy())
+            running = running[running != leader]
+            running = running[not_dearer(points, sets[running], known, objective)]
+            return _cheapest(points, sets, running, objective, (leader, known))
         else:
             running = running[_shortlist(points, rivals, objective.power)]
+    return _cheapest(points, sets, running, objective)
+
+
+def _cheapest(
+    points: Points,
+    sets: np.ndarray,
+    running: np.ndarray,
+    objective: Objective,
+    *known: tuple[int, Solution],
+) -> tuple[int, Solution]:
     finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
-    return min(finalists, key=lambda finalist: finalist[1].cost)
+    return min(chain(known, finalists), key=lambda finalist: (finalist[1].cost, finalist[0]))
 
 
 def costs_of_labels(

@@ -1,0 +1,153 @@
+"""Hartigan's method: single points change cluster, and both centres follow at once.
+
+A point of weight w leaves a cluster of weight A for one of weight B if B / (B + w) times its
+squared distance there is less than A / (A - w) times its squared distance here. That holds for
+more moves than Lloyd's rule, so it ends in lower minima.
+
+A geometric median is the mean of its points when each pulls with its weight over its distance. So
+the same moves serve k-medians, and a point's pull is renewed whenever it is out of date.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.running.jit import kernel
+
+_LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
+_CLEAR_GAIN = 1 - 1e-6  # a move must beat staying by more than float32 rounding
+_LAG = 0.02  # how far a pull may be out of date
+
+
+class Clusters(NamedTuple):
+    """A partition, and what moving its points needs to know."""
+
+    centers: np.ndarray  # (k, d), the means of the points by their pulls
+    rounded: np.ndarray  # the same in the data's precision, which is quicker to measure against
+    totals: np.ndarray  # (k,) the sum of each cluster's pulls
+    near: np.ndarray  # (m, length): each point's own centre, its best rival, and other near ones
+    pulls: np.ndarray  # (m,)
+    lead: np.ndarray  # (m,) how far centres may drift before the point is looked at again
+    mass: np.ndarray  # (m,) the points' weights
+    floor: float  # k-medians: shorter distances pull as this one does. k-means: 0
+
+
+@kernel
+def _squared(X: np.ndarray, row: int, rounded: np.ndarray, c: int) -> float:
+    total = rounded.dtype.type(0)
+    for j in range(X.shape[1]):
+        difference = X[row, j] - rounded[c, j]
+        total += difference * difference
+    return np.float64(total)
+
+
+@kernel
+def _add_pull(X: np.ndarray, row: int, clusters: Clusters, c: int, pull: float) -> None:
+    centers, rounded = clusters.centers, clusters.rounded
+    clusters.totals[c] += pull
+    share = pull / clusters.totals[c]
+    for j in range(X.shape[1]):
+        centers[c, j] += share * (X[row, j] - centers[c, j])
+    for j in range(X.shape[1]):
+        rounded[c, j] = centers[c, j]
+
+
+@kernel
+def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np.ndarray:
+    """Take the drift of its own centre and its rivals off each lead; return the rows left none."""
+    near, lead, third = clusters.near, clusters.lead, min(2, clusters.near.shape[1] - 1)
+    rows, count = np.empty(stop - first, np.intp), np.uintp(0)
+    for row in range(np.uintp(first), np.uintp(stop)):
+        lead[row] -= drift[near[row, 0]] + max(drift[near[row, 1]], drift[near[row, third]])
+        rows[count] = row
+        count += np.uintp(not lead[row] > 0)
+    return rows[:count]
+
+
+@kernel
+def visit(X: np.ndarray, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
+    """Move or reweigh each row where that gains, and return the fall in cost.
+
+    Without `act` only the rows' own entries change, and those that would gain get no lead.
+    """
+    _, rounded, totals, near, pulls, lead, mass, floor = clusters
+    gain = 0.0
+    for i in range(len(rows)):
+        row = np.uintp(rows[i])
+        a, pull = near[row, 0], np.float64(pulls[row])
+        own = _squared(X, row, rounded, a)
+        stay = own * totals[a] / (totals[a] - pull) if pull < _LAST_POINT * totals[a] else 0.0
+        go, best = np.inf, 1
+        for place in range(1, near.shape[1]):
+            c = near[row, place]
+            value = _squared(X, row, rounded, c) * totals[c] / (totals[c] + pull)
+            go, best = (value, place) if value < go else (go, best)
+        b = near[row, best]
+        near[row, best], near[row, 1] = near[row, 1], b
+        wanted, margin = pull, abs(np.sqrt(go) - np.sqrt(stay))
+        if floor:
+            reach = max(np.sqrt(own), floor)
+            wanted, margin = mass[row] * floor / reach, min(margin, _LAG * reach)
+        moving, stale = go < _CLEAR_GAIN * stay, abs(wanted - pull) > _LAG * pull
+        lead[row] = 0 if moving or (stale and not act) else margin
+        if act and moving:
+            _add_pull(X, row, clusters, a, -pull)
+            _add_pull(X, row, clusters, b, pull)
+            near[row, 0], near[row, 1] = b, a
+            gain += pull * (stay - go)
+        elif act and stale:
+            pulls[row] = wanted
+            _add_pull(X, row, clusters, a, pulls[row] - pull)
+            gain += own * (wanted - pull) ** 2 / totals[a]
+    return gain / (2 * floor) if floor else gain
+
+
+@kernel
+def offsets(X: np.ndarray, clusters: Clusters, first: int, stop: int) -> np.ndarray:
+    """Sum each cluster's offsets from its centre, by their pulls; a last column sums the pulls."""
+    centers, d = clusters.centers, X.shape[1]
+    sums = np.zeros((len(centers), d + 1))
+    for row in range(np.uintp(first), np.uintp(stop)):
+        c, pull = clusters.near[row, 0], np.float64(clusters.pulls[row])
+        sums[c, d] += pull
+        for j in range(d):
+            sums[c, j] += pull * (X[row, j] - centers[c, j])
+    return sums
+
+
+@kernel
+def first_leads(clusters: Clusters, own: np.ndarray) -> None:
+    """Turn `lead` from the distance to the best rival into the margin by which staying wins."""
+    near, totals, lead = clusters.near, clusters.totals, clusters.lead
+    for row in range(len(near)):
+        a, b, pull = totals[near[row, 0]], totals[near[row, 1]], clusters.pulls[row]
+        margin = lead[row] * np.sqrt(b / (b + pull)) - own[row] * np.sqrt(a / (a - pull))
+        lead[row] = min(margin, _LAG * own[row]) if clusters.floor else margin
+
+
+@kernel
+def measure(
+    X: np.ndarray, clusters: Clusters, first: int, stop: int, distances: np.ndarray
+) -> np.ndarray:
+    """Fill in `distances`. Returns each cluster's cost, and that if all went to their rivals."""
+    near, sums = clusters.near, np.zeros((2, len(clusters.centers)))
+    for row in range(np.uintp(first), np.uintp(stop)):
+        own = _squared(X, row, clusters.rounded, near[row, 0])
+        other = max(_squared(X, row, clusters.rounded, near[row, 1]), own)
+        distances[row] = np.sqrt(own)
+        sums[0, near[row, 0]] += clusters.mass[row] * (np.sqrt(own) if clusters.floor else own)
+        sums[1, near[row, 0]] += clusters.mass[row] * (np.sqrt(other) if clusters.floor else other)
+    return sums
+
+
+@kernel
+def drift_since(centers: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """How far each centre is from `before`, which is then brought up to date."""
+    drift = np.empty(len(centers))
+    for c in range(len(centers)):
+        total = 0.0
+        for j in range(centers.shape[1]):
+            total += (centers[c, j] - before[c, j]) ** 2
+            before[c, j] = centers[c, j]
+        drift[c] = np.sqrt(total)
+    return drift

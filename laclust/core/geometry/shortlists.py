@@ -1,0 +1,160 @@
+"""Each point's few nearest centres, from one float32 matrix product.
+
+The lists guide a search, so they may miss a centre now and then. That buys two shortcuts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.points import Points
+from laclust.core.running.blocks import (
+    FLOAT32_TINY,
+    Frame,
+    block_rows,
+    centred,
+    load,
+    pivot,
+    products,
+    squared_distance,
+)
+from laclust.core.running.jit import finite_kernel, kernel
+
+# A key is a float32 distance widened to float64, with the centre's number in the spare low bits.
+# Keeping the least few keys then takes only minima and maxima, which vectorise.
+_NUMBER_BITS = (1 << 29) - 1
+_FAR = 1e36  # stands for whatever overflowed
+_RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of a squared length
+#: Many centres are dealt at random into at least this many heats, and only winners are ranked.
+_HEATS = 128
+_PILOT_ROWS = 512
+_RECALL = 0.97  # of the nearer half of each list, which a product along fewer axes must find
+
+
+class Shortlists(NamedTuple):
+    """`near[i]` are centres' numbers, the nearest first; `first` and `second` their distances."""
+
+    near: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+class _Field(NamedTuple):
+    """The centres to rank. If there are `axes`, the frame's centres are given along them."""
+
+    centers: np.ndarray
+    frame: Frame
+    axes: np.ndarray
+    order: np.ndarray
+
+
+@finite_kernel
+def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
+    """Put new[i] in its place in the sorted column keys[:, i], for each i below n."""
+    for place in range(len(keys)):
+        for i in range(n):
+            kept, key = keys[place, i], new[i]
+            keys[place, i], new[i] = min(kept, key), max(kept, key)
+
+
+@kernel
+def _rank_exactly(
+    X: np.ndarray, row: int, centers: np.ndarray, lists: Shortlists, entry: int
+) -> None:
+    near = lists.near[entry]
+    least = np.full(len(near), np.inf)
+    for c in range(len(centers)):
+        place, value = len(near), squared_distance(X, row, centers, c)
+        while place and value < least[place - 1]:
+            place -= 1
+            if place + 1 < len(near):
+                least[place + 1], near[place + 1] = least[place], near[place]
+            least[place], near[place] = value, c
+    lists.first[entry], lists.second[entry] = np.sqrt(least[0]), np.sqrt(least[1])
+
+
+@kernel
+def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
+    centers, frame, axes, order = field
+    length, heat, step = lists.near.shape[1], max(len(order) // _HEATS, 1), frame.step
+    keys, new = np.empty((length, step)), np.empty(step)
+    key_bits, new_bits = keys.view(np.int64), new.view(np.int64)
+    least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
+    for start in range(0, len(rows), step):
+        block, norms = load(X, rows[start : start + step], frame.origin)
+        n = len(block)
+        dots = products(frame.centers, products(block, axes) if len(axes) else block)
+        keys[:] = 2 * _FAR
+        for first in range(0, len(order), heat):
+            for i in range(n):
+                least[i], winners[i] = _FAR, order[first]
+            for c in order[first : first + heat]:
+                norm, dot = frame.norms[c], dots[c]
+                for i in range(n):
+                    squared = abs(norms[i] + norm - np.float32(2) * dot[i])
+                    winners[i] = c if squared < least[i] else winners[i]
+                    least[i] = squared if squared < least[i] else least[i]
+            for i in range(n):
+                new[i] = least[i] + np.float32(1e-37)  # a zero's key would be a slow subnormal
+            for i in range(n):
+                new_bits[i] |= winners[i]
+            _insert(keys, new, n)
+        for i in range(n):
+            entry = start + i
+            if _RESOLUTION * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2:
+                for place in range(length):
+                    lists.near[entry, place] = key_bits[place, i] & _NUMBER_BITS
+                lists.first[entry], lists.second[entry] = np.sqrt(keys[0, i]), np.sqrt(keys[1, i])
+            else:
+                _rank_exactly(X, rows[entry], centers, lists, entry)
+
+
+def shortlists(
+    points: Points, centers: np.ndarray, length: int, rng: np.random.Generator
+) -> Shortlists:
+    """About the `length` nearest of at least two centres."""
+    X, (k, d) = points.values, centers.shape
+    frame = centred(centers, pivot(centers, X), block_rows(d, k))
+    field = _Field(centers, frame, np.empty((0, d), np.float32), rng.permutation(k).astype("i4"))
+    field, lists = _along_main_axes(X, field, length), _blank(X, len(X), k, length)
+
+    def run(span: slice) -> None:
+        part = Shortlists(*(array[span] for array in lists))
+        _rank(X, np.arange(span.start, span.stop), field, part)
+
+    points.map(run, d + k // 4)
+    return lists
+
+
+def _blank(X: np.ndarray, m: int, k: int, length: int) -> Shortlists:
+    near = np.empty((m, min(length, k)), np.uint16 if k <= 1 << 16 else np.int32)
+    real = np.result_type(X.dtype, np.float32)
+    return Shortlists(near, np.empty(m, real), np.empty(m, real))
+
+
+def _along_main_axes(X: np.ndarray, field: _Field, length: int) -> _Field:
+    """The field along a few axes, if a sample's lists come out nearly as they do in full.
+
+    Images and many embeddings have such axes.
+    """
+    (k, d), frame = field.centers.shape, field.frame
+    most = d * k // (d + k) // 2  # more would not halve the work
+    if most < 32 or len(X) < 32 * _PILOT_ROWS or not 1e-15 < frame.norms.max() < 1e15:
+        return field
+    rows = np.linspace(0, len(X) - 1, _PILOT_ROWS).astype(np.intp)
+
+    def pilot(field: _Field) -> np.ndarray:
+        lists = _blank(X, len(rows), k, length)
+        _rank(X, rows, field, lists)
+        return lists.near
+
+    # One step of subspace iteration from random centres; its first axes are a basis of their own.
+    start = frame.centers[field.order[:most]]
+    basis = np.linalg.qr(frame.centers.T @ (frame.centers @ start.T))[0]
+    nearest = pilot(field)[:, : length // 2, None]
+    for count in (most // 2, most):
+        axes = np.ascontiguousarray(basis[:, :count].T)
+        narrow = field._replace(frame=frame._replace(centers=frame.centers @ axes.T), axes=axes)
+        if np.mean(np.any(nearest == pilot(narrow)[:, None], axis=2)) >= _RECALL:
+            return narrow
+    return field

@@ -1,0 +1,116 @@
+"""One round of descent: list each point's nearest centres, then move points among those alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.geometry import moves
+from laclust.core.geometry.objectives import Objective
+from laclust.core.geometry.shortlists import shortlists
+from laclust.core.points import Points
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
+from laclust.core.search.lloyd import MAX_STEPS, lloyd
+from laclust.core.search.resize import worth
+
+#: Centres on a point's list: few clusters, or few dimensions, leave it few rivals.
+_LONG_LIST, _SHORT_LIST, _FEW = 8, 4, 32
+#: A centre's drift is rarely straight at a point, so only this share of it counts against a lead.
+_HEAD_ON = 0.4
+_BATCH = 12  # blocks of rows that are screened side by side, before their points move in turn
+_FLOOR = 0.03  # k-medians' floor, as a share of the mean distance
+_OVERHEAD = 0.05  # a sweep that looks at no point still takes this share of a full one's time
+_MOVERS = 100  # Lloyd's share of moving points at which it gains about as little as a tolerance
+
+
+class Settled(NamedTuple):
+    """A partition near a local minimum, measured to about six digits."""
+
+    centers: np.ndarray
+    labels: np.ndarray
+    distances: np.ndarray
+    costs: np.ndarray  # of each cluster
+    worth: np.ndarray  # the rise in cost if a centre alone were removed
+    cost: float
+    gain: float  # the share of the cost that the round saved, if more rounds may save more
+
+
+def settle(
+    points: Points,
+    centers: np.ndarray,
+    objective: Objective,
+    tolerance: float,
+    rng: np.random.Generator,
+) -> Settled:
+    """Descend until a sweep's worth of work gains less than a share `tolerance` of the cost."""
+    k = len(centers)
+    if objective.metric != "euclidean" or k == 1:
+        found = lloyd(points, centers, objective, _MOVERS * tolerance, rough=True)
+        centers, labels, distances, cost, _ = found
+        costs = np.bincount(labels, points.weigh(distances**objective.power), k)
+        values = worth(points, centers, objective)
+        return Settled(centers, labels, distances, costs, values, cost, 0.0)
+
+    clusters, distances, cost = _start(points, centers, objective.power, rng)
+    X, before = points.values, centers.copy()
+    share = max(_HEAD_ON, points.dim**-0.5)
+    for _ in range(MAX_STEPS):
+        seen, gain = _sweep(X, clusters, share * moves.drift_since(clusters.centers, before))
+        if not gain > tolerance * cost * (_OVERHEAD + seen / len(X)):
+            break
+    parts = pmap(lambda s: moves.measure(X, clusters, s.start, s.stop, distances), _tasks(X, k))
+    costs, elsewhere = sum(parts[1:], parts[0])
+    labels = clusters.near[:, 0].astype(np.int32)
+    gain = 1 - costs.sum() / cost if cost else 0.0
+    return Settled(clusters.centers, labels, distances, costs, elsewhere - costs, costs.sum(), gain)
+
+
+def _tasks(X: np.ndarray, k: int) -> list[slice]:
+    """Blocks of rows, long enough that their sums by cluster take little memory."""
+    return spans(len(X), max(TASK_WORK // X.shape[1], 64 * k))
+
+
+def _start(
+    points: Points, centers: np.ndarray, power: int, rng: np.random.Generator
+) -> tuple[moves.Clusters, np.ndarray, float]:
+    """Take one of Lloyd's steps. Also returns the distances and the cost before it."""
+    X, k = points.values, len(centers)
+    length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
+    near, own, lead = shortlists(points, centers, length, rng)
+    mass = pulls = points.mass()
+    cost = sum(points.map(lambda s: mass[s] @ own[s].astype(np.float64) ** power, 1))
+    mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
+    if power == 1:
+        floor = _FLOOR * mean or 1.0
+        pulls = (mass / np.maximum(own / floor, 1)).astype(np.float32, copy=False)
+    real = own.dtype if 1e-12 < mean < 1e12 or mean == 0 else np.float64  # squares must fit
+    rounded = np.empty(centers.shape, real)
+    clusters = moves.Clusters(centers.copy(), rounded, np.empty(k), near, pulls, lead, mass, floor)
+    parts = pmap(lambda s: moves.offsets(X, clusters, s.start, s.stop), _tasks(X, k))
+    sums = sum(parts[1:], parts[0])
+    clusters.totals[:] = sums[:, -1]
+    clusters.centers[:] += sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
+    rounded[:] = clusters.centers
+    moves.first_leads(clusters, own)
+    return clusters, own, cost
+
+
+def _sweep(X: np.ndarray, clusters: moves.Clusters, drift: np.ndarray) -> tuple[int, float]:
+    """Visit the points whose lead has run out. Returns their number, and the fall in cost.
+
+    Moves are made in the order of the rows, so threads cannot change them.
+    """
+    tasks = row_spans(*X.shape)
+    if len(tasks) == 1:
+        rows = moves.due_rows(clusters, drift, 0, len(X))
+        return len(rows), moves.visit(X, clusters, rows, True)
+
+    def screen(span: slice) -> tuple[int, np.ndarray]:
+        rows = moves.due_rows(clusters, drift, span.start, span.stop)
+        moves.visit(X, clusters, rows, False)
+        return len(rows), rows[clusters.lead[rows] == 0]
+
+    seen, gain = 0, 0.0
+    for batch in spans(len(tasks), _BATCH):
+        for count, rows in pmap(screen, tasks[batch]):
+            seen, gain = seen + count, gain + moves.visit(X, clusters, rows, True)
+    return seen, gain

@@ -1,0 +1,90 @@
+"""Taking centres from where they are missed least to where they gain most."""
+
+import numpy as np
+
+from laclust.core.geometry.objectives import Objective
+from laclust.core.geometry.splits import first_reach, split
+from laclust.core.points import Points
+from laclust.core.running.blocks import group_rows, spread_out
+from laclust.core.running.parallel import TASK_WORK, pmap
+from laclust.core.search.resize import draw, least_missed
+from laclust.core.search.settle import Settled, settle
+
+_SPLIT_ROWS = 500  # a split is judged on at most this many of a cluster's points
+_CANDIDATES = 3  # clusters that a breath tries to split, for each that it does split
+_HOPELESS = 0.05  # a split that gains this share of the least worth is not followed up
+_ROUGH = 1e-3  # the tolerance to which the middle of a breath is settled
+_NOISE = 0.25  # a breath blurs worth by this much, so that it does not always undo itself
+
+
+def promising_swaps(
+    points: Points, now: Settled, discount: float, objective: Objective, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """The centres after every swap whose split gains more than its removal costs, and the net gain.
+
+    A removal is taken to cost `discount` times the centre's worth, since neighbours close ranks.
+    """
+    k = len(now.centers)
+    dearest = np.argsort(-now.costs, kind="stable")[: max(k // 4, min(k // 2, 4))]
+    dearest, gains, halves = _splits(points, now, dearest, objective, rng)
+    worth = discount * now.worth
+    worth[dearest[gains > worth[dearest]]] = np.inf
+    count = int(np.sum(gains > np.sort(worth)[: len(gains)]))
+    worth[dearest[:count]] = np.inf
+    removed = least_missed(now.centers, worth, count, objective)
+    removed = removed[gains[: len(removed)] > worth[removed]]
+    centers = now.centers.copy()
+    centers[dearest[: len(removed)]], centers[removed] = halves[: len(removed)].swapaxes(0, 1)
+    return centers, np.sum(gains[: len(removed)] - worth[removed])
+
+
+def breathe(
+    points: Points, now: Settled, size: int, objective: Objective, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Centres that may lead to a lower minimum: split `size` clusters, settle, remove as many.
+
+    This follows Fritzke's "breathing k-means", with chance in both halves. It gives None if no
+    split that it tried comes near paying for any centre.
+    """
+    k = len(now.centers)
+    drawn = np.argsort(-now.costs / rng.exponential(size=k))[: _CANDIDATES * size]
+    drawn, gains, halves = _splits(points, now, drawn, objective, rng)
+    if gains[0] <= _HOPELESS * now.worth.min():
+        return None
+    centers = np.vstack([now.centers, halves[:size, 1]])
+    centers[drawn[:size]] = halves[:size, 0]
+    wider = settle(points, centers, objective, _ROUGH, rng)
+    centers, worth = wider.centers, wider.worth * rng.lognormal(0, _NOISE, len(centers))
+    while len(centers) > k:
+        removed = least_missed(centers, worth, len(centers) - k, objective)
+        centers, worth = np.delete(centers, removed, axis=0), np.delete(worth, removed)
+    return centers
+
+
+def _splits(
+    points: Points,
+    now: Settled,
+    clusters: np.ndarray,
+    objective: Objective,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split each cluster towards a costly point. Returns them by gain, the gains and the halves."""
+    groups, mass = group_rows(now.labels, len(now.centers)), points.mass()
+    halves = np.repeat(now.centers[clusters, None], 2, axis=1)
+    draws = rng.random(len(clusters))
+
+    def gain(i: int) -> float:
+        if not now.costs[clusters[i]] > 0:
+            return 0.0
+        rows = groups[clusters[i]]
+        losses = now.distances[rows].astype(np.float64) ** objective.power * mass[rows]
+        far = points.read(rows[draw(losses, draws[i])])
+        halves[i, 1] += first_reach(points.dim) * (far - halves[i, 1])
+        few = spread_out(rows, _SPLIT_ROWS)
+        saved = split(points.values, few, mass, halves[i], objective.power, objective.norm)
+        return saved * now.costs[clusters[i]]
+
+    small = points.values.size < TASK_WORK
+    gains = np.array(pmap(gain, range(len(clusters)), most=1 if small else None))
+    order = np.argsort(-gains, kind="stable")
+    return clusters[order], gains[order], halves[order]
