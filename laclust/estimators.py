@@ -21,9 +21,11 @@ from laclust.core.points import Points
 from laclust.core.running.parallel import pmap, row_spans, threads
 from laclust.fitting import Plan, fit_centers
 from laclust.methods import METHODS
-from laclust.validation import Seed, as_points, draw_seed, encode_labels
+from laclust.progress import progress_bar
+from laclust.validation import Seed, as_centers, as_points, as_weights, draw_seed, encode_labels
 
 _DEFAULT_CLUSTERS = 8
+_FORMAT_VERSION = 2  # of a pickled estimator
 _METRICS = {"euclidean": KMEDIANS, "manhattan": MANHATTAN}
 
 
@@ -42,6 +44,9 @@ class _LearningAugmented(
         unlabeled: Any = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        effort: float = 1.0,
+        init: ArrayLike | None = None,
+        verbose: bool | int = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -50,30 +55,41 @@ class _LearningAugmented(
         self.unlabeled = unlabeled
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.effort = effort
+        self.init = init
+        self.verbose = verbose
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Find centres for X, shape (m, d), with m predicted labels y as advice.
 
         Labels may be of any hashable type; None and NaN mark rows without one. With `y=None` the
-        fit starts from k-means++.
+        fit starts from k-means++, and with `init` from there.
         """
         self._check_params()
         with threads(self.n_jobs):
             points = self._points(X, reset=True)
+            init = None if self.init is None else as_centers(self.init, self.n_clusters, points.dim)
+            k = self.n_clusters if init is None else len(init)
             if y is None:
-                classes, codes = np.arange(self.n_clusters or _DEFAULT_CLUSTERS), None
+                classes, codes = np.arange(k or _DEFAULT_CLUSTERS), None
             else:
                 classes, codes = encode_labels(y, len(points), self.unlabeled)
-            k = self.n_clusters or len(classes)
+            k = k or len(classes)
             if k > len(points):
                 raise ValueError(f"n_samples={len(points)} should be >= n_clusters={k}.")
-            outcome = fit_centers(points, codes, self._plan(k))
+            with progress_bar(0 if self.verbose else None) as report:
+                outcome = fit_centers(points, codes, self._plan(k, init), report)
 
         best = outcome.solution
         self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
         self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
-        self._n_features_out = k
+        self.n_iter_, self._n_features_out = max(outcome.rounds, 1), k
         return self
+
+    @property
+    def inertia_(self) -> float:
+        """`cost_`, under the name that `KMeans` gives it."""
+        return self.cost_
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> np.ndarray:
         """Fit with y as advice, and return `labels_`."""
@@ -83,9 +99,11 @@ class _LearningAugmented(
         """For each row of X, the row number of its nearest centre in `cluster_centers_`."""
         return self._assign(X).labels
 
-    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
-        """Minus the cost of X, so that higher is better. y is ignored."""
-        return -self._assign(X).cost
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Minus the cost of X, each row's times its weight; higher is better. y is ignored."""
+        return -self._assign(X, sample_weight).cost
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """The distance from each row of X to each centre, shape (m, k)."""
@@ -99,18 +117,35 @@ class _LearningAugmented(
             )
         return out
 
-    def _assign(self, X: ArrayLike) -> Solution:
+    def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             centers = np.array(self.cluster_centers_, np.float64, order="C")
-            return self._objective.assign(self._points(X, reset=False), centers)
+            points = self._points(X, reset=False)
+            if weights is not None:
+                points = replace(points, weights=as_weights(weights, len(points)))
+            return self._objective.assign(points, centers)
 
-    def _plan(self, k: int) -> Plan:
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_format_version": _FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version", 1)
+        if version > _FORMAT_VERSION:
+            raise ValueError("This estimator is from a newer laclust. Upgrade laclust to load it.")
+        if version == 1:  # it lacked these parameters, and did not count its rounds
+            state |= {"effort": 1.0, "init": None, "verbose": False}
+            state |= {"n_iter_": 1} if "cost_" in state else {}
+        super().__setstate__(state)
+
+    def _plan(self, k: int, init: np.ndarray | None) -> Plan:
         method = METHODS[self._objective.algo][self.method]
         if not isinstance(self.alpha, str):
             method = method.guessing(np.array(self.alpha, np.float64, ndmin=1).tolist())
         follow_up = "refine" if self.refine else ""
-        return Plan(self._objective, method, draw_seed(self.random_state), k, follow_up)
+        seed = draw_seed(self.random_state)
+        return Plan(self._objective, method, seed, k, follow_up, float(self.effort), init)
 
     def _points(self, X: ArrayLike, reset: bool) -> Points:
         if scipy.sparse.issparse(X):
@@ -133,6 +168,10 @@ class _LearningAugmented(
             isinstance(self.alpha, str) and guesses == ["auto"]
         )
         self._require("alpha", valid, "'auto', a number in [0, 0.5] or a list of such numbers")
+        valid = isinstance(self.effort, Real) and not isinstance(self.effort, bool)
+        self._require("effort", valid and 0 < self.effort < np.inf, "a positive number")
+        valid = isinstance(self.verbose, Integral | np.bool_) and int(self.verbose) >= 0
+        self._require("verbose", valid, "True or False")
         single = np.ndim(self.unlabeled) == 0
         self._require("unlabeled", single, "the one value that marks a missing label")
 
@@ -156,34 +195,44 @@ class LearningAugmentedKMeans(_LearningAugmented):
     Parameters
     ----------
     n_clusters : int, optional
-        By default the number of labels, or 8 with `y=None`. More adds centres; fewer merges them.
+        By default the rows of `init`, else the number of labels, else 8. More than there are labels
+        adds centres; fewer merges them.
     method : {"nguyen", "ergun", "sampling", "predictor", "fast_filtering", "sample_and_search"}
         How centres are drawn from the labels.
     alpha : "auto", float or list of float
         Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
         "auto" is the method's own grid. For "sampling" a guess is the share to sample.
     refine : bool
-        Go on with Lloyd steps and a local search, which never raise the cost. False gives exactly
-        the published method.
+        Go on with a local search, which never raises the cost. False gives exactly the published
+        method.
     unlabeled : optional
         A label, such as -1, that means "no label", as None and NaN always do.
     random_state : int, RandomState or Generator, optional
         One seed gives one result, whatever `n_jobs` is.
     n_jobs : int, optional
         Threads. None and -1 use all that the process's thread limits allow.
+    effort : float
+        Scales the work of the local search: below 1 it ends sooner, above 1 at a lower cost.
+    init : array of shape (k, d), optional
+        Centres to start from instead of the labels', such as an earlier fit's. They keep their
+        numbers, and y only names them.
+    verbose : bool
+        Show a progress bar with the current cost, on standard error.
 
     Attributes
     ----------
     cluster_centers_ : ndarray of shape (k, d)
         Row i belongs to `classes_[i]`. Centres beyond the number of labels come last.
     classes_ : ndarray
-        The labels that have a centre, sorted.
+        The labels that have a centre: sorted, or with `init` in the order of the centres.
     labels_ : ndarray of shape (m,)
         Each point's nearest centre, as a row number of `cluster_centers_`.
-    cost_ : float
+    cost_, inertia_ : float
         The sum of squared distances from the points to their nearest centres.
     alpha_ : float or None
-        The winning guess; None with `method="predictor"` or `y=None`.
+        The winning guess; None with `method="predictor"`, `init` or `y=None`.
+    n_iter_ : int
+        The rounds of the local search; 1 with `refine=False`.
 
     Examples
     --------
@@ -238,6 +287,9 @@ class LearningAugmentedKMedians(_LearningAugmented):
         unlabeled: Any = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        effort: float = 1.0,
+        init: ArrayLike | None = None,
+        verbose: bool | int = False,
     ) -> None:
         super().__init__(
             n_clusters,
@@ -247,6 +299,9 @@ class LearningAugmentedKMedians(_LearningAugmented):
             unlabeled=unlabeled,
             random_state=random_state,
             n_jobs=n_jobs,
+            effort=effort,
+            init=init,
+            verbose=verbose,
         )
         self.metric = metric
         self.n_rounds = n_rounds
@@ -256,8 +311,8 @@ class LearningAugmentedKMedians(_LearningAugmented):
     def _objective(self) -> Objective:  # type: ignore[override]
         return _METRICS[self.metric]
 
-    def _plan(self, k: int) -> Plan:
-        return replace(super()._plan(k), n_rounds=self.n_rounds, delta=self.delta)
+    def _plan(self, k: int, init: np.ndarray | None) -> Plan:
+        return replace(super()._plan(k, init), n_rounds=self.n_rounds, delta=self.delta)
 
     def _check_params(self) -> None:
         self._require("metric", self.metric in list(_METRICS), "'euclidean' or 'manhattan'")

@@ -21,6 +21,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def cost_format(cost: float) -> str:
+    """The format that shows a cost of this size to six digits or more."""
+    return ",.0f" if 1e5 <= cost < 1e15 else ",.6g"
+
+
 def say(text: str = "") -> None:
     """Print one line of results."""
     print(printable(text), flush=True)

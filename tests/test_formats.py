@@ -29,7 +29,8 @@ def test_fitted_estimators_predict_and_fit_again(name, cost):
     model = unpickled(name)
     assert model.classes_[model.predict(X)].tolist() == list("aaabbb")
     assert model.transform(X).argmin(axis=1).tolist() == model.labels_.tolist()
-    assert [model.cost_, -model.score(X)] == pytest.approx([cost] * 2)
+    assert [model.cost_, model.inertia_, -model.score(X)] == pytest.approx([cost] * 3)
+    assert (model.effort, model.init, model.n_iter_) == (1, None, 1)
     assert "random_state=0" in repr(model)
     for again in (clone(model), pickle.loads(pickle.dumps(model))):
         assert again.fit(X, Y).cost_ == pytest.approx(cost)

@@ -12,11 +12,14 @@ from laclust.core.search.scoring import costs_of_labels
 from laclust.errors import UserError
 from laclust.fitting import Plan, fit_centers
 from laclust.methods import METHODS
+from laclust.progress import progress_bar
 from laclust.report.picture import draw_clusters
 from laclust.tables import clusters, output
 from laclust.tables.scaling import column_moments, standardized
-from laclust.terminal import counted, say
+from laclust.terminal import cost_format, counted, say
 from laclust.validation import as_points, draw_seed
+
+_QUIET_SECONDS = 2.0  # a longer fit shows its progress
 
 
 def fit(args: Namespace) -> None:
@@ -29,9 +32,9 @@ def fit(args: Namespace) -> None:
     announce_compilation()
     X, codes = given.selection.X, given.labels.codes[given.selection.kept]
     moments = column_moments(X) if args.standardize else (None, None)
-    with threads(None):
+    with threads(None), progress_bar(_QUIET_SECONDS) as report:
         points = as_points(standardized(X, *moments))
-        outcome = fit_centers(points, codes, plan)
+        outcome = fit_centers(points, codes, plan, report)
         label_costs = costs_of_labels(points, codes, plan.objective)
 
     summary = clusters.summarise(given, outcome, label_costs)
@@ -65,7 +68,7 @@ def _plan(args: Namespace) -> Plan:
 
 
 def _report(summary: dict[str, Any], standardized: bool) -> None:
-    style = ",.0f" if 1e5 <= summary["cost"] < 1e15 else ",.6g"
+    style = cost_format(summary["cost"])
     units = ", in standardised units" if standardized else ""
     say(f"Cost before (trusting the labels{units}): {summary['cost_of_trusting_labels']:{style}}")
     say(f"Cost after: {summary['cost']:{style}}")

@@ -83,6 +83,13 @@ def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust):
     assert again.equals(pd.read_csv("clusters/assignments.csv").drop(columns="predicted"))
 
 
+def test_only_a_long_fit_shows_its_progress(fit, monkeypatch):
+    monkeypatch.setattr("laclust.cli.fit._QUIET_SECONDS", 600)
+    assert "%" not in fit().err
+    monkeypatch.setattr("laclust.cli.fit._QUIET_SECONDS", 0)
+    assert re.search(r"100%.*cost 4\b", fit("--force").err)
+
+
 def test_a_dropped_row_keeps_its_place(fit):
     fit("--missing", "drop", text=POINTS.replace("q,2", "q,"))
     assert Path("clusters/assignments.csv").read_text().splitlines()[2] == "2,a,,,q"
