@@ -23,7 +23,10 @@ def total_distances(points: Points, rows: np.ndarray) -> np.ndarray:
         for block in blocks[first:]:
             own = block == blocks[first]
             B = A if own else points.read(rows[block]) - origin
-            table = -2 * (A @ B.T) + lengths + np.einsum("ij,ij->i", B, B)
+            table = A @ B.T
+            table *= -2
+            table += lengths
+            table += np.einsum("ij,ij->i", B, B)
             np.sqrt(np.maximum(table, 0, out=table), out=table)
             if own:
                 np.fill_diagonal(table, 0)

@@ -8,6 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from laclust.core.agreement import adjusted_rand_index
 from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN
+from laclust.core.running.products import products, weighted_sums
 from laclust.core.search import scoring
 from laclust.core.search.lloyd import lloyd
 from laclust.methods import GUESSES, METHODS
@@ -81,3 +82,12 @@ def test_adjusted_rand_index_is_scikit_learns():
     for first, second in ((y, truth), (truth, truth), (0 * y, truth), (0 * y, 0 * y)):
         expected = adjusted_rand_score(first, second)
         assert adjusted_rand_index(first, second, 3) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("k", "n", "d"), [(1, 1, 300), (4, 7, 256), (50, 33, 301), (51, 5, 9)])
+def test_products_are_numpys(k, n, d):
+    rng = np.random.default_rng(0)
+    A, block, weights = (rng.random(shape, np.float32) for shape in ((k, d), (n, d), (k, n)))
+    weights[weights < 0.4] = 0
+    np.testing.assert_allclose(products(A, block), A @ block.T, rtol=1e-5)
+    np.testing.assert_allclose(weighted_sums(weights, block), weights @ block, rtol=1e-5)

@@ -9,11 +9,11 @@ from laclust.core.running.blocks import (
     centred,
     load,
     pivot,
-    products,
     squared_distance,
 )
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
+from laclust.core.running.products import products
 
 _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow

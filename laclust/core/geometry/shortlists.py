@@ -15,10 +15,10 @@ from laclust.core.running.blocks import (
     centred,
     load,
     pivot,
-    products,
     squared_distance,
 )
 from laclust.core.running.jit import finite_kernel, kernel
+from laclust.core.running.products import products
 
 # A key is a float32 distance widened to float64, with the centre's number in the spare low bits.
 # Keeping the least few keys then takes only minima and maxima, which vectorise.

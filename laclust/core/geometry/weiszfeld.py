@@ -14,11 +14,11 @@ from laclust.core.running.blocks import (
     block_rows,
     centred,
     load,
-    products,
     spread_out,
 )
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
+from laclust.core.running.products import products, weighted_sums
 
 # A step shrinks the error by the share of the cluster's spread that lies along its main axis. With
 # that share below _FLAT, a step from a mean pull below _SETTLED ends within 1e-6 of the optimum.
@@ -56,7 +56,7 @@ def _step_sums(
                 forces[a, i] = force if weight[i] else np.float32(0)
                 total += forces[a, i]
             sums[a, d] += total if total > 0 else 0.0
-        part = np.dot(forces, block)
+        part = weighted_sums(forces, block)
         for a in range(len(active)):
             for j in range(d):
                 sums[a, j] += part[a, j]

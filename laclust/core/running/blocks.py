@@ -48,12 +48,6 @@ def load(X: np.ndarray, rows: np.ndarray, origin: np.ndarray) -> tuple[np.ndarra
 
 
 @kernel
-def products(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """A @ B.T, in a kernel of its own so that the BLAS call is compiled once."""
-    return np.dot(A, B.T)
-
-
-@kernel
 def squared_distance(X: np.ndarray, row: int, centers: np.ndarray, center: int) -> float:
     """From differences in float64: the definition that every shortcut falls back on."""
     total = 0.0

@@ -10,18 +10,18 @@ from laclust.core.points import Points
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
     Frame,
-    block_rows,
     centred,
     group_rows,
     load,
     pivot,
-    products,
 )
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters
+from laclust.core.running.products import products
 from laclust.core.search.race import is_worth_racing, likeliest, not_dearer
 
 _UNIT_ROUNDOFF = 2.0**-24
+_BLOCK = 512  # rows per product, for each of which BLAS repacks all the sets
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
 
 
@@ -64,7 +64,7 @@ def _shortlist(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     """The sets that float32 arithmetic cannot rule out."""
     n_sets, k, d = sets.shape
     origin = pivot(sets[n_sets // 2], points.values)
-    frame = centred(sets.reshape(-1, d), origin, max(block_rows(d, n_sets * k), 256))
+    frame = centred(sets.reshape(-1, d), origin, _BLOCK)
     parts = points.map(
         lambda s: _cost_bounds(points.values, np.arange(s.start, s.stop), frame, k, power), d + k
     )

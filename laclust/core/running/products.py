@@ -1,0 +1,56 @@
+"""Matrix products with a block of rows.
+
+BLAS repacks both factors first. With a few long rows on one side that takes most of the time, so
+plain loops over three rows by four are up to four times quicker there.
+"""
+
+import numpy as np
+
+from laclust.core.running.jit import kernel
+
+_FEW, _LONG = 50, 256
+
+
+@kernel
+def products(A: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """A @ block.T, in float32."""
+    k, n = len(A), len(block)
+    if k > _FEW or A.shape[1] < _LONG:
+        return np.dot(A, block.T)
+    out = np.empty((k, n), np.float32)
+    for i in range(0, n, 4):
+        i1, i2, i3 = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
+        for c in range(0, k, 3):
+            c1, c2 = min(c + 1, k - 1), min(c + 2, k - 1)
+            p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = r0 = r1 = r2 = r3 = np.float32(0)
+            for j in range(A.shape[1]):
+                p, q, r = A[c, j], A[c1, j], A[c2, j]
+                w, x, y, z = block[i, j], block[i1, j], block[i2, j], block[i3, j]
+                p0, p1, p2, p3 = p0 + p * w, p1 + p * x, p2 + p * y, p3 + p * z
+                q0, q1, q2, q3 = q0 + q * w, q1 + q * x, q2 + q * y, q3 + q * z
+                r0, r1, r2, r3 = r0 + r * w, r1 + r * x, r2 + r * y, r3 + r * z
+            out[c, i], out[c, i1], out[c, i2], out[c, i3] = p0, p1, p2, p3
+            out[c1, i], out[c1, i1], out[c1, i2], out[c1, i3] = q0, q1, q2, q3
+            out[c2, i], out[c2, i1], out[c2, i2], out[c2, i3] = r0, r1, r2, r3
+    return out
+
+
+@kernel
+def weighted_sums(weights: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """weights @ block, in float32. Rows of weight zero may be skipped."""
+    if len(weights) > _FEW or block.shape[1] < _LONG:
+        return np.dot(weights, block)
+    out = np.zeros((len(weights), block.shape[1]), np.float32)
+    rows, factors = np.zeros(len(block) + 4, np.uintp), np.empty(len(block) + 4, np.float32)
+    for g in range(len(weights)):
+        n = 0
+        for i in range(len(block)):
+            rows[n], factors[n] = i, weights[g, i]
+            n += weights[g, i] != 0
+        factors[n:] = 0
+        for i in range(0, n, 4):
+            a, b, c, e = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+            p, q, r, s = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+            for j in range(block.shape[1]):
+                out[g, j] += p * block[a, j] + q * block[b, j] + r * block[c, j] + s * block[e, j]
+    return out
