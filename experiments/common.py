@@ -1,5 +1,6 @@
 """What the benchmarks and studies share. Real data comes from $LACLUST_DATA."""
 
+import ctypes
 import os
 import platform
 import re
@@ -48,6 +49,12 @@ def corrupt(X: np.ndarray, labels: np.ndarray, alpha: float, seed: int = 0) -> n
         return paper(Truth(as_points(X), labels.astype(np.int32), k, KMEANS, alpha, rng))
 
 
+def scrambled(labels: np.ndarray, k: int, share: float, seed: int) -> np.ndarray:
+    """A share of the labels replaced by random ones."""
+    rng = np.random.default_rng(seed)
+    return np.where(rng.random(len(labels)) < share, rng.integers(k, size=len(labels)), labels)
+
+
 def blobs(
     m: int, d: int, k: int, dtype: str = "float64", lopsided: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +81,20 @@ def seconds(function: Callable[..., object], *args: Any, runs: int = 5) -> float
         function(*args)
         times.append(perf_counter() - start)
     return min(times)
+
+
+def _megabytes(name: str) -> float:
+    status = Path("/proc/self/status").read_text()
+    return int(re.findall(rf"{name}:\s*(\d+)", status)[0]) * 1024 / 1e6
+
+
+def peak_megabytes(function: Callable[[], Any]) -> tuple[Any, float, float]:
+    """A call's result, its seconds, and the rise of the process's peak resident memory (Linux)."""
+    ctypes.CDLL(None).malloc_trim(0)  # or memory freed earlier would be reused unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before, start = _megabytes("VmRSS"), perf_counter()
+    result = function()
+    return result, perf_counter() - start, _megabytes("VmHWM") - before
 
 
 def published(algo: str, **options: Any) -> Callable[..., object]:

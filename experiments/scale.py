@@ -1,12 +1,10 @@
 """Time against m, d and k; and growth and peak memory at 10,000,000 x 50 (Linux)."""
 
-import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, blobs, published, seconds, show, show_machine
+from common import RESULTS, blobs, peak_megabytes, published, seconds, show, show_machine
 
 from laclust.estimators import ESTIMATORS
 from laclust.files import write_text
@@ -48,17 +46,9 @@ def curves() -> None:
     save(figure, folder, "scaling")
 
 
-def _megabytes(name: str) -> float:
-    status = Path("/proc/self/status").read_text()
-    return int(re.findall(rf"{name}:\s*(\d+)", status)[0]) * 1024 / 1e6
-
-
 def peak_beyond_input(algo: str, X: np.ndarray, y: np.ndarray, **options: object) -> str:
     """The rise of the process's peak resident memory during a fit."""
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = _megabytes("VmRSS")
-    published(algo, **options)(X, y)
-    return f"{_megabytes('VmHWM') - before:.0f}"
+    return f"{peak_megabytes(lambda: published(algo, **options)(X, y))[2]:.0f}"
 
 
 def growth_and_memory() -> None:

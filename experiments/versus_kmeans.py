@@ -7,7 +7,7 @@ from typing import Any
 
 import kmedoids
 import numpy as np
-from common import corrupt, problem, show, show_machine
+from common import corrupt, problem, scrambled, show, show_machine
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
@@ -17,12 +17,6 @@ from laclust.report.style import DATASET_TITLES
 
 SEEDS = range(5)
 Labeller = Callable[..., np.ndarray]  # takes `seed`
-
-
-def scrambled(labels: np.ndarray, k: int, share: float, seed: int) -> np.ndarray:
-    """A share of the labels replaced by random ones."""
-    rng = np.random.default_rng(seed)
-    return np.where(rng.random(len(labels)) < share, rng.integers(k, size=len(labels)), labels)
 
 
 def useless(m: int) -> dict[str, Labeller]:
