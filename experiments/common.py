@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_info
 
 from laclust.core.geometry.objectives import KMEANS
 from laclust.core.running.parallel import row_spans, thread_count, threads
@@ -114,3 +115,5 @@ def show_machine() -> None:
     libraries = ", ".join(f"{n} {version(n)}" for n in ("numpy", "numba", "scikit-learn", "pandas"))
     cpu = model[1] if model else platform.processor()
     print(f"{cpu}, {thread_count(None)} threads, Python {platform.python_version()}, {libraries}")
+    for blas in (library for library in threadpool_info() if "architecture" in library):
+        print(f"{Path(blas['filepath']).parent.name}: {blas['version']}, {blas['architecture']}")

@@ -77,7 +77,8 @@ def _splits(
         if not now.costs[clusters[i]] > 0:
             return 0.0
         rows = groups[clusters[i]]
-        losses = now.distances[rows].astype(np.float64) ** objective.power * mass[rows]
+        losses = np.power(now.distances[rows], objective.power, dtype=np.float64)
+        losses = points.weigh(losses, rows)
         far = points.read(rows[draw(losses, draws[i])])
         halves[i, 1] += first_reach(points.dim) * (far - halves[i, 1])
         few = spread_out(rows, _SPLIT_ROWS)
