@@ -1,4 +1,8 @@
-"""The error that the command line shows without a traceback."""
+"""The error that the command line shows without a traceback, and laclust's own warning."""
+
+
+class LabelsChangedWarning(UserWarning):
+    """A cluster bears a label that most of its points did not have."""
 
 
 class UserError(Exception):

@@ -1,37 +1,40 @@
 """The scikit-learn estimators: they validate once, then call code that trusts its input."""
 
+import warnings
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     ClusterMixin,
     TransformerMixin,
 )
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
 
+from laclust.base import Estimator
+from laclust.cautions import empty_clusters, overrun_labels
 from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
-from laclust.core.points import Points
 from laclust.core.running.parallel import pmap, row_spans, threads
+from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Plan, fit_centers
+from laclust.labels import encode_labels, looks_continuous, looks_like_ids
 from laclust.methods import METHODS
 from laclust.progress import progress_bar
-from laclust.validation import Seed, as_centers, as_points, as_weights, draw_seed, encode_labels
+from laclust.validation import Seed, as_centers, as_weights, draw_seed
 
 _DEFAULT_CLUSTERS = 8
-_FORMAT_VERSION = 2  # of a pickled estimator
 _METRICS = {"euclidean": KMEDIANS, "manhattan": MANHATTAN}
 
 
 class _LearningAugmented(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator
 ):
+    _format_version = 2
     _objective: Objective = KMEANS
 
     def __init__(
@@ -66,7 +69,7 @@ class _LearningAugmented(
         fit starts from k-means++, and with `init` from there.
         """
         self._check_params()
-        with threads(self.n_jobs):
+        with self._whole_or_unchanged(), threads(self.n_jobs):
             points = self._points(X, reset=True)
             init = None if self.init is None else as_centers(self.init, self.n_clusters, points.dim)
             k = self.n_clusters if init is None else len(init)
@@ -74,17 +77,34 @@ class _LearningAugmented(
                 classes, codes = np.arange(k or _DEFAULT_CLUSTERS), None
             else:
                 classes, codes = encode_labels(y, len(points), self.unlabeled)
+                _warn_of_scores(classes, len(points))
             k = k or len(classes)
             if k > len(points):
                 raise ValueError(f"n_samples={len(points)} should be >= n_clusters={k}.")
             with progress_bar(0 if self.verbose else None) as report:
                 outcome = fit_centers(points, codes, self._plan(k, init), report)
+            best = outcome.solution
+            self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
+            self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
+            self.n_iter_, self._n_features_out = max(outcome.rounds, 1), k
 
-        best = outcome.solution
-        self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
-        self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
-        self.n_iter_, self._n_features_out = max(outcome.rounds, 1), k
+        if caution := empty_clusters(best):
+            warnings.warn(f"{caution} Lower n_clusters.", ConvergenceWarning, stacklevel=2)
+        if codes is not None and (
+            caution := overrun_labels(codes, outcome.named, best, classes.tolist())
+        ):
+            cure = (
+                "For better labels use LabelRepair; refine=False keeps centres nearer the labels."
+            )
+            warnings.warn(f"{caution} {cure}", LabelsChangedWarning, stacklevel=2)
         return self
+
+    @property
+    def cluster_names_(self) -> np.ndarray:
+        """The label of each centre, or None for one that has none."""
+        spare = len(self.cluster_centers_) - len(self.classes_)
+        names = np.fromiter([*self.classes_, *[None] * spare], object)
+        return names if spare else self.classes_
 
     @property
     def inertia_(self) -> float:
@@ -126,18 +146,11 @@ class _LearningAugmented(
                 points = replace(points, weights=as_weights(weights, len(points)))
             return self._objective.assign(points, centers)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_format_version": _FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version", 1)
-        if version > _FORMAT_VERSION:
-            raise ValueError("This estimator is from a newer laclust. Upgrade laclust to load it.")
+    def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if version == 1:  # it lacked these parameters, and did not count its rounds
             state |= {"effort": 1.0, "init": None, "verbose": False}
             state |= {"n_iter_": 1} if "cost_" in state else {}
-        super().__setstate__(state)
+        return state
 
     def _plan(self, k: int, init: np.ndarray | None) -> Plan:
         method = METHODS[self._objective.algo][self.method]
@@ -147,21 +160,11 @@ class _LearningAugmented(
         seed = draw_seed(self.random_state)
         return Plan(self._objective, method, seed, k, follow_up, float(self.effort), init)
 
-    def _points(self, X: ArrayLike, reset: bool) -> Points:
-        if scipy.sparse.issparse(X):
-            raise TypeError("Sparse input is not supported. Pass a dense array: X.toarray().")
-        checked = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
-        if checked.dtype == object:  # a list that holds None
-            checked = checked.astype(np.float64)
-        return as_points(checked, on_disk=isinstance(X, np.memmap))
-
     def _check_params(self) -> None:
-        names, k, n_jobs = list(METHODS[self._objective.algo]), self.n_clusters, self.n_jobs
+        names, k = list(METHODS[self._objective.algo]), self.n_clusters
         self._require("method", self.method in names, f"one of {', '.join(map(repr, names))}")
         self._require("n_clusters", k is None or _is_count(k), "None or a positive integer")
         self._require("refine", isinstance(self.refine, bool | np.bool_), "True or False")
-        valid = n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)
-        self._require("n_jobs", valid, "None or an integer other than 0")
         guesses = np.atleast_1d(np.asarray(self.alpha, dtype=object)).tolist()
         valid = all(isinstance(a, Real) and 0 <= float(a) <= 0.5 for a in guesses)
         valid = (valid and len(guesses) > 0) or (
@@ -172,12 +175,17 @@ class _LearningAugmented(
         self._require("effort", valid and 0 < self.effort < np.inf, "a positive number")
         valid = isinstance(self.verbose, Integral | np.bool_) and int(self.verbose) >= 0
         self._require("verbose", valid, "True or False")
-        single = np.ndim(self.unlabeled) == 0
-        self._require("unlabeled", single, "the one value that marks a missing label")
+        super()._check_params()
 
-    def _require(self, name: str, valid: bool, expected: str) -> None:
-        if not valid:
-            raise ValueError(f"{name} must be {expected}; got {getattr(self, name)!r}.")
+
+def _warn_of_scores(classes: np.ndarray, n_rows: int) -> None:
+    if looks_continuous(classes, n_rows) or looks_like_ids(classes, n_rows):
+        warnings.warn(
+            f"y has {len(classes):,} different values in {n_rows:,} rows, like a continuous score "
+            "or an id, and each is taken as a cluster's label. A Pipeline hands its regression "
+            "target to every step; pass y=None to cluster without labels, or class labels.",
+            stacklevel=3,
+        )
 
 
 def _is_count(value: Any) -> bool:
@@ -191,6 +199,9 @@ class LearningAugmentedKMeans(_LearningAugmented):
     share a < 1/2 of each cluster is mislabelled and a is among the guesses, the cost is within
     1 + (5a - 2a^2) / ((1 - 2a)(1 - a)) of the true partition's. It takes O(d m log m) time, plus
     O(d m k) per guess.
+
+    The result is the cheapest clustering found, which may agree with your classes less than your
+    labels did; `LabelsChangedWarning` says so. To have labels put right, use `LabelRepair`.
 
     Parameters
     ----------
@@ -225,6 +236,8 @@ class LearningAugmentedKMeans(_LearningAugmented):
         Row i belongs to `classes_[i]`. Centres beyond the number of labels come last.
     classes_ : ndarray
         The labels that have a centre: sorted, or with `init` in the order of the centres.
+    cluster_names_ : ndarray of shape (k,)
+        `classes_`, then None for each centre that has no label.
     labels_ : ndarray of shape (m,)
         Each point's nearest centre, as a row number of `cluster_centers_`.
     cost_, inertia_ : float
@@ -240,7 +253,7 @@ class LearningAugmentedKMeans(_LearningAugmented):
     >>> model = LearningAugmentedKMeans(random_state=0).fit(X, ["a", "a", "a", "a", "b", "b"])
     >>> model.cluster_centers_.ravel().tolist()
     [1.0, 11.0]
-    >>> model.classes_[model.labels_].tolist()
+    >>> model.cluster_names_[model.labels_].tolist()
     ['a', 'a', 'a', 'b', 'b', 'b']
     """
 

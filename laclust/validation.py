@@ -1,10 +1,8 @@
-"""Turning users' points and labels into the arrays that the kernels trust."""
+"""Turning users' points, centres, weights and seeds into the arrays that the kernels trust."""
 
-import numbers
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from laclust.core.points import Points
 from laclust.core.running.parallel import pmap, spans
@@ -87,47 +85,3 @@ def draw_seed(random_state: Seed) -> int:
     from sklearn.utils import check_random_state
 
     return int(check_random_state(random_state).randint(2**31 - 1))
-
-
-def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarray, np.ndarray]:
-    """The sorted distinct labels, and each row's place among them (-1 if it has no label)."""
-    if isinstance(y, list | tuple) and not any(isinstance(v, list | np.ndarray) for v in y[:1]):
-        y = np.fromiter(y, object, len(y))  # np.array would turn [1, "a"] into strings
-    elif not isinstance(y, pd.Series):
-        y = np.asarray(y)
-    if y.ndim == 2 and y.shape[1] == 1:
-        y = y[:, 0]
-    if y.ndim != 1:
-        raise ValueError(
-            f"y must hold one label per row, but has shape {y.shape}. "
-            "For class probabilities, pass their argmax."
-        )
-    if len(y) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows} rows but {len(y)} labels. "
-            "Give one label per row, with None where there is none."
-        )
-    if isinstance(y, np.ndarray) and not y.dtype.isnative:
-        y = y.astype(y.dtype.newbyteorder("="))
-    codes, found = pd.factorize(y)
-    values = list(found)
-    order = _sorted_places(values, [i for i, value in enumerate(values) if value != unlabeled])
-    if not order:
-        raise ValueError("Every label in y is missing. Label a few rows, or pass y=None.")
-    places = np.full(len(values) + 1, -1, np.int32)
-    places[order] = np.arange(len(order))
-    classes = np.asarray(found)[order]
-    plain = (str, numbers.Real)
-    if classes.dtype == object and any(all(isinstance(v, t) for v in classes) for t in plain):
-        classes = np.array(classes.tolist())
-    return classes, places[codes]
-
-
-def _sorted_places(values: list[Any], places: list[int]) -> list[int]:
-    def numbers_first(i: int) -> tuple[int, Any]:
-        return (0, values[i]) if isinstance(values[i], numbers.Real) else (1, str(values[i]))
-
-    try:
-        return sorted(places, key=values.__getitem__)
-    except TypeError:  # labels of mixed types
-        return sorted(places, key=numbers_first)

@@ -135,7 +135,7 @@ def test_pipelines_and_searches_with_metadata_routing(cls):
 
 def test_a_pickle_from_a_later_release_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("laclust.estimators._FORMAT_VERSION", 99)
+        patch.setattr(LearningAugmentedKMeans, "_format_version", 99)
         stored = pickle.dumps(LearningAugmentedKMeans())
     with pytest.raises(ValueError, match="Upgrade laclust"):
         pickle.loads(stored)

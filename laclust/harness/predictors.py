@@ -11,7 +11,7 @@ from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.errors import UserError
-from laclust.validation import encode_labels
+from laclust.labels import encode_labels
 
 
 @dataclass(frozen=True)

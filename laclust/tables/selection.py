@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from laclust.cautions import rounded_integers
 from laclust.core.running.parallel import pmap, row_spans, spans, threads
 from laclust.errors import UserError
 from laclust.tables import roles
@@ -107,11 +109,20 @@ def read_points(
                 _usable(X[faulty]), X[faulty], np.array(selection.medians)
             )
             selection.notices.append(f"Filled bad or empty cells with medians in {rows}.")
+    if caution := rounded_integers(X, lambda i, j: _as_typed(table, i, used[j]), selection.columns):
+        selection.notices.append(f"Warning: {caution}")
     if table.matrix is None and _ends_with_totals(selection.X):
         selection.notices.append(
             "Warning: the last row looks like column totals. If so, delete it."
         )
     return selection
+
+
+def _as_typed(table: Table, row: int, j: int) -> Any:
+    """A cell. Text may be parsed already; then 16 to 20 digits were most likely a whole number."""
+    value = table.column(j)[row].as_py()
+    parsed = table.locate and isinstance(value, float) and abs(value) < 2**64
+    return int(value) if parsed and float(f"{value:.15g}") != value else value
 
 
 def _ends_with_totals(X: np.ndarray) -> bool:

@@ -1,0 +1,83 @@
+"""What all the estimators share: taking input, checking parameters, and failing cleanly."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import DataConversionWarning
+from sklearn.utils.validation import validate_data
+
+from laclust.cautions import rounded_integers
+from laclust.core.points import Points
+from laclust.validation import as_points
+
+
+class Estimator(BaseEstimator):
+    """Subclasses have the parameters `unlabeled` and `n_jobs`."""
+
+    _format_version: ClassVar[int]  # of its pickles
+    unlabeled: Any
+    n_jobs: int | None
+
+    @contextmanager
+    def _whole_or_unchanged(self) -> Iterator[None]:
+        """Undo a fit that fails or is interrupted, so that no model is half old and half new."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _points(self, X: Any, reset: bool) -> Points:
+        if scipy.sparse.issparse(X):
+            raise TypeError("Sparse input is not supported. Pass a dense array: X.toarray().")
+        if np.ma.is_masked(X):
+            place = np.argwhere(np.ma.getmaskarray(X))[0].tolist()
+            raise ValueError(f"X is masked at {place}. Drop such rows or impute them.")
+        checked = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
+        if checked.dtype == object:  # a list that holds None, or very large integers
+            checked = checked.astype(np.float64)
+        points = as_points(checked, on_disk=isinstance(X, np.memmap))
+        if not (isinstance(X, np.ndarray) and X.dtype.kind == "f"):
+            names = getattr(self, "feature_names_in_", None)
+            if caution := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):
+                warnings.warn(caution, DataConversionWarning, stacklevel=3)
+        return points
+
+    def _check_params(self) -> None:
+        valid = self.n_jobs is None or (isinstance(self.n_jobs, Integral) and self.n_jobs != 0)
+        self._require("n_jobs", valid, "None or an integer other than 0")
+        single = np.ndim(self.unlabeled) == 0
+        self._require("unlabeled", single, "the one value that marks a missing label")
+
+    def _require(self, name: str, valid: bool, expected: str) -> None:
+        if not valid:
+            raise ValueError(f"{name} must be {expected}; got {getattr(self, name)!r}.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_format_version": self._format_version}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version", 1)
+        if version > self._format_version:
+            raise ValueError("This estimator is from a newer laclust. Upgrade laclust to load it.")
+        super().__setstate__(self._upgraded(state, version))
+
+    def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """The state of a pickle of that version, as this release would have it."""
+        return state
+
+
+def _cell(X: Any, row: int, column: int) -> Any:
+    if isinstance(X, list | tuple):
+        return X[row][column]
+    if hasattr(X, "column"):  # an Arrow table
+        return X.column(column)[row].as_py()
+    return getattr(X, "iat", X)[row, column]

@@ -1,0 +1,104 @@
+"""Users' labels as numbers 0, 1, ..., with each label kept exactly as it was given."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FEW = 20  # up to this many different labels never look like ids
+
+
+def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted distinct labels, and each row's place among them (-1 if it has no label)."""
+    y = _as_column(y)
+    if len(y) != n_rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_rows} rows but {len(y)} labels. "
+            "Give one label per row, with None where there is none."
+        )
+    if isinstance(y, np.ma.MaskedArray):
+        codes, present = np.full(n_rows, -1), ~np.ma.getmaskarray(y)
+        codes[present], found = pd.factorize(y.data[present])
+    else:
+        codes, found = pd.factorize(y)
+    values = list(found)
+    kept = [i for i, value in enumerate(values) if not _is_missing(value, unlabeled)]
+    if not kept:
+        raise ValueError("Every label in y is missing. Label a few rows, or pass y=None.")
+    order = _sorted_places(values, kept)
+    places = np.full(len(values) + 1, -1, np.int32)
+    places[order] = np.arange(len(order))
+    return _narrowest(np.asarray(found[order])), places[codes]
+
+
+def looks_continuous(classes: np.ndarray, n_rows: int) -> bool:
+    """Whether the labels are many, and numbers with fractions."""
+    many = len(classes) > max(min(_FEW, n_rows / 2), 2)
+    return many and any(isinstance(v, float | np.floating) and v % 1 > 0 for v in classes)
+
+
+def looks_like_ids(classes: np.ndarray, n_rows: int) -> bool:
+    """Whether the labels have under three rows each, as ids and whole-number scores do."""
+    return len(classes) > max(_FEW, n_rows / 3)
+
+
+def _as_column(y: Any) -> Any:
+    """One dimension, by routes that never turn whole numbers into floats to make room for gaps."""
+    if hasattr(y, "to_arrow"):  # polars
+        y = y.to_arrow()
+    if type(y).__module__.startswith("pyarrow"):
+        y = y.to_pandas(integer_object_nulls=True)
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    if isinstance(y, list | tuple):  # np.array would turn [1, "a"] into strings
+        y = [None if v is np.ma.masked else v for v in y]
+        nested = any(isinstance(v, list | np.ndarray) and np.ndim(v) for v in y[:1])
+        y = np.array(y, object) if nested else np.fromiter(y, object, len(y))
+    if not isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        y = y if isinstance(y, np.ma.MaskedArray) else np.asarray(y)
+        y = y if y.dtype.isnative else y.astype(y.dtype.newbyteorder("="))
+    if y.ndim == 2 and y.shape[1] == 1:
+        y = y[:, 0]
+    if y.ndim != 1:
+        raise ValueError(
+            f"y must hold one label per row, but has shape {y.shape}. "
+            "For class probabilities, pass their argmax."
+        )
+    return y
+
+
+def _is_missing(label: Any, unlabeled: Any) -> bool:
+    """A number and the text of that number count as the same mark."""
+    if pd.isna(label) is True:
+        return True
+    if pd.isna(unlabeled):
+        return False
+    pair = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in (label, unlabeled)]
+    text, other = sorted(pair, key=lambda v: not isinstance(v, str))
+    if isinstance(text, str) and isinstance(other, numbers.Real):
+        try:
+            text = int(text) if text.lstrip("-").isdecimal() else float(text)
+        except ValueError:
+            return False
+    return not isinstance(label, tuple) and bool(text == other)
+
+
+def _sorted_places(values: list[Any], places: list[int]) -> list[int]:
+    def numbers_first(i: int) -> tuple[int, Any]:
+        return (0, values[i]) if isinstance(values[i], numbers.Real) else (1, str(values[i]))
+
+    try:
+        return sorted(places, key=values.__getitem__)
+    except TypeError:  # labels of mixed types
+        return sorted(places, key=numbers_first)
+
+
+def _narrowest(classes: np.ndarray) -> np.ndarray:
+    """Objects as an array of numbers or strings, if that changes no label's value or type."""
+    if classes.dtype != object or not all(isinstance(v, str | numbers.Real) for v in classes):
+        return classes
+    given = [v.item() if isinstance(v, np.generic) else v for v in classes]
+    narrow = np.array(given)
+    same = all(type(a) is type(b) and a == b for a, b in zip(given, narrow.tolist(), strict=True))
+    return narrow if same else classes
