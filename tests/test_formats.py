@@ -1,4 +1,4 @@
-"""What earlier releases stored still opens. The files in formats/ were written by release 0.1.0."""
+"""What earlier releases stored still opens. The files in formats/ are never written anew."""
 
 import pickle
 import shutil
@@ -28,12 +28,19 @@ def unpickled(name):
 def test_fitted_estimators_predict_and_fit_again(name, cost):
     model = unpickled(name)
     assert model.classes_[model.predict(X)].tolist() == list("aaabbb")
+    assert model.cluster_names_.tolist() == ["a", "b"]
     assert model.transform(X).argmin(axis=1).tolist() == model.labels_.tolist()
     assert [model.cost_, model.inertia_, -model.score(X)] == pytest.approx([cost] * 3)
     assert (model.effort, model.init, model.n_iter_) == (1, None, 1)
     assert "random_state=0" in repr(model)
     for again in (clone(model), pickle.loads(pickle.dumps(model))):
         assert again.fit(X, Y).cost_ == pytest.approx(cost)
+
+
+@needs_numpy_2
+def test_a_fitted_label_repair_predicts():
+    model = pickle.loads((FORMATS / "repair1.pickle").read_bytes())
+    assert model.predict(X + 0.5).tolist() == model.labels_.tolist() == list("aaabbb")
 
 
 def test_an_unfitted_estimator_keeps_its_parameters():

@@ -49,27 +49,35 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_input_options(parser: argparse.ArgumentParser, out: str) -> None:
+    add = parser.add_argument
+    add("path", type=Path, help="CSV, TSV or text (also gzipped), xlsx, Parquet, npy or npz")
+    add("--labels", required=True, metavar="COLUMN|FILE", help="the given labels")
+    add("--out", type=Path, default=Path(out), help=f"the folder to write (default {out})")
+    add("--force", action="store_true", help="replace earlier output")
+    add("--seed", type=int, default=0, help="default 0")
+    add("--columns", nargs="+", action="extend", metavar="NAME", help="use only these columns")
+    add("--ignore", nargs="+", action="extend", metavar="NAME", help="leave these columns out")
+    add("--standardize", action="store_true", help="give every column mean 0 and deviation 1")
+    add("--unlabeled", metavar="LABEL", help="a label that means 'no label', as an empty one does")
+    _add_reading_options(parser)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="laclust", description="Clustering with noisy labels as advice.")
     parser.add_argument("--version", action="version", version=f"laclust {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     fit = commands.add_parser("fit", help="cluster a file of points with predicted labels")
+    _add_input_options(fit, "clusters")
     add = fit.add_argument
-    add("path", type=Path, help="CSV, TSV or text (also gzipped), xlsx, Parquet, npy or npz")
-    add("--labels", required=True, metavar="COLUMN|FILE", help="the predicted labels")
-    add("--out", type=Path, default=Path("clusters"), help="the folder to write (default clusters)")
-    add("--force", action="store_true", help="replace earlier output")
     add("--algo", choices=["kmeans", "kmedians"], default="kmeans")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
-    add("--seed", type=int, default=0, help="default 0")
-    add("--columns", nargs="+", action="extend", metavar="NAME", help="use only these columns")
-    add("--ignore", nargs="+", action="extend", metavar="NAME", help="leave these columns out")
-    add("--standardize", action="store_true", help="give every column mean 0 and deviation 1")
-    add("--unlabeled", metavar="LABEL", help="a label that means 'no label', as an empty one does")
-    _add_reading_options(fit)
+
+    repair = commands.add_parser("repair", help="find and put right the wrong labels in a file")
+    _add_input_options(repair, "repaired")
 
     predict = commands.add_parser("predict", help="assign new rows to the centres that fit saved")
     predict.add_argument("model", type=Path, help="the folder that fit wrote")
@@ -107,6 +115,10 @@ def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
         from laclust.cli.fit import fit
 
         fit(args)
+    elif args.command == "repair":
+        from laclust.cli.repair import repair
+
+        repair(args)
     else:
         from laclust.cli.predict import predict
 

@@ -4,7 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from laclust.cli.flags import read_flagged
+from laclust.cautions import empty_clusters, overrun_labels
+from laclust.cli.flags import as_record, checked_seed, read_flagged
 from laclust.core.geometry.objectives import OBJECTIVES
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -16,8 +17,8 @@ from laclust.progress import progress_bar
 from laclust.report.picture import draw_clusters
 from laclust.tables import clusters, output
 from laclust.tables.scaling import column_moments, standardized
-from laclust.terminal import cost_format, counted, say
-from laclust.validation import as_points, draw_seed
+from laclust.terminal import cost_format, counted, notice, say
+from laclust.validation import as_points
 
 _QUIET_SECONDS = 2.0  # a longer fit shows its progress
 
@@ -38,12 +39,19 @@ def fit(args: Namespace) -> None:
         label_costs = costs_of_labels(points, codes, plan.objective)
 
     summary = clusters.summarise(given, outcome, label_costs)
-    summary["options"] = {key: value for key, value in vars(args).items() if key != "command"}
+    summary["options"] = as_record(args)
     model = clusters.saved_model(given, outcome, args.algo, moments)
     assigned = outcome.named[outcome.solution.labels]
     picture = draw_clusters(points.values, codes, assigned, given.labels.names)
     clusters.write_clusters(args.out, given, outcome, model, summary, picture)
     _report(summary, args.standardize)
+    if caution := empty_clusters(outcome.solution):
+        notice(f"Warning: {caution}")
+    if caution := overrun_labels(codes, outcome.named, outcome.solution, given.labels.names):
+        notice(
+            f"Warning: {caution} For better labels run laclust repair (in Python, LabelRepair); "
+            "--no-refine (refine=False) keeps centres nearer the labels."
+        )
     say(f"Wrote {', '.join(clusters.FILES)} to {args.out}")
 
 
@@ -51,8 +59,6 @@ def _plan(args: Namespace) -> Plan:
     if args.method not in METHODS[args.algo]:
         names = ", ".join(METHODS[args.algo])
         raise UserError(f"Unknown --method {args.method!r} for {args.algo}; choose from {names}.")
-    if not 0 <= args.seed < 2**32:
-        raise UserError(f"--seed must be from 0 to {2**32 - 1}; got {args.seed}.")
     method = METHODS[args.algo][args.method]
     if args.alpha != "auto":
         try:
@@ -64,7 +70,7 @@ def _plan(args: Namespace) -> Plan:
             raise UserError(f"--alpha must be {expected}; got {args.alpha}.")
         method = method.guessing(guesses)
     follow_up = "refine" if args.refine else ""
-    return Plan(OBJECTIVES[args.algo], method, draw_seed(args.seed), follow_up=follow_up)
+    return Plan(OBJECTIVES[args.algo], method, checked_seed(args), follow_up=follow_up)
 
 
 def _report(summary: dict[str, Any], standardized: bool) -> None:

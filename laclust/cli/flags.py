@@ -4,9 +4,11 @@ from argparse import Namespace
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from laclust.errors import UserError
 from laclust.tables import ReadOptions
 from laclust.tables.inputs import Input, InputOptions, read_input
 from laclust.terminal import notice, say
+from laclust.validation import draw_seed
 
 T = TypeVar("T", ReadOptions, InputOptions)
 
@@ -25,3 +27,15 @@ def read_flagged(args: Namespace) -> Input:
     for line in found.selection.describe():
         say(line)
     return found
+
+
+def checked_seed(args: Namespace) -> int:
+    """The seed that the estimators would draw from `random_state=args.seed`."""
+    if not 0 <= args.seed < 2**32:
+        raise UserError(f"--seed must be from 0 to {2**32 - 1}; got {args.seed}.")
+    return draw_seed(args.seed)
+
+
+def as_record(args: Namespace) -> dict[str, Any]:
+    """The flags, to be stored with what they led to."""
+    return {key: value for key, value in vars(args).items() if key != "command"}

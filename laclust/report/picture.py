@@ -1,4 +1,4 @@
-"""The picture that `laclust fit` saves: the points before and after, and who moved where."""
+"""The picture of `fit` and `repair`: the points before and after, and who moved where."""
 
 import io
 
@@ -20,7 +20,13 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^Dv"
 
 
-def draw_clusters(X: np.ndarray, before: np.ndarray, after: np.ndarray, names: list[str]) -> bytes:
+def draw_clusters(
+    X: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    names: list[str],
+    words: tuple[str, str] = ("predicted", "assigned"),
+) -> bytes:
     """A PNG. `before` and `after` index `names`; -1 in `before` is unlabelled."""
     rows = np.sort(np.random.default_rng(0).permutation(len(X))[:_MOST_POINTS])
     plane = _principal_plane(X[rows].astype(np.float64))
@@ -30,9 +36,10 @@ def draw_clusters(X: np.ndarray, before: np.ndarray, after: np.ndarray, names: l
     with mpl.rc_context({"text.parse_math": False, "text.usetex": False}):
         figure = Figure(figsize=(14, 5.2), layout="constrained")
         left, middle, right = figure.subplots(1, 3)
-        _scatter(left, plane, before[rows], "Before: predicted labels")
-        _scatter(middle, plane, after[rows], "After: assigned clusters")
+        _scatter(left, plane, before[rows], f"Before: {words[0]} labels")
+        _scatter(middle, plane, after[rows], f"After: {words[1]} labels")
         _moves(right, overlap(before + 1, after, (len(names) + 1, len(names))), shown, titles)
+        right.set(ylabel=words[0], xlabel=words[1])
         keys = [Line2D([], [], **_look(i)) for i in shown]
         if before.min() < 0:
             keys, titles = [*keys, Line2D([], [], **_look(-1))], [*titles, "(unlabelled)"]
@@ -85,4 +92,4 @@ def _moves(ax: Axes, counts: csr_array, shown: np.ndarray, titles: list[str]) ->
     ax.set_xticks(range(len(shown)), titles, rotation=45, ha="right")
     ax.set_yticks(range(len(table)), titles + ["(unlabelled)"] * len(extra))
     part = f" ({len(shown)} largest clusters)" if len(shown) < counts.shape[1] else ""
-    ax.set(title=f"Who moved where{part}", xlabel="assigned", ylabel="predicted")
+    ax.set(title=f"Who moved where{part}")

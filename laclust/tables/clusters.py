@@ -1,6 +1,5 @@
 """The folder that `laclust fit` writes."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -68,13 +67,10 @@ def write_clusters(
     predicted = names[given.labels.codes].tolist()
     distances = outcome.solution.distances
     rows = output.assignments(given.table, given.selection, assigned, distances, predicted)
-    record = json.dumps(
-        summary | {"model": asdict(model)}, indent=1, ensure_ascii=False, default=str
-    )
     contents = (
         output.csv_text(centers).encode(),
         output.csv_text(rows).encode(),
         picture,
-        record.encode(errors="replace"),
+        output.json_bytes(summary | {"model": asdict(model)}),
     )
     output.write_folder(folder, dict(zip(FILES, contents, strict=True)))

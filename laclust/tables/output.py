@@ -1,7 +1,8 @@
-"""Writing what `fit` and `predict` find."""
+"""Writing what the commands find."""
 
 import csv
 import io
+import json
 import re
 import shutil
 import uuid
@@ -44,6 +45,11 @@ def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True
     return out.getvalue()
 
 
+def json_bytes(record: Mapping[str, Any]) -> bytes:
+    """A summary as JSON in UTF-8."""
+    return json.dumps(record, indent=1, ensure_ascii=False, default=str).encode(errors="replace")
+
+
 def unused_name(name: str, taken: Iterable[str]) -> str:
     """The name, with underscores added until it is new."""
     taken = set(taken)
@@ -60,13 +66,19 @@ def assignments(
     predicted: Sequence[str] | None = None,
 ) -> dict[str, Sequence[Any]]:
     """A row per row of the table; a dropped row has no `assigned` or `distance`."""
-    columns: dict[str, Sequence[Any]] = {"row": range(1, table.n_rows + 1)}
-    if predicted is not None:
-        columns["predicted"] = predicted
+    columns: dict[str, Sequence[Any]] = {} if predicted is None else {"predicted": predicted}
     for name, values in (("assigned", assigned), ("distance", distances.tolist())):
         full = np.full(table.n_rows, None, object)
         full[selection.kept] = values
         columns[name] = full.tolist()
+    return numbered(table, selection, columns)
+
+
+def numbered(
+    table: Table, selection: Selection, columns: Mapping[str, Sequence[Any]]
+) -> dict[str, Sequence[Any]]:
+    """The columns, with the rows' numbers in front and the table's id columns behind."""
+    columns = {"row": range(1, table.n_rows + 1), **columns}
     for j in selection.ids:
         name = table.names[j] if table.given[j] else "index"
         columns[unused_name(name, columns)] = as_text(table.column(j)).to_pylist()

@@ -36,6 +36,10 @@ class SavedModel:
             summary = json.loads(path.read_bytes())
             if summary["format_version"] > FORMAT_VERSION:
                 raise UserError(f"{path} is from a newer laclust. Upgrade laclust to read it.")
+            if "error_rate" in summary:
+                raise UserError(
+                    f"{path} is from `laclust repair`. Name the folder that `fit` wrote."
+                )
             model = cls(**summary["model"])
             per_column = [v for v in (model.mean, model.scale, model.medians) if v is not None]
             numbers = np.array([*model.centers, *per_column], np.float64)

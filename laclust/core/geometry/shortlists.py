@@ -25,7 +25,8 @@ from laclust.core.running.products import products
 _NUMBER_BITS = (1 << 29) - 1
 _FAR = 1e36  # stands for whatever overflowed
 _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of a squared length
-#: Many centres are dealt at random into at least this many heats, and only winners are ranked.
+#: Many centres are dealt at random into heats, and only the winners are ranked. There are at
+#: least this many, and 16 for each place on a list.
 _HEATS = 128
 _PILOT_ROWS = 512
 _RECALL = 0.97  # of the nearer half of each list, which a product along fewer axes must find
@@ -76,7 +77,8 @@ def _rank_exactly(
 @kernel
 def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
     centers, frame, axes, order = field
-    length, heat, step = lists.near.shape[1], max(len(order) // _HEATS, 1), frame.step
+    length, step = lists.near.shape[1], frame.step
+    heat = max(len(order) // max(_HEATS, 16 * length), 1)
     keys, new = np.empty((length, step)), np.empty(step)
     key_bits, new_bits = keys.view(np.int64), new.view(np.int64)
     least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
