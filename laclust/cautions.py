@@ -44,9 +44,9 @@ def empty_clusters(solution: Solution) -> str | None:
     used[solution.labels] = True
     if used.all():
         return None
-    cause = "There are no more distinct points than that"
+    cause = "There are no more distinct points than that, so ask for fewer clusters"
     if solution.cost > 0:
-        cause = "The other centres are no point's nearest"
+        cause = "The others are no point's nearest; refinement or more effort would use them"
     return f"Only {used.sum():,} of the {k:,} clusters have points. {cause}."
 
 

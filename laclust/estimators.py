@@ -89,7 +89,7 @@ class _LearningAugmented(
             self.n_iter_, self._n_features_out = max(outcome.rounds, 1), k
 
         if caution := empty_clusters(best):
-            warnings.warn(f"{caution} Lower n_clusters.", ConvergenceWarning, stacklevel=2)
+            warnings.warn(caution, ConvergenceWarning, stacklevel=2)
         if codes is not None and (
             caution := overrun_labels(codes, outcome.named, best, classes.tolist())
         ):

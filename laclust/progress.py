@@ -30,22 +30,25 @@ class _Display:
         self.task = self.bar.add_task("Starting", total=1, cost="")
         self.live = self.bar.console.is_interactive or self.bar.console.is_jupyter
         self.shown, self.done, self.next_line = False, 0.0, 0.0
+        self.lock = threading.Lock()  # a timer calls `show`, and lines must stay in order
 
     def show(self) -> None:
-        self.shown = True
-        if self.live:
-            self.bar.start()
-        else:
-            self._print_line()
+        with self.lock:
+            self.shown = True
+            if self.live:
+                self.bar.start()
+            else:
+                self._print_line()
 
     def report(self, stage: str, done: float, cost: float | None) -> None:
         from laclust.terminal import cost_format
 
         self.done = max(self.done, done)
         text = "" if cost is None else f"cost {cost:{cost_format(cost)}}"
-        self.bar.update(self.task, description=stage, completed=self.done, cost=text)
-        if self.shown and not self.live and (done == 1 or monotonic() > self.next_line):
-            self._print_line()
+        with self.lock:
+            self.bar.update(self.task, description=stage, completed=self.done, cost=text)
+            if self.shown and not self.live and (done == 1 or monotonic() > self.next_line):
+                self._print_line()
 
     def _print_line(self) -> None:
         self.bar.console.print(self.bar.get_renderable(), soft_wrap=False)

@@ -1,5 +1,6 @@
 """`effort`, `init`, `verbose`, and what tools written for `KMeans` expect."""
 
+import io
 import pickle
 import time
 
@@ -92,19 +93,20 @@ def test_verbose_shows_the_cost_and_changes_nothing(cls, capsys):
 
 
 @pytest.mark.parametrize("terminal", [False, True])
-def test_a_delayed_bar_shows_only_on_long_work(terminal, capsys, monkeypatch):
+def test_a_delayed_bar_shows_only_on_long_work(terminal, monkeypatch):
+    err = io.StringIO()
+    err.isatty = lambda: terminal
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    monkeypatch.setattr("sys.stderr", err)
     with progress_bar(60) as report:
         report("Done", 1, 5.0)
-    assert not capsys.readouterr().err
+    assert not err.getvalue()
     with progress_bar(0.01) as report:
-        report("Refining", 0.5, 1234.5)
-        shown, deadline = "", time.monotonic() + 60
-        while not shown.strip() and time.monotonic() < deadline:  # with no further report
-            shown += capsys.readouterr().err
+        deadline = time.monotonic() + 60
+        while "Starting" not in err.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)  # the bar must come up with no report to prompt it
         report("Done", 1, 1200.0)
-    assert shown and "cost 1,200" in capsys.readouterr().err
+    assert "Starting" in err.getvalue() and "cost 1,200" in err.getvalue()
 
 
 @each_class
