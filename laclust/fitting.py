@@ -14,7 +14,7 @@ import numpy as np
 from laclust.core.agreement import overlap, pair_up
 from laclust.core.geometry.objectives import Objective, Solution
 from laclust.core.points import Points
-from laclust.core.running.blocks import group_rows
+from laclust.core.running.blocks import label_groups
 from laclust.core.search import race
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.refine import Refiner
@@ -83,7 +83,7 @@ def fit_centers(
     )
     k = plan.k or len(names)
     if labels is not None and advised:
-        sets = _propose(points, labels, names, plan)
+        sets = _propose(points, labels, plan)
     else:
         sets = (np.empty((0, points.dim)) if plan.init is None else plan.init)[None]
     proposed = perf_counter()
@@ -119,8 +119,8 @@ def fit_centers(
     return Outcome(best, names, guess, rounds, seconds)
 
 
-def _propose(points: Points, labels: np.ndarray, names: np.ndarray, plan: Plan) -> np.ndarray:
-    groups = [rows for rows in group_rows(labels, names[-1] + 1) if len(rows)]
+def _propose(points: Points, labels: np.ndarray, plan: Plan) -> np.ndarray:
+    groups = label_groups(labels)
     task = Task(points, groups, plan.objective, plan.seed, plan.n_rounds, plan.delta)
     return plan.method.propose(task, np.array(plan.method.guesses))
 

@@ -1,11 +1,10 @@
 """`laclust fit`: clusters for a file of points with predicted labels."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from laclust.cautions import empty_clusters, overrun_labels
-from laclust.cli.flags import as_record, checked_seed, read_flagged
+from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
 from laclust.core.geometry.objectives import OBJECTIVES
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -15,7 +14,7 @@ from laclust.fitting import Plan, fit_centers
 from laclust.methods import METHODS
 from laclust.progress import progress_bar
 from laclust.report.picture import draw_clusters
-from laclust.tables import clusters, output
+from laclust.tables import clusters
 from laclust.tables.scaling import column_moments, standardized
 from laclust.terminal import cost_format, counted, notice, say
 from laclust.validation import as_points
@@ -26,12 +25,11 @@ _QUIET_SECONDS = 2.0  # a longer fit shows its progress
 def fit(args: Namespace) -> None:
     """Read, cluster, write and report."""
     plan = _plan(args)
-    targets = [args.out / name for name in clusters.FILES]
-    output.check_free(targets, [args.path, Path(args.labels)], args.force)
+    check_out(args, clusters.FILES)
     given = read_flagged(args)
 
     announce_compilation()
-    X, codes = given.selection.X, given.labels.codes[given.selection.kept]
+    X, codes = given.selection.X, given.codes
     moments = column_moments(X) if args.standardize else (None, None)
     with threads(None), progress_bar(_QUIET_SECONDS) as report:
         points = as_points(standardized(X, *moments))

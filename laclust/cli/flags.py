@@ -1,12 +1,15 @@
 """Where argparse's objects stop: from parsed flags to the options that `tables` takes."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, TypeVar
 
 from laclust.errors import UserError
 from laclust.tables import ReadOptions
 from laclust.tables.inputs import Input, InputOptions, read_input
+from laclust.tables.output import check_free
 from laclust.terminal import notice, say
 from laclust.validation import draw_seed
 
@@ -27,6 +30,11 @@ def read_flagged(args: Namespace) -> Input:
     for line in found.selection.describe():
         say(line)
     return found
+
+
+def check_out(args: Namespace, names: Sequence[str]) -> None:
+    """Refuse, before any work, an --out in which these files would replace something."""
+    check_free([args.out / name for name in names], [args.path, Path(args.labels)], args.force)
 
 
 def checked_seed(args: Namespace) -> int:

@@ -1,18 +1,17 @@
 """`laclust repair`: better labels for a file of points."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from laclust.cli.flags import as_record, checked_seed, read_flagged
+from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.labels import encode_labels
 from laclust.repair.model import repair_labels
 from laclust.report.picture import draw_clusters
-from laclust.tables import output, repairs
+from laclust.tables import repairs
 from laclust.tables.scaling import column_moments, standardized
 from laclust.terminal import counted, say
 from laclust.validation import as_points
@@ -23,19 +22,18 @@ _SHOWN = 5
 def repair(args: Namespace) -> None:
     """Read, repair, write and report."""
     seed = checked_seed(args)
-    targets = [args.out / name for name in repairs.FILES]
-    output.check_free(targets, [args.path, Path(args.labels)], args.force)
+    check_out(args, repairs.FILES)
     given = read_flagged(args)
 
     announce_compilation()
-    X, codes = given.selection.X, given.labels.codes[given.selection.kept]
+    X, codes = given.selection.X, given.codes
     present, labels = encode_labels(codes, len(X), unlabeled=-1)  # dropped rows may take one along
     with threads(None):
         points = as_points(standardized(X, *column_moments(X)) if args.standardize else X)
         found = repair_labels(points, labels, seed)
     repaired: np.ndarray = present[found.labels]
 
-    summary = repairs.summarise(given, repaired, found.confidence) | {"options": as_record(args)}
+    summary = repairs.summarise(given, repaired, found) | {"options": as_record(args)}
     picture = draw_clusters(
         points.values, codes, repaired, given.labels.names, ("given", "repaired")
     )

@@ -10,7 +10,7 @@ import numpy as np
 from laclust.core.agreement import realised_error
 from laclust.core.geometry.objectives import OBJECTIVES
 from laclust.core.points import Points
-from laclust.core.running.blocks import group_rows
+from laclust.core.running.blocks import label_groups
 from laclust.core.running.parallel import thread_count, threads
 from laclust.data import DATASETS
 from laclust.errors import UserError
@@ -82,7 +82,7 @@ class Problem:
         rng = np.random.default_rng(seed_for(settings.seed, "labels", settings.alpha))
         truth = Truth(points, reference, k, objective, settings.alpha, rng, rows)
         predicted = PREDICTORS[settings.predictor](truth, **settings.predictor_options)
-        centers = [objective.center(points, g) for g in group_rows(reference, k) if len(g)]
+        centers = [objective.center(points, g) for g in label_groups(reference)]
         cost = objective.assign(points, np.array(centers)).cost
         return cls(
             settings, points, reference, predicted, cost, realised_error(predicted, reference, k)

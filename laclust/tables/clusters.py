@@ -33,18 +33,13 @@ def saved_model(
 
 def summarise(given: Input, outcome: Outcome, label_costs: tuple[float, float]) -> dict[str, Any]:
     """The figures of summary.json."""
-    codes = given.labels.codes[given.selection.kept]
-    changed = (outcome.named[outcome.solution.labels] != codes) & (codes >= 0)
     return {
         "format_version": saved.FORMAT_VERSION,
         "laclust_version": __version__,
         "cost": outcome.solution.cost,
         "cost_of_trusting_labels": label_costs[0],
         "cost_of_label_centers": label_costs[1],
-        "rows": len(codes),
-        "rows_dropped": given.table.n_rows - len(codes),
-        "rows_unlabeled": int(np.sum(codes < 0)),
-        "rows_changed": int(np.sum(changed)),
+        **given.row_counts(outcome.named[outcome.solution.labels]),
         "winning_alpha": outcome.guess,
         "columns": given.selection.columns,
         "columns_left_out": given.selection.left_out,

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from laclust.errors import UserError
 from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.labels import Labels, parse_labels, read_label_file
@@ -31,6 +33,21 @@ class Input:
     table: Table
     selection: Selection
     labels: Labels
+
+    @property
+    def codes(self) -> np.ndarray:
+        """The labels of the rows that are points; -1 is none."""
+        return self.labels.codes[self.selection.kept]
+
+    def row_counts(self, after: np.ndarray) -> dict[str, int]:
+        """What became of the rows, for a summary. `after` is like `codes`."""
+        codes = self.codes
+        return {
+            "rows": len(codes),
+            "rows_dropped": self.table.n_rows - len(codes),
+            "rows_unlabeled": int(np.sum(codes < 0)),
+            "rows_changed": int(np.sum((after != codes) & (codes >= 0))),
+        }
 
 
 def read_input(options: InputOptions) -> Input:

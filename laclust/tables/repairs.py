@@ -7,6 +7,7 @@ import numpy as np
 
 from laclust import __version__
 from laclust.core.agreement import overlap
+from laclust.repair.model import Repair
 from laclust.tables import output, saved
 from laclust.tables.inputs import Input
 
@@ -16,21 +17,18 @@ _SUSPECT = 0.5  # a label is suspect if it is more likely wrong than right
 _CONFUSIONS = 20
 
 
-def summarise(given: Input, repaired: np.ndarray, confidence: np.ndarray) -> dict[str, Any]:
+def summarise(given: Input, repaired: np.ndarray, found: Repair) -> dict[str, Any]:
     """The figures of summary.json. `repaired` holds places among the labels' names."""
-    names, codes = given.labels.names, given.labels.codes[given.selection.kept]
+    names, codes = given.labels.names, given.codes
     changed = (repaired != codes) & (codes >= 0)
     moves = overlap(codes[changed], repaired[changed], (len(names), len(names))).tocoo()
     commonest = np.argsort(-moves.data, kind="stable")[:_CONFUSIONS]
     return {
         "format_version": FORMAT_VERSION,
         "laclust_version": __version__,
-        "error_rate": 1 - float(np.nanmean(confidence)),
-        "rows": len(codes),
-        "rows_dropped": given.table.n_rows - len(codes),
-        "rows_unlabeled": int(np.sum(codes < 0)),
-        "rows_changed": int(np.sum(changed)),
-        "rows_suspect": int(np.sum(confidence < _SUSPECT)),
+        "error_rate": found.error_rate,
+        **given.row_counts(repaired),
+        "rows_suspect": int(np.sum(found.confidence < _SUSPECT)),
         "confusions": [
             {
                 "given": names[moves.row[i]],

@@ -89,3 +89,8 @@ def group_rows(labels: np.ndarray, k: int) -> list[np.ndarray]:
     groups = [order[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
     _scatter(labels, starts, order)
     return groups
+
+
+def label_groups(labels: np.ndarray) -> list[np.ndarray]:
+    """The row numbers of each label that occurs, in the labels' order."""
+    return [rows for rows in group_rows(labels, labels.max() + 1) if len(rows)]

@@ -108,7 +108,7 @@ class Refiner:
             more = min(
                 budget.allowance(self._work(self.points, k), self.effort) / 2, 4 * tries * work
             )
-            self._allowed = max(self._allowed, self._spent + max(more, 0))
+            self._allowed = max(self._allowed, self._spent + more)
         if self._spent + 2 * work > self._allowed:
             return None
         best = start = start if whole else self._settle(sample, start.centers, _TRIAL)

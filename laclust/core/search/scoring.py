@@ -11,7 +11,7 @@ from laclust.core.running.blocks import (
     FLOAT32_TINY,
     Frame,
     centred,
-    group_rows,
+    label_groups,
     load,
     pivot,
 )
@@ -128,7 +128,7 @@ def costs_of_labels(
     points: Points, labels: np.ndarray, objective: Objective
 ) -> tuple[float, float]:
     """With a centre per label: the cost if labelled points stay, and if all take the nearest."""
-    groups = [rows for rows in group_rows(labels, labels.max() + 1) if len(rows)]
+    groups = label_groups(labels)
     centers = np.array(map_clusters(lambda i: objective.center(points, groups[i]), groups))
     nearest = objective.assign(points, centers)
     distances = nearest.distances
