@@ -1,22 +1,23 @@
 """The one way kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from laclust.core.running.cache import KernelCache
 
 # Enough to vectorise sums, while infinities and NaNs keep their meaning.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
 
 
 def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-
     def compile_on_first_call(function: Callable[..., Any]) -> Callable[..., Any]:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # no cache folder is writable
-            return numba.njit(**options)(function)
+        compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+        with suppress(RuntimeError, OSError):  # no cache folder is writable, or there is no source
+            compiled._cache = KernelCache(function)
+        return compiled
 
     return compile_on_first_call
 
@@ -24,3 +25,5 @@ def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Calla
 kernel = _compiler(_REORDER_SUMS)
 #: For kernels that meet finite numbers only; this also vectorises the search for a minimum.
 finite_kernel = _compiler(True)
+#: For kernels that must round alike on every processor. Their sums are not vectorised.
+strict_kernel = _compiler(False)
