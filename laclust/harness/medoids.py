@@ -7,8 +7,11 @@ from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows, pivot
 from laclust.core.running.parallel import pmap, spans
 from laclust.core.search.lloyd import MAX_STEPS
+from laclust.core.ties import first_least
 
 _BLOCK = 1024
+_SAME_TOTAL = 1e-9  # totals that differ by less than this share are tied
+_ROUNDING = 1e-12  # a squared distance below this share of the squared lengths is that of a copy
 
 
 def total_distances(points: Points, rows: np.ndarray) -> np.ndarray:
@@ -27,10 +30,9 @@ def total_distances(points: Points, rows: np.ndarray) -> np.ndarray:
             table *= -2
             table += lengths
             table += np.einsum("ij,ij->i", B, B)
-            np.sqrt(np.maximum(table, 0, out=table), out=table)
-            if own:
-                np.fill_diagonal(table, 0)
-            else:
+            table[table < _ROUNDING * lengths] = 0
+            np.sqrt(table, out=table)
+            if not own:
                 sums[block] += table.sum(axis=0)
             sums[blocks[first]] += table.sum(axis=1)
         return sums
@@ -42,12 +44,27 @@ def total_distances(points: Points, rows: np.ndarray) -> np.ndarray:
     return totals
 
 
+def distinct_rows(points: Points, rows: np.ndarray, count: int) -> list[int]:
+    """The first `count` of `rows` that are no copy of an earlier one, or all that there are."""
+    found: dict[bytes, int] = {}
+    for row in rows:
+        found.setdefault((points.read(row) + 0.0).tobytes(), row)  # -0 + 0 is 0
+        if len(found) == count:
+            break
+    return list(found.values())
+
+
 def central_points(points: Points, k: int) -> np.ndarray:
-    """The k points with the least total distance to all others."""
+    """The k distinct points with the least total distance to all others."""
+    totals = total_distances(points, np.arange(len(points)))
+    order = np.argsort(totals, kind="stable")
+    ranks = np.cumsum(np.diff(totals[order], prepend=0) > _SAME_TOTAL * totals[order])
+    order = order[np.lexsort((order, ranks))]
     # Their order settles ties between medoids. scikit-learn-extra takes it from NumPy's scalar
     # argpartition, which long doubles still get; float64 gets one that depends on the processor.
-    totals = total_distances(points, np.arange(len(points))).astype(np.longdouble)
-    return points.read(np.argpartition(totals, k - 1)[:k])
+    places = np.argsort(order).astype(np.longdouble)
+    places[distinct_rows(points, order, k)] -= len(points)
+    return points.read(np.argpartition(places, k - 1)[:k])
 
 
 def alternate(points: Points, medoids: np.ndarray) -> Solution:
@@ -60,8 +77,8 @@ def alternate(points: Points, medoids: np.ndarray) -> Solution:
         if not len(rows) or np.array_equal(rows, rows_before):
             return medoid
         totals = total_distances(points, rows)
-        current = totals[solution.distances[rows].argmin()]
-        return points.read(rows[totals.argmin()]) if totals.min() < current else medoid
+        best, current = first_least(totals, _SAME_TOTAL), totals[solution.distances[rows].argmin()]
+        return points.read(rows[best]) if totals[best] < current * (1 - _SAME_TOTAL) else medoid
 
     for _ in range(MAX_STEPS):
         groups = group_rows(solution.labels, len(medoids))

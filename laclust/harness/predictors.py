@@ -10,8 +10,11 @@ from laclust.core.agreement import overlap
 from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
+from laclust.core.ties import first_smallest
 from laclust.errors import UserError
 from laclust.labels import encode_labels
+
+_SAME_DISTANCE = 1e-6  # medians are no more precise
 
 
 @dataclass(frozen=True)
@@ -29,15 +32,16 @@ class Truth:
     def flip(self, rank: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """In each cluster, give the floor(alpha n) lowest-ranked rows another label at random."""
         labels = self.reference.copy()
+        # Each row has its own draw, whichever others are chosen and in whatever order.
+        shifts = self.rng.integers(1, max(self.k, 2), len(labels))
         for i, rows in enumerate(group_rows(self.reference, self.k)):
-            count = int(self.alpha * len(rows) * (1 + 1e-12))
-            if count and self.k > 1:
-                chosen = rows[np.argsort(rank(rows), kind="stable")[:count]]
-                labels[chosen] = (i + self.rng.integers(1, self.k, count)) % self.k
+            if count := int(self.alpha * len(rows) * (1 + 1e-12)):
+                chosen = rows[first_smallest(rank(rows), count, _SAME_DISTANCE)]
+                labels[chosen] = (i + shifts[chosen]) % self.k
         return labels
 
     def distances_to_center(self, rows: np.ndarray) -> np.ndarray:
-        center = self.objective.center(self.points, rows)
+        center = self.objective.exact_center(self.points, rows)
         return self.objective.distances_to(self.points, rows, center)
 
 

@@ -2,23 +2,26 @@
 
 import hashlib
 import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
 
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS
+from laclust.core.geometry.objectives import KMEANS, KMEDIANS, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import row_spans
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.resize import grow
+from laclust.core.ties import first_least
 from laclust.errors import UserError, brief
 from laclust.files import atomic
-from laclust.harness.medoids import alternate, central_points
-from laclust.terminal import notice
+from laclust.harness.medoids import alternate, central_points, distinct_rows
+from laclust.terminal import counted, notice
 
 #: Change it when the reference partition or a predictor changes; stored runs are then not reused.
-PROTOCOL = 1
+PROTOCOL = 2
 _STARTS = 10
 
 
@@ -30,13 +33,16 @@ def checksum(points: Points) -> str:
     return state.hexdigest()
 
 
-def _kmeans(points: Points, k: int) -> np.ndarray:
+def _best_start(
+    points: Points, k: int, objective: Objective, improve: Callable[[np.ndarray], Solution]
+) -> np.ndarray:
     rng, none = np.random.default_rng(0), np.empty((0, points.dim))
-    tries = (
-        lloyd(points, grow(points, none, k, KMEANS, rng), KMEANS, tolerance=0)
-        for _ in range(_STARTS)
-    )
-    return min(tries, key=lambda solution: solution.cost).labels
+    tries = [improve(grow(points, none, k, objective, rng)) for _ in range(_STARTS)]
+    return tries[first_least(np.array([solution.cost for solution in tries]))].labels
+
+
+def _kmeans(points: Points, k: int) -> np.ndarray:
+    return _best_start(points, k, KMEANS, partial(lloyd, points, objective=KMEANS, tolerance=0))
 
 
 def _kmedoids(points: Points, k: int) -> np.ndarray:
@@ -44,9 +50,7 @@ def _kmedoids(points: Points, k: int) -> np.ndarray:
 
 
 def _kmedoids_plus_plus(points: Points, k: int) -> np.ndarray:
-    rng, none = np.random.default_rng(0), np.empty((0, points.dim))
-    tries = (alternate(points, grow(points, none, k, KMEDIANS, rng)) for _ in range(_STARTS))
-    return min(tries, key=lambda solution: solution.cost).labels
+    return _best_start(points, k, KMEDIANS, partial(alternate, points))
 
 
 def _sklearn_extra(points: Points, k: int) -> np.ndarray:
@@ -68,8 +72,18 @@ MEDOID_CHOICES = {
 
 
 def partition(points: Points, k: int, choice: str) -> np.ndarray:
-    """Labels 0..k-1 by "kmeans" or one of MEDOID_CHOICES."""
-    return ({"kmeans": _kmeans} | MEDOID_CHOICES)[choice](points, k)
+    """Labels 0..k-1 by "kmeans" or one of MEDOID_CHOICES, numbered in the order of the rows."""
+    if (distinct := len(distinct_rows(points, np.arange(len(points)), k + 1))) <= k:
+        raise UserError(
+            f"k={k} needs more than the {counted(distinct, 'distinct row')} that the data has: the "
+            "reference would cost nothing, and no ratio to it would have a meaning. Lower k."
+        )
+    labels = ({"kmeans": _kmeans} | MEDOID_CHOICES)[choice](points, k)
+    _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
+    if len(firsts) < k:
+        cure = "Lower k" if choice == "kmeans" else "Set algo.reference=kmedoids++"
+        raise UserError(f"The {choice} reference uses only {len(firsts)} of {k} clusters. {cure}.")
+    return np.argsort(np.argsort(firsts)).astype(np.int32)[labels]
 
 
 def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.ndarray:

@@ -9,7 +9,7 @@ from math import floor, log10
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
-from laclust.methods.base import Task, trimmed_centers
+from laclust.methods.base import Task, best_anchors, trimmed_centers
 
 _CANDIDATES = 10
 
@@ -31,9 +31,8 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         for guess in guesses:
             candidates = points.read(rng.choice(rows, min(_CANDIDATES, n), replace=False))
             sample = rng.choice(rows, size, replace=size > n)
-            squared = np.sort(task.objective.distances(points, sample, candidates) ** 2)
-            scores = squared[:, : size - max(1, floor(1.3 * guess * size))].sum(axis=1)
-            anchors.append(candidates[scores.argmin()])
+            kept = size - max(1, floor(1.3 * guess * size))
+            anchors.append(best_anchors(task, sample, candidates, np.array([kept]))[0])
         return trimmed_centers(task, rows, np.array(anchors), kept_count(n, guesses))
 
     return task.per_cluster(centers_of)

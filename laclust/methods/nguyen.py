@@ -7,7 +7,10 @@ import numpy as np
 
 from laclust.core.geometry.columns import scan_sorted_columns
 from laclust.core.geometry.windows import kept_count, tightest_window_means
+from laclust.core.ties import first_least
 from laclust.methods.base import Task, mask_batches, nearest_masks, table_batches, trimmed_centers
+
+_SAME_COST = 1e-6  # medians are no more precise
 
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
@@ -58,4 +61,4 @@ def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, w: int) -
         for part in table_batches(len(anchors), len(rows)):
             table = objective.distances(points, rows, medians[-1][part])
             costs.append(np.einsum("gi,gi->g", table, masks[part]))
-    return np.vstack(medians)[np.concatenate(costs).argmin()]
+    return np.vstack(medians)[first_least(np.concatenate(costs), _SAME_COST)]

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
-from laclust.methods.base import Task, table_batches, trimmed_centers
+from laclust.methods.base import Task, best_anchors, trimmed_centers
 
 _SAMPLE = 10
 _MEANS = 20
@@ -32,19 +32,13 @@ def _search(
     task: Task, guesses: np.ndarray, n_samples: int, candidates_from: Callable[..., np.ndarray]
 ) -> np.ndarray:
     """The centre of the w nearest points of the candidate that costs least on its own w."""
-    points, objective = task.points, task.objective
+    points = task.points
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n = len(rows)
         drawn = [rng.choice(rows, min(_SAMPLE, n), replace=False) for _ in range(n_samples)]
         candidates = candidates_from(points.read(np.array(drawn)))
         counts = kept_count(n, guesses)
-        scores = np.empty((len(candidates), len(guesses)))
-        for batch in table_batches(len(candidates), n):
-            table = objective.distances(points, rows, candidates[batch])
-            table.sort()
-            table **= objective.power
-            scores[batch] = np.cumsum(table, axis=1, out=table)[:, counts - 1]
-        return trimmed_centers(task, rows, candidates[scores.argmin(axis=0)], counts)
+        return trimmed_centers(task, rows, best_anchors(task, rows, candidates, counts), counts)
 
     return task.per_cluster(centers_of)

@@ -35,6 +35,7 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> list[Verdict]:
         f"Drawn by `laclust figures` from {summary['run'].nunique()} stored runs, with up to "
         f"{summary['trials'].max()} trials of each method. Points are means and bars are one "
         "standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
+        *_protocols(summary, paper),
         *_overview(verdicts),
     ]
     if shown := [name for name in _CAPTIONS if name in figures]:
@@ -52,6 +53,15 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> list[Verdict]:
 
 def _image(path: Path, caption: str) -> str:
     return f"{caption}\n\n![{path.stem}](figures/{path.name})"
+
+
+def _protocols(summary: pd.DataFrame, paper: Paper) -> list[str]:
+    if summary["protocol"].nunique() < 2 or paper.shown().empty:
+        return []
+    return [
+        "This folder holds runs of several protocols, whose labels differ. The paper's figures and "
+        f"verdicts use protocol {summary['protocol'][paper.shown()[0]]} alone."
+    ]
 
 
 def _overview(verdicts: list[Verdict]) -> list[str]:

@@ -43,5 +43,6 @@ def write_tables(summary: pd.DataFrame, paper: Paper, folder: Path) -> None:
         write_text(folder / f"{algo}_runtime.tex", text)
     rest = summary.drop(paper.cost.index.union(paper.time.index))
     if len(rest):
-        varying = [name for name in ("fraction", "seed", "options") if rest[name].nunique() > 1]
+        names = ("fraction", "seed", "options", "protocol")
+        varying = [name for name in names if rest[name].nunique() > 1]
         write_text(folder / "other_runs.tex", _table(rest, ["run", *varying], "ratio", cost))

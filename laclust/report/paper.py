@@ -33,7 +33,7 @@ class Paper:
 
     @classmethod
     def select(cls, summary: pd.DataFrame) -> "Paper":
-        """Where several seeds or versions of the data are stored, the fullest stands alone."""
+        """The fullest protocol stands alone, and so does the fullest seed or data in a panel."""
         rows = summary[summary["method"].isin(_METHODS)].query("k == 10 and predictor == 'paper'")
         cost = rows[rows["alpha"].isin(ALPHAS) & rows["dataset"].isin(COST_DATASETS)]
         cost = cost.query("timing_threads == 0 and fraction == 1")
@@ -41,7 +41,10 @@ class Paper:
         time = time[time["method"].isin(_METHODS[:2])].query("timing_threads > 0 and alpha == 0.2")
         text = cost.query("options == 'grid=text' and dataset == 'mnist' and algo == 'kmeans'")
         cost, time = (part[part["options"] == ""] for part in (cost, time))
-        return cls(*map(_fullest, (cost, time, text[text["method"].isin(_METHODS[:-1])])))
+        parts = (cost, time, text[text["method"].isin(_METHODS[:-1])])
+        counts = pd.concat(parts)["protocol"].value_counts()
+        protocol = max(counts.index, key=lambda number: (counts[number], number), default=0)
+        return cls(*(_fullest(part[part["protocol"] == protocol]) for part in parts))
 
     def shown(self) -> pd.Index:
         """The summary's rows that appear in the paper's figures."""
@@ -51,7 +54,7 @@ class Paper:
 def _fullest(rows: pd.DataFrame) -> pd.DataFrame:
     chosen = []
     for _, panel in rows.groupby(["dataset", "algo"]):
-        variants = panel.groupby(["seed", "protocol", "data_sha256", "timing_threads"])
+        variants = panel.groupby(["seed", "data_sha256", "timing_threads"])
         chosen.append(max((variant for _, variant in variants), key=len))
     return pd.concat(chosen) if chosen else rows
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from laclust.files import digest
+from laclust.harness.reference import PROTOCOL
 from laclust.harness.store import IDENTITY
 from laclust.report.style import curves, in_order, legend, log_scale, panels, save, style
 
@@ -16,7 +17,9 @@ def _caption(summary: pd.DataFrame, without: str = "") -> str:
     row = summary.iloc[0]
     names = ("dataset", "algo", "k", "alpha", "fraction", "predictor", "seed")
     words = [f"{name}={row[name]}" for name in names if name != without] + [row["options"]]
-    return " ".join([*words, "timing=true" if row["timing_threads"] else ""]).strip()
+    words.append("timing=true" if row["timing_threads"] else "")
+    words.append("" if row["protocol"] == PROTOCOL else f"(protocol {row['protocol']})")
+    return " ".join(filter(None, words))
 
 
 def draw_run(summary: pd.DataFrame, folder: Path) -> Path:

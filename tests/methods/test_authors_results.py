@@ -38,4 +38,5 @@ def test_costs(row, real_data):
 def test_k_medoids_gives_scikit_learn_extras_partition(dataset, real_data):
     with threads(None):
         found = partition(as_points(real_data(dataset)), 10, "kmedoids")
-    np.testing.assert_array_equal(found, LABELS[f"{dataset}_kmedians_reference"])
+    theirs = LABELS[f"{dataset}_kmedians_reference"]
+    np.testing.assert_array_equal(found, pd.factorize(theirs)[0])  # numbered in the rows' order

@@ -14,6 +14,7 @@ from laclust.core.running.blocks import (
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.products import products
+from laclust.core.ties import TIE
 
 _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
@@ -51,6 +52,15 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
 
 
 @kernel
+def distances_to(X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+    """The exact distance from each of X[rows] to one centre."""
+    out, centers = np.empty(len(rows)), center.reshape(1, -1)
+    for i in range(len(rows)):
+        out[i] = np.sqrt(squared_distance(X, rows[i], centers, np.intp(0)))
+    return out
+
+
+@kernel
 def _visit(
     X: np.ndarray, row: int, versions: np.ndarray, c: int, squared: np.ndarray, i: int
 ) -> tuple[float, bool]:
@@ -59,7 +69,7 @@ def _visit(
     largest, nearer = 0.0, False
     for g in range(n_sets):
         value = squared_distance(X, row, versions, c * n_sets + g)
-        nearer |= (g == 0) & (value < squared[g, i])
+        nearer |= (g == 0) & (value < squared[g, i] * (1 - TIE))
         squared[g, i] = min(squared[g, i], value)
         largest = max(largest, squared[g, i])
     return largest, nearer
@@ -109,7 +119,7 @@ def _nearest(
                 if lower[c, i] <= (reach[i] + radius) * (reach[i] + radius):
                     before = squared[0, start + i]
                     _, nearer = _visit(X, rows[start + i], versions, c, squared, start + i)
-                    tied = c < near[i] and before == squared_distance(
+                    tied = c < near[i] and before * (1 + TIE) >= squared_distance(
                         X, rows[start + i], versions, c * len(squared)
                     )
                     if nearer or tied:

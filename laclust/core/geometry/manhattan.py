@@ -5,6 +5,7 @@ import numpy as np
 from laclust.core.geometry.columns import column_spans, gather_columns
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans, spans
+from laclust.core.ties import TIE
 
 
 @kernel
@@ -41,7 +42,7 @@ class ManhattanSearch:
                 table = distances(self.X, rows[span], centers)
                 least[g, span] = table.min(axis=0)
                 if g == 0:
-                    labels[span] = table.argmin(axis=0)
+                    labels[span] = np.argmax(table <= least[g, span] * (1 + TIE), axis=0)
                     table[labels[span], np.arange(table.shape[1])] = np.inf
                     runner_up[span] = table.min(axis=0)
         return labels, least, runner_up

@@ -47,7 +47,7 @@ class Objective(ABC):
 
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
         """The exact distance from each of `rows` to one centre."""
-        return self.search(points, center[None, None])(rows)[1][0]
+        return euclidean.distances_to(points.values, rows, np.ascontiguousarray(center))
 
     @abstractmethod
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -56,6 +56,12 @@ class Objective(ABC):
     def center(self, points: Points, rows: np.ndarray) -> np.ndarray:
         """The best centre of `rows`."""
         return self.centers(points, rows, np.ones((1, len(rows)), np.uint8))[0]
+
+    def exact_center(self, points: Points, rows: np.ndarray) -> np.ndarray:
+        """`center` without float32 steps, whose rounding varies with the processor."""
+        return self._center_from(
+            KMEANS.center(points, rows), points, rows, points.mass()[rows], False
+        )
 
     def recenter(
         self,
@@ -147,6 +153,9 @@ class _ManhattanKMedians(Objective):
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         return manhattan.distances(points.values, rows, centers)
+
+    def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+        return self.distances(points, rows, center[None])[0]
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return manhattan.coordinate_medians(points.values, rows, weights)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.running.jit import finite_kernel
+from laclust.core.running.jit import strict_kernel
 
 _TIE = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
 _WORTH_NARROWING = 512  # fewer windows than this are quicker to scan than to rule out
@@ -17,7 +17,7 @@ def kept_count(n: int, guesses: np.ndarray) -> np.ndarray:
     return n - np.floor(guesses * n * (1 + 1e-12)).astype(np.intp)
 
 
-@finite_kernel
+@strict_kernel
 def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) -> int:
     """The first i in [low, high) whose midpoint of x[i] and x[i + gap] reaches target, or high."""
     while low < high:
@@ -29,7 +29,7 @@ def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) 
     return low
 
 
-@finite_kernel
+@strict_kernel
 def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarray) -> None:
     """Prefix sums of x - x[middle] and its square, made zero at the middle.
 
@@ -52,8 +52,8 @@ def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarr
         sums[left], squares[left] = total, total_squares
 
 
-@finite_kernel
-def first_least(values: np.ndarray, count: int) -> int:
+@strict_kernel
+def first_least_cost(values: np.ndarray, count: int) -> int:
     """Where values[:count], none negative, is first least, up to rounding."""
     bits = values.view(np.int64)  # ordered as the floats are, and an integer minimum vectorises
     least, first = bits[0], count
@@ -64,7 +64,7 @@ def first_least(values: np.ndarray, count: int) -> int:
     return first
 
 
-@finite_kernel
+@strict_kernel
 def _scan(
     tile: np.ndarray, widths: np.ndarray, sums: np.ndarray, squares: np.ndarray, costs: np.ndarray
 ) -> np.ndarray:
@@ -93,7 +93,7 @@ def _scan(
                 left, right = np.uintp(low) + i, np.uintp(low + w) + i
                 total = sums[right] - sums[left]
                 costs[i] = abs(w * (squares[right] - squares[left]) - total * total)
-            best = first_least(costs, high - low + 1)
+            best = first_least_cost(costs, high - low + 1)
             means[g, j] = center + (sums[low + best + w] - sums[low + best]) / w
             if n - w > middle:  # the upper half of an even count misses the middle
                 total = total_squares = 0.0
@@ -103,7 +103,7 @@ def _scan(
                     total += value
                     total_squares += value * value
                 costs[0], costs[1] = costs[best], abs(w * total_squares - total * total)
-                if first_least(costs, np.intp(2)):
+                if first_least_cost(costs, np.intp(2)):
                     means[g, j] = upper[0] + total / w
     return means
 

@@ -7,7 +7,6 @@ kept only if it wins on the whole data. Budgets count work, not seconds, so a se
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,8 +18,9 @@ from laclust.core.search.settle import Settled, settle
 from laclust.core.search.swaps import breathe, promising_swaps
 
 #: Change it when the results of `Refiner` or `lloyd` change; stored trials are then redone.
-VERSION = 2
+VERSION = 3
 # Shares of the cost that a step gains:
+_ROUNDING = 1e-6  # a gain below this may be the same minimum again, numbered otherwise
 _STALLED = 3e-4  # a round that gains less ends a descent
 _CLEAR = 2e-3  # a breath that gains more is not counted, and a sample's find must gain as much
 _LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
@@ -28,7 +28,10 @@ _MISLED = 0.05  # a sample that was drawn for a solution this much dearer is dra
 _DISCOUNT = 0.5  # removing a centre mostly costs about this share of its worth
 _TRIAL = 1e-4  # the tolerance to which a breath's outcome is settled
 _SETTLED = 1e-4  # the share of the points that may still change cluster at the end
-_cost = attrgetter("cost")
+
+
+def _cheaper(kept: Settled, found: Settled) -> Settled:
+    return found if found.cost < (1 - _ROUNDING) * kept.cost else kept
 
 
 @dataclass
@@ -58,7 +61,7 @@ class Refiner:
             rival = self._explore(sample, best)
             if rival is None:
                 break
-            before, best = best.cost, min(best, self._descend(rival), key=_cost)
+            before, best = best.cost, _cheaper(best, self._descend(rival))
             if sample is points or best.cost > (1 - _MISLED) * before:
                 break
         centers, labels = best.centers, best.labels
@@ -91,7 +94,7 @@ class Refiner:
                 )
             if max(gain, promised / best.cost) < needed:
                 break
-            before, best = best.cost, min(best, self._settle(points, centers, tolerance), key=_cost)
+            before, best = best.cost, _cheaper(best, self._settle(points, centers, tolerance))
             if best.cost < before:
                 gain = 1 - best.cost / before
             elif promised and discount < 1:
@@ -123,8 +126,8 @@ class Refiner:
             self._spent += work
             rival, hopeless = self._settle(sample, centers, _TRIAL), 0
             tries -= not rival.cost < (1 - _CLEAR) * best.cost
-            depth //= 1 if rival.cost < best.cost else 2
-            best = min(best, rival, key=_cost)
+            best = _cheaper(best, rival)
+            depth //= 1 if best is rival else 2
         return best.centers if best.cost < (1 if whole else 1 - _CLEAR) * start.cost else None
 
     def _finish(self, centers: np.ndarray, labels: np.ndarray) -> Solution:

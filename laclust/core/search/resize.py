@@ -1,11 +1,14 @@
 """Adding centres where they gain most, and removing those that are missed least."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import spans
 from laclust.core.search.sample import draw_sample
+from laclust.core.ties import ROUGH, first_least_of_rough
 
 _TABLE_ENTRIES = 1 << 22
 _SEED_ROWS = 20  # rows per centre in the sample that `grow_quickly` draws from
@@ -26,27 +29,37 @@ def grow(
     mass = points.mass()
     if not len(centers):
         centers = points.read(draw(mass, rng.random(1)))
-    losses = objective.assign(points, centers).distances ** objective.power
-    n_trials = 2 + int(np.log(k))
-    parts = spans(len(points), _TABLE_ENTRIES // n_trials)
-
-    def lowered(part: slice, candidates: np.ndarray) -> np.ndarray:
-        table = objective.distances(points, np.arange(part.start, part.stop), candidates)
-        return np.minimum(table**objective.power, losses[part])
-
+    gaps = objective.assign(points, centers).distances
     added = []
     for _ in range(k - len(centers)):
-        candidates = points.read(draw(losses * mass, rng.random(n_trials)))
-        if len(parts) == 1:
-            table = lowered(parts[0], candidates)
-            best = np.argmin(table @ mass)
-            losses = table[best]
-        else:  # too large to keep: measure the winner again
-            best = np.argmin(sum(lowered(part, candidates) @ mass[part] for part in parts))
-            for part in parts:
-                losses[part] = lowered(part, candidates[[best]])[0]
-        added.append(candidates[best])
+        drawn = draw(gaps**objective.power * mass, rng.random(2 + int(np.log(k))))
+        added.append(_best_addition(points, points.read(drawn), gaps, objective))
     return np.vstack([centers, *added])
+
+
+def _best_addition(
+    points: Points, candidates: np.ndarray, gaps: np.ndarray, objective: Objective
+) -> np.ndarray:
+    """The candidate that lowers the cost most. `gaps`, the distances so far, are lowered to it.
+
+    The next draw follows `gaps`, so they are measured exactly.
+    """
+    power, rough = objective.power, np.zeros(len(candidates))
+    won = np.empty((len(candidates), len(points)), bool)
+    for part in spans(len(points), _TABLE_ENTRIES // len(candidates)):
+        table = objective.distances(points, np.arange(part.start, part.stop), candidates)
+        won[:, part] = table < gaps[part] * (1 + ROUGH)
+        rough += points.weigh(np.minimum(table, gaps[part], out=table) ** power, part).sum(axis=1)
+
+    @lru_cache(maxsize=1)
+    def lowered(i: int) -> np.ndarray:
+        rows, result = np.flatnonzero(won[i]), gaps.copy()
+        result[rows] = np.minimum(gaps[rows], objective.distances_to(points, rows, candidates[i]))
+        return result
+
+    best = first_least_of_rough(rough, lambda i: np.sum(points.weigh(lowered(i) ** power)))
+    gaps[:] = lowered(best)
+    return candidates[best]
 
 
 def grow_quickly(

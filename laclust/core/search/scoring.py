@@ -1,5 +1,6 @@
 """The one scorer: which of several sets of centres costs least on the whole data."""
 
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -19,6 +20,7 @@ from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters
 from laclust.core.running.products import products
 from laclust.core.search.race import is_worth_racing, likeliest, not_dearer
+from laclust.core.ties import TIE, first_least
 
 _UNIT_ROUNDOFF = 2.0**-24
 _BLOCK = 512  # rows per product, for each of which BLAS repacks all the sets
@@ -101,7 +103,7 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
     if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
         if objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
-            running = running[[costs(points, rivals, objective).argmin()]]
+            running = running[[first_least(costs(points, rivals, objective))]]
         elif is_worth_racing(points, sets.shape[1]):
             leader = int(running[likeliest(points, rivals, objective)])
             known = objective.assign(points, sets[leader].copy())
@@ -121,7 +123,12 @@ def _cheapest(
     *known: tuple[int, Solution],
 ) -> tuple[int, Solution]:
     finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
-    return min(chain(known, finalists), key=lambda finalist: (finalist[1].cost, finalist[0]))
+
+    def better(a: tuple[int, Solution], b: tuple[int, Solution]) -> tuple[int, Solution]:
+        first, second = (a, b) if a[0] < b[0] else (b, a)
+        return second if second[1].cost < first[1].cost * (1 - TIE) else first
+
+    return reduce(better, chain(known, finalists))
 
 
 def costs_of_labels(

@@ -47,7 +47,7 @@ def breathe(
     split that it tried comes near paying for any centre.
     """
     k = len(now.centers)
-    drawn = np.argsort(-now.costs / rng.exponential(size=k))[: _CANDIDATES * size]
+    drawn = np.argsort(-now.costs / rng.exponential(size=k), kind="stable")[: _CANDIDATES * size]
     drawn, gains, halves = _splits(points, now, drawn, objective, rng)
     if gains[0] <= _HOPELESS * now.worth.min():
         return None
