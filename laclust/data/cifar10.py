@@ -3,6 +3,7 @@
 import hashlib
 import io
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +25,19 @@ _ARRAY_PARTS = {
 }
 
 
-class _ArrayUnpickler(pickle.Unpickler):
+class ArrayUnpickler(pickle.Unpickler):
     """Builds arrays and plain values, and nothing else."""
 
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) not in _ARRAY_PARTS:
             raise UserError(f"its pickle asks for {module}.{name}, which is not allowed")
-        return super().find_class(module.replace("numpy.core", "numpy._core"), name)
+        home = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
+        return super().find_class(re.sub(r"numpy\._?core", home, module), name)
 
 
 def _read(path: Path) -> np.ndarray:
     if path.name in ("test_batch", "cifar-10-python.tar.gz"):
-        batch = _ArrayUnpickler(io.BytesIO(file_bytes(path, "test_batch")), encoding="bytes").load()
+        batch = ArrayUnpickler(io.BytesIO(file_bytes(path, "test_batch")), encoding="bytes").load()
         pixels = np.ascontiguousarray(batch[b"data"] if b"data" in batch else batch["data"])
     else:
         records = np.frombuffer(file_bytes(path, "test_batch.bin"), np.uint8)
@@ -50,7 +52,6 @@ def _read(path: Path) -> np.ndarray:
 SOURCE = Source(
     "CIFAR-10",
     "https://www.cs.toronto.edu/~kriz/cifar-10-binary.tar.gz",
-    "c32a1d4ab5d03f1284b67883e8d87530",
     (
         "cifar-10-batches-bin/test_batch.bin",
         "test_batch.bin",

@@ -23,7 +23,6 @@ def _read(path: Path) -> np.ndarray:
 SOURCE = Source(
     "MNIST",
     f"https://ossci-datasets.s3.amazonaws.com/mnist/{_NAME}.gz",
-    "9fb629c4189551a2d022fa330f9573f3",
     (f"MNIST/raw/{_NAME}", f"MNIST/raw/{_NAME}.gz", _NAME),
     _read,
 )

@@ -26,7 +26,6 @@ def _read(path: Path) -> np.ndarray:
 SOURCE = Source(
     "PHY (phy_train.dat)",
     "https://kdd.org/cupfiles/KDDCupData/2004/data_kddcup04.tar.gz",
-    None,
     ("phy_train.dat", "data_kddcup04/phy_train.dat"),
     _read,
 )

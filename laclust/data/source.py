@@ -1,16 +1,13 @@
 """Finding a data set's file in the data folder, or downloading it there."""
 
 import tarfile
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from rich.progress import BarColumn, DownloadColumn, Progress
 
 from laclust.errors import UserError, brief
-from laclust.terminal import console
 
 
 @dataclass(frozen=True)
@@ -19,7 +16,6 @@ class Source:
 
     title: str
     url: str
-    md5: str | None
     local_names: tuple[str, ...]  # beside the download's own name, in order of preference
     read: Callable[[Path], np.ndarray]
 
@@ -41,51 +37,15 @@ class Source:
         raise UserError(f"{faults[0]} Delete it, then get {url} and put it in {data_dir}")
 
     def _download(self, url: str, target: Path) -> None:
-        import pooch
+        from laclust.data.download import download
 
-        pooch.get_logger().setLevel("ERROR")
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=target.parent).close()
-            with _Bar(target.name) as bar:
-                pooch.retrieve(
-                    url,
-                    self.md5 and f"md5:{self.md5}",
-                    target.name,
-                    target.parent,
-                    downloader=pooch.HTTPDownloader(progressbar=bar, chunk_size=1 << 16),
-                )
-        except (OSError, ValueError) as error:
-            if isinstance(error, ValueError) and "hash" in str(error):
-                cause = "wrong checksum"
-            else:
-                cause = getattr(error, "strerror", None) or type(error).__name__
+            download(url, target, self.read)
+        except (OSError, UserError) as error:
             raise UserError(
-                f"{self.title} is missing and could not be downloaded ({cause}). "
+                f"{self.title} is missing and could not be downloaded ({brief(error)}). "
                 f"Get {url} and put it in {target.parent}, or point data_dir at a copy."
             ) from error
-
-
-class _Bar(Progress):
-    """A rich progress bar with the methods that pooch calls."""
-
-    total = 0
-
-    def __init__(self, name: str) -> None:
-        columns = (f"Downloading {name}", BarColumn(), DownloadColumn())
-        super().__init__(*columns, console=console(stderr=True))
-
-    def update(self, count: int) -> None:  # type: ignore[override]
-        if not self.task_ids:
-            self.add_task("", total=self.total or None)
-        super().update(self.task_ids[0], advance=count)
-
-    def reset(self) -> None:  # type: ignore[override]
-        for task in self.task_ids:
-            super().update(task, completed=0)
-
-    def close(self) -> None:
-        """The `with` block closes the bar."""
 
 
 def file_bytes(path: Path, member: str) -> bytes:

@@ -1,6 +1,7 @@
 """Any image data set of torchvision, by its class name."""
 
 import inspect
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ def load(
 
 
 def _open(data_dir: Path, source: str, split: str, download: bool, args: dict[str, Any]) -> Any:
+    from laclust.data.download import download_lock
+
     try:
         from torchvision import datasets
     except ImportError as error:
@@ -44,7 +47,8 @@ def _open(data_dir: Path, source: str, split: str, download: bool, args: dict[st
     attempts = [{}, {"download": True}] if download and "download" in accepted else [{}]
     for extra in attempts:
         try:
-            return build(**arguments | extra)
+            with download_lock(data_dir / source) if extra else nullcontext():
+                return build(**arguments | extra)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             cause = brief(error)
     raise UserError(

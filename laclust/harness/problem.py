@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from platformdirs import user_cache_path
 
 from laclust.core.agreement import realised_error
 from laclust.core.geometry.objectives import OBJECTIVES
@@ -28,14 +29,14 @@ def seed_for(*parts: Any) -> int:
     return int(digest(parts)[:15], 16)
 
 
+def data_folder(settings: Settings) -> Path:
+    """Where data sets are looked for, and downloaded to."""
+    return settings.data_dir or user_cache_path("laclust")
+
+
 def load_points(settings: Settings) -> Points:
     """The whole data set."""
-    data_dir = settings.data_dir
-    if data_dir is None:
-        import pooch
-
-        data_dir = Path(pooch.os_cache("laclust"))
-    return as_points(DATASETS[settings.dataset](data_dir, **settings.dataset_options))
+    return as_points(DATASETS[settings.dataset](data_folder(settings), **settings.dataset_options))
 
 
 def identity(settings: Settings, points: Points) -> dict[str, Any]:

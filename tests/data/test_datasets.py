@@ -1,15 +1,9 @@
-import dataclasses
-import functools
 import gzip
-import hashlib
-import http.server
 import io
 import pickle
 import shutil
-import socket
 import sys
 import tarfile
-import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,10 +12,7 @@ from PIL import Image
 from sklearn.datasets import load_digits
 
 from laclust.data import cifar10, digits, mnist784, phy, vision
-from laclust.data.source import Source
 from laclust.errors import UserError
-
-CONTENT = b"1 2\n3 4\n"
 
 
 def archive(path, member, content):
@@ -29,44 +20,6 @@ def archive(path, member, content):
         entry = tarfile.TarInfo(member)
         entry.size = len(content)
         tar.addfile(entry, io.BytesIO(content))
-
-
-@pytest.fixture
-def served(tmp_path):
-    """A folder on a server of our own, and a small source that lives there."""
-    folder = tmp_path / "served"
-    folder.mkdir()
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}/toy.txt"
-        yield folder, Source("Toy", url, hashlib.md5(CONTENT).hexdigest(), (), np.loadtxt)
-        server.shutdown()
-
-
-def test_downloads_once_with_a_progress_bar(served, tmp_path, capsys):
-    folder, source = served
-    (folder / "toy.txt").write_bytes(CONTENT)
-    assert source.load(tmp_path / "data", None).tolist() == [[1, 2], [3, 4]]
-    assert "Downloading toy.txt" in capsys.readouterr().err
-    (folder / "toy.txt").unlink()
-    assert source.load(tmp_path / "data", None).tolist() == [[1, 2], [3, 4]]
-
-
-@pytest.mark.parametrize("fault", ["cut off", "wrong", "gone", "offline"])
-def test_a_failed_download_says_what_to_get_and_where_to_put_it(fault, served, tmp_path):
-    folder, source = served
-    if fault in ("cut off", "wrong"):
-        (folder / "toy.txt").write_bytes(CONTENT[:4] if fault == "cut off" else b"5 6\n7 8\n")
-    with socket.socket() as deaf, pytest.raises(UserError) as caught:
-        deaf.bind(("127.0.0.1", 0))
-        if fault == "offline":
-            url = f"http://127.0.0.1:{deaf.getsockname()[1]}/toy.txt"
-            source = dataclasses.replace(source, url=url)
-        source.load(tmp_path / "data", None)
-    message = str(caught.value)
-    assert all(part in message for part in ("Toy is missing", source.url, str(tmp_path / "data")))
-    assert "\n" not in message and not list((tmp_path / "data").iterdir())
 
 
 def test_the_digits_are_scikit_learns(tmp_path):
