@@ -22,10 +22,13 @@ data_dir: ${oc.env:LACLUST_DATA,null}  # null is the user's cache folder
 results_dir: outputs
 
 hydra:
-  output_subdir: null
   job:
     name: laclust
     chdir: false
+  run:
+    dir: ${oc.select:results_dir,outputs}/.hydra/${now:%Y-%m-%d_%H-%M-%S}
+  sweeper:
+    params: {}
   sweep:
-    dir: ${results_dir}/.hydra/${now:%Y-%m-%d_%H-%M-%S}
-    subdir: .
+    dir: ${oc.select:results_dir,outputs}/.hydra/${now:%Y-%m-%d_%H-%M-%S}
+    subdir: ${hydra.job.num}

@@ -3,14 +3,18 @@
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
 from laclust import __version__
 from laclust.errors import UserError, brief
 
+_HYDRA_COMMANDS = ("run", "fetch")
+_INFO = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
 _RUN_HELP = """\
 Settings are Hydra overrides, key=value:
   dataset     mnist (the bundled digits), cifar10, phy, mnist784, blobs, torchvision, file
@@ -63,6 +67,14 @@ def _add_input_options(parser: argparse.ArgumentParser, out: str) -> None:
     _add_reading_options(parser)
 
 
+def _add_config_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-m", "--multirun", action="store_true", help="sweep over key=a,b,c")
+    add("--config-dir", "-cd", type=Path, metavar="DIR", help="a folder with further configs")
+    add("--config-name", "-cn", default="config", metavar="NAME", help="the primary config")
+    add("--config-path", "-cp", metavar="DIR", help="a folder that replaces laclust's configs")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="laclust", description="Clustering with noisy labels as advice.")
     parser.add_argument("--version", action="version", version=f"laclust {__version__}")
@@ -93,44 +105,66 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_RUN_HELP,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    run.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b,c")
-    run.add_argument("--config-dir", "-cd", type=Path, help="a folder with further configs")
-    run.add_argument("--cfg", "-c", choices=["job"], help="print the config instead of running")
+    _add_config_options(run)
+    mode = run.add_mutually_exclusive_group().add_argument
+    mode("--run", "-r", action="store_true", help="one job, which is the default")
+    mode("--info", "-i", nargs="?", const="all", choices=_INFO, help="how the config is made")
+    mode("--shell-completion", "-sc", action="store_true", help="with install=bash, zsh or fish")
+    mode("--hydra-help", action="store_true", help="Hydra's own help")
+    mode("--cfg", "-c", choices=["job", "hydra", "all"], help="print the config; do not run")
+    run.add_argument("--resolve", action="store_true", help="with --cfg: fill in interpolations")
+    run.add_argument("--package", "-p", help="with --cfg: print only this part")
+
+    fetch = commands.add_parser(
+        "fetch",
+        help="download the data that run would need, and run nothing",
+        usage="laclust fetch [options] key=value ...",
+        epilog="example: laclust fetch experiment=paper data_dir=data",
+    )
+    _add_config_options(fetch)
 
     figures = commands.add_parser("figures", help="redraw figures and report from stored results")
     figures.add_argument("results_dir", type=Path)
+    compare = commands.add_parser("compare", help="check that two results folders have equal costs")
+    compare.add_argument("folders", type=Path, nargs=2, metavar="DIR")
     return parser
 
 
 def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
-    if args.command == "run":
-        from laclust.cli.run import run
+    if args.command in _HYDRA_COMMANDS:
+        from laclust.cli import run
 
-        return run(overrides, args.multirun, args.config_dir, bool(args.cfg))
-    if args.command == "figures":
-        from laclust.cli.figures import figures
+        return getattr(run, args.command)(args, overrides) or 0
+    if args.command in ("figures", "compare"):
+        from laclust.cli import results
 
-        figures(args.results_dir)
-    elif args.command == "fit":
-        from laclust.cli.fit import fit
-
-        fit(args)
-    elif args.command == "repair":
-        from laclust.cli.repair import repair
-
-        repair(args)
+        if args.command == "compare":
+            return results.compare(*args.folders)
+        results.figures(args.results_dir)
     else:
-        from laclust.cli.predict import predict
-
-        predict(args)
+        getattr(import_module(f"laclust.cli.{args.command}"), args.command)(args)
     return 0
+
+
+def _for_completion(words: list[str]) -> list[str]:
+    """A shell asks for completions without the subcommand, and Hydra expects none in the line."""
+    if words[:1] != ["-sc"]:
+        return words
+    line = os.environ.get("COMP_LINE", "")
+    if not (command := re.match(r"(\S+) +(?:run|fetch)(?= )", line)):
+        sys.exit(0)  # the shell then offers file names
+    os.environ["COMP_LINE"] = command[1] + line[command.end() :]
+    return ["run", *words]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return the exit status."""
     parser = _parser()
-    args, rest = parser.parse_known_args(argv)
-    if unknown := [word for word in rest if args.command != "run" or word.startswith("-")]:
+    args, rest = parser.parse_known_args(
+        _for_completion([*(sys.argv[1:] if argv is None else argv)])
+    )
+    takes_overrides = args.command in _HYDRA_COMMANDS
+    if unknown := [word for word in rest if not takes_overrides or word.startswith("-")]:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the script of a label
         sys.stdout.reconfigure(errors="backslashreplace")

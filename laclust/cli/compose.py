@@ -1,19 +1,26 @@
 """Turning Hydra overrides into checked jobs, before any of them starts."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
-from hydra import initialize_config_dir
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+import hydra
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from laclust.errors import UserError, brief
 from laclust.harness.settings import Settings, valid_keys
@@ -21,28 +28,90 @@ from laclust.harness.settings import Settings, valid_keys
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed, beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_OUTPUT_DIR = "<output_dir>"  # stands in until a job has one
+_PARAMS = "hydra.sweeper.params."
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run's overrides, and the whole config that they give, Hydra's own part included."""
+
+    overrides: list[str]
+    config: DictConfig
+
+    def settings(self, sweep: bool) -> Settings:
+        """Check the config, with what Hydra fills in only when a job starts."""
+        own, folder = self.config.hydra, "sweep" if sweep else "run"
+        try:
+            with read_write(own):
+                own.job.num, own.job.id, own.runtime.output_dir = 0, "0", _OUTPUT_DIR
+            HydraConfig.instance().set_config(self.config)
+            if _OUTPUT_DIR in own[folder].dir:
+                raise UserError(
+                    f"hydra.{folder}.dir depends on itself, by default through results_dir. Set it."
+                )
+            return to_settings(self.config)
+        finally:
+            HydraConfig.instance().cfg = None
+
+
+def to_settings(config: DictConfig) -> Settings:
+    """Where Hydra's objects stop. Paths and modules count from where the command started."""
+    keys = [str(key) for key in config if key != "hydra"]
+    own = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
+    start = Path(HydraConfig.get().runtime.cwd)
+    if str(start) not in sys.path:  # for the user's own methods and callbacks
+        sys.path.append(str(start))
+    return Settings.from_config(cast(dict[str, Any], own), Path() if start == Path.cwd() else start)
+
+
+class _ConfigDir(SearchPathPlugin):
+    """What --config-dir does, for Hydra's Compose API."""
+
+    folder: ClassVar[Path | None] = None
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.folder:
+            search_path.append("command-line", f"file://{self.folder}")
 
 
 @contextmanager
-def hydra_session() -> Iterator[None]:
-    """Set Hydra up, and put its complaints about the command line in one line each."""
+def composing(config_path: Path = CONF, config_dir: Path | None = None) -> Iterator[None]:
+    """Let `expand` find the configs in these folders."""
+    for folder in filter(None, (config_path, config_dir)):
+        if not folder.is_dir():
+            raise UserError(f"There is no folder {folder}. Name one that holds configs.")
+    Plugins.instance().register(_ConfigDir)
+    _ConfigDir.folder = config_dir and config_dir.resolve()
     try:
-        with initialize_config_dir(str(CONF), job_name="laclust", version_base="1.3"):
+        with hydra.initialize_config_dir(str(config_path), "laclust", version_base="1.3"):
             yield
+    finally:
+        _ConfigDir.folder = None
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Put Hydra's complaints about the command line in one line each."""
+    try:
+        yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if not error.options:
+            raise UserError(f"{str(error).splitlines()[0]} See --config-dir.") from error
         cure = " For submitit, run: pip install '.[slurm]'" if "submitit" in name else ""
-        choices = ", ".join(error.options or [])
+        choices = "basic" if group == "hydra/sweeper" else ", ".join(error.options)
         raise UserError(f"Unknown {group} {name!r}; choose from {choices}.{cure}") from error
     except OverrideParseException as error:
         raise UserError(
             f"Cannot read {error.override!r}. Write key=value, and quote an awkward value twice: "
             "\"dataset.path='a (1).csv'\""
         ) from error
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
         unknown = re.search(r"Could not override '([^']+)'", str(error))
         if not unknown or unknown[1].startswith("hydra"):
-            raise UserError(brief(error)) from error
+            causes = (" ".join(str(part).split()) for part in (error, error.__cause__ or ""))
+            raise UserError(" ".join(causes).strip()[:400] or brief(error)) from error
         group = unknown[1].rpartition(".")[0]
         if group and valid_keys(group):
             message = f"This {group} has no key {unknown[1]!r}; keys of some {group} are"
@@ -50,39 +119,53 @@ def hydra_session() -> Iterator[None]:
         raise UserError(f"Unknown key {unknown[1]!r}; choose from {valid_keys()}.") from error
 
 
-def compose(overrides: list[str]) -> DictConfig:
-    """The whole config, Hydra's own part included."""
-    loader = GlobalHydra.instance().config_loader()
-    return loader.load_configuration("config", overrides, RunMode.MULTIRUN)
+def parse(overrides: list[str]) -> list[Override]:
+    """The overrides as Hydra reads them."""
+    return OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(overrides)
 
 
-def to_settings(config: DictConfig) -> Settings:
-    """Where Hydra's objects stop."""
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    return Settings.from_config(cast(dict[str, Any], OmegaConf.to_container(own, resolve=True)))
+def _choices(override: Override) -> list[str]:
+    """The override's line for each job."""
+    key = override.get_key_element()
+    if not override.is_sweep_override():
+        return [override.input_line or key]
+    if not override.is_discrete_sweep():
+        raise UserError(f"{override.input_line} needs a sweeper plugin. Give a list or a range.")
+    values = list(override.sweep_string_iterator())
+    if override.key_or_group.startswith(_PARAMS):  # the sweep is the value
+        return [f'{key}="{",".join(values)}"']
+    if override.is_hydra_override():
+        raise UserError(f"Hydra cannot sweep its own settings. Give {key} one value.")
+    return [f"{key}={value}" for value in values]
 
 
-def expand(overrides: list[str], multirun: bool) -> list[tuple[list[str], DictConfig]]:
-    """Each job's overrides and config.
+def expand(
+    overrides: list[str], config_name: str = "config", unions: tuple[str, ...] = ()
+) -> list[Job]:
+    """The jobs that the overrides ask for.
 
     An experiment's `hydra.sweeper.params` add to the command line, which wins. Unlike in plain
     Hydra they may name further experiments, so that one experiment can be the union of several.
     """
-    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
-    parsed = parser.parse_overrides(overrides)
-    for override in parsed:
-        if override.is_sweep_override() and not (multirun and override.is_discrete_sweep()):
-            raise UserError(
-                f"{override.input_line} is a sweep. Add -m to run each of a list or range of "
-                "values, or write [a,b] for one value that is a list."
-            )
+    last = {override.get_key_element(): override for override in parse(overrides)}
     jobs = []
-    for job in BasicSweeper.split_arguments(parsed, None)[0]:
-        config = compose(job)
+    for lines in product(*map(_choices, last.values())):
+        try:
+            config = hydra.compose(config_name, list(lines), return_hydra_config=True)
+        except (AssertionError, AttributeError, ValueError) as error:  # Hydra does not wrap these
+            raise UserError(f"Hydra cannot apply {' '.join(lines)} ({brief(error)}).") from error
+        if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+            raise UserError(
+                f"hydra/sweeper={config.hydra.runtime.choices['hydra/sweeper']} is not supported. "
+                "Leave the sweeper as it is, and sweep over lists and ranges."
+            )
         params = dict(config.hydra.sweeper.get("params") or {})
-        given = {line.partition("=")[0].lstrip("+~"): line for line in job}
-        if "experiment" in params:
-            given.pop("experiment", None)
+        given = {line.partition("=")[0].lstrip("+~") for line in lines}
+        if (union := params.get("experiment")) and union not in unions:
+            given.discard("experiment")
         extra = [f"{key}={value}" for key, value in params.items() if key.lstrip("+") not in given]
-        jobs += expand([*given.values(), *extra], True) if extra else [(job, config)]
+        if extra:
+            jobs += expand([*lines, *extra], config_name, (*unions, union or ""))
+        else:
+            jobs.append(Job(list(lines), config))
     return jobs

@@ -1,112 +1,95 @@
-"""`laclust run`: one run or a sweep, through any of Hydra's launchers."""
+"""`laclust run` and `laclust fetch`: check every job, then hand over to `hydra.main`."""
 
 import os
-import traceback
-from dataclasses import dataclass
-from functools import partial
+import sys
+from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
-from hydra._internal.callbacks import Callbacks
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn
-from hydra.types import HydraContext
-from omegaconf import DictConfig, OmegaConf
+import hydra
+from hydra.types import RunMode
 
-from laclust.cli.compose import expand, hydra_session, to_settings
-from laclust.cli.figures import figures
-from laclust.errors import UserError, brief
-from laclust.harness import trials
-from laclust.harness.settings import Settings
-from laclust.report.summary import print_table, summarise
-from laclust.report.sweeps import draw_run
+from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_errors, to_settings
+from laclust.cli.sweep import Sweep, WholeSweep, is_serial, run_one
+from laclust.errors import UserError
+from laclust.harness.problem import data_folder, load_points
 from laclust.terminal import notice, say
 
 
-@dataclass(frozen=True)
-class _Job:
-    overrides: list[str]
-    config: DictConfig
-    settings: Settings
+@plain_errors()
+def run(args: Namespace, overrides: list[str]) -> int:
+    """Do one run or a sweep, or show what Hydra's flags ask for. Returns the exit status."""
+    if args.shell_completion or args.hydra_help:
+        _hydra_main(args, ["-sc" if args.shell_completion else "--hydra-help", *overrides])
+        return 0
+    if (args.resolve or args.package) and not args.cfg:
+        raise UserError("--resolve and --package say how to print the config. Add --cfg job.")
+    jobs, swept = _jobs(args, overrides)
+    if args.cfg or args.info:
+        shown = [f"--cfg={args.cfg}" if args.cfg else f"--info={args.info}"]
+        shown += ["--resolve"] * args.resolve + [f"--package={args.package}"] * bool(args.package)
+        _hydra_main(args, shown + jobs[0].overrides)
+        return 0
+
+    own, lines = jobs[0].config.hydra, jobs[0].overrides
+    if swept and not (args.multirun or own.mode == RunMode.MULTIRUN):
+        raise UserError(
+            f"{swept[0]} is a sweep. Add -m to run each of a list or range of values, or write "
+            "[a,b] for one value that is a list."
+        )
+    is_sweep = args.multirun or own.mode == RunMode.MULTIRUN
+    if not is_sweep and (len(jobs) > 1 or not is_serial(jobs[0].config)):
+        if own.mode == RunMode.RUN or args.run:
+            raise UserError("hydra.mode=RUN and --run allow one job and no launcher. Add -m.")
+        is_sweep = True
+    settings = [job.settings(is_sweep) for job in jobs]
+    for line in lines:
+        if line.lstrip("+").startswith("hydra.run." if is_sweep else "hydra.sweep."):
+            folder = "sweep" if is_sweep else "run"
+            notice(f"{line} does not apply: a {folder} writes to hydra.{folder}.dir.")
+    if own.verbose:  # which shows nothing while logging is off
+        logs = ("hydra/job_logging", "hydra/hydra_logging")
+        lines = [f"{log}=default" for log in logs if own.runtime.choices[log] == "none"] + lines
+    if not is_sweep:
+        _hydra_main(args, lines, lambda config: run_one(to_settings(config), plot=True))
+        return 0
+    sweep = Sweep(jobs, settings, tracebacks=bool(os.environ.get("HYDRA_FULL_ERROR")))
+    _hydra_main(args, ["--multirun", *lines, *swept, WholeSweep.override()], sweep.complete)
+    return sweep.report()
 
 
-def run(overrides: list[str], multirun: bool, config_dir: Path | None, show_config: bool) -> int:
-    """Check every job, run them all, then report. Returns the exit status."""
-    if config_dir:
-        overrides = [f"hydra.searchpath=['file://{config_dir.resolve()}']", *overrides]
-    with hydra_session():
-        jobs = [_Job(*job, to_settings(job[1])) for job in expand(overrides, multirun)]
-        if not jobs:
-            raise UserError("The sweep is empty. Give every range at least one value.")
-        if show_config:
-            config = jobs[0].config
-            print(OmegaConf.to_yaml({key: config[key] for key in config if key != "hydra"}), end="")
-            return 0
-        if len(jobs) == 1 and not multirun and _is_serial(jobs[0].config):
-            _run_one(jobs[0].settings, plot=True)
-            return 0
-        # Timed jobs wait for the machine to be free, so they go last and hold up no others.
-        batches = [[job for job in jobs if job.settings.timing == t] for t in (False, True)]
-        failures = [failure for batch in batches if batch for failure in _launch(batch)]
-    say(f"{len(jobs) - len(failures)} of {len(jobs)} runs finished.")
-    try:
-        for results_dir in dict.fromkeys(job.settings.results_dir for job in jobs):
-            if len(failures) < len(jobs):
-                figures(results_dir)
-    finally:
-        for failure in failures:
-            notice(f"Failed: {failure}")
-    return 1 if failures else 0
+@plain_errors()
+def fetch(args: Namespace, overrides: list[str]) -> None:
+    """Download and check the data that `run` would read."""
+    if not overrides and args.config_name == "config":
+        raise UserError("Say what to fetch, as for run: laclust fetch experiment=paper")
+    every = [job.settings(sweep=True) for job in _jobs(args, overrides)[0]]
+    for settings in {repr((s.dataset, s.dataset_options, s.data_dir)): s for s in every}.values():
+        points = load_points(settings)
+        say(f"dataset={settings.dataset} is ready: {len(points):,} x {points.dim:,}")
+    say(f"Downloads are kept in {data_folder(every[0])}")
 
 
-def _is_serial(config: DictConfig) -> bool:
-    return config.hydra.launcher._target_.endswith("BasicLauncher")
+def _config_path(args: Namespace) -> Path:
+    return CONF.parent / args.config_path if args.config_path else CONF
 
 
-def _run_one(settings: Settings, plot: bool, progress: bool = True) -> None:
-    say(settings.title())
-    path, rows = trials.run(settings, progress)
-    summary = summarise(rows.assign(run=path.stem))
-    print_table(summary)
-    say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
-    if plot:
-        say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
+def _jobs(args: Namespace, overrides: list[str]) -> tuple[list[Job], list[str]]:
+    """The jobs, and those of the overrides that sweep."""
+    with composing(_config_path(args), args.config_dir):
+        jobs = expand(overrides, args.config_name)
+        own = [override for override in parse(overrides) if not override.is_hydra_override()]
+    if not jobs:
+        raise UserError("The sweep is empty. Give every range at least one value.")
+    return jobs, [str(override.input_line) for override in own if override.is_sweep_override()]
 
 
-def _sweep_job(config: DictConfig, progress: bool) -> str | None:
-    """Runs wherever the launcher puts it. Returns the cause of a failure."""
-    try:
-        _run_one(to_settings(config), plot=False, progress=progress)
-    except Exception as error:  # one job must not stop the others
-        if os.environ.get("HYDRA_FULL_ERROR"):
-            traceback.print_exc()
-        return brief(error)
-    finally:
-        say()
-    return None
-
-
-def _launch(jobs: list[_Job]) -> list[str]:
-    """Run the jobs, and describe those that failed."""
-    config, hydra = jobs[0].config, GlobalHydra.instance()
-    launcher = Plugins.instance().instantiate_launcher(
-        hydra_context=HydraContext(hydra.config_loader(), Callbacks(config)),
-        task_function=partial(_sweep_job, progress=_is_serial(config)),
-        config=config,
-    )
-    if "submitit" in config.hydra.launcher._target_:
-        notice(f"Submitting {len(jobs)} jobs; their logs go to {config.hydra.sweep.dir}")
-    own = [[line for line in job.overrides if not line.startswith("hydra")] for job in jobs]
-    try:
-        causes = [_cause(result) for result in launcher.launch(own, initial_job_idx=0)]
-    except Exception as error:  # a worker was killed, or the scheduler refused
-        causes = [f"the launcher stopped ({brief(error)}); run again to resume"] * len(jobs)
-    pairs = zip(jobs, causes, strict=True)
-    return [f"{job.settings.title()}: {cause}" for job, cause in pairs if cause]
-
-
-def _cause(result: JobReturn) -> str | None:
-    try:
-        return result.return_value
-    except Exception as error:  # raised outside our job function
-        return brief(error)
+def _hydra_main(
+    args: Namespace, words: list[str], task: Callable[..., object] = lambda config: None
+) -> None:
+    """Run Hydra's own entry point on these words, and have it raise its errors, not print them."""
+    folders = [f"--config-dir={args.config_dir}"] if args.config_dir else []
+    argv = [sys.argv[0], *folders, *words]
+    with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+        hydra.main(str(_config_path(args)), args.config_name, version_base="1.3")(task)()

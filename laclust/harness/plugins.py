@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import inspect
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,6 @@ from laclust.methods.base import Method, Task
 def load_method(name: str) -> Method:
     """Adapt `function(X, labels, guess, rng) -> centres` to the built-in methods' contract."""
     module_name, _, attribute = name.rpartition(".")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
     try:
         module = importlib.import_module(module_name)
         function = getattr(module, attribute)

@@ -47,7 +47,7 @@ _RULES: dict[str, Rule] = {
     "force": _FLAG,
     "n_jobs": _optional((lambda v: type(v) is int and v != 0, "a whole number other than 0")),
     "data_dir": _optional(_TEXT),
-    "results_dir": _TEXT,
+    "results_dir": (lambda v: type(v) in (str, int) and v != "", "the path of a folder"),
     "algo.name": _one_of("kmeans", "kmedians"),
     "algo.reference": _one_of(*MEDOID_CHOICES),
     "algo.n_rounds": _integer(1),
@@ -93,7 +93,7 @@ class Settings:
     k: int = 10
     trials: int = 20
     seed: int = 0
-    methods: tuple[str, ...] = ("nguyen",)
+    methods: tuple[str, ...] = ("reference", "nguyen", "ergun", "sampling", "predictor", "kmeans++")
     fraction: float = 1.0
     grid: str = "code"
     timing: bool = False
@@ -108,10 +108,11 @@ class Settings:
     predictor_options: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def from_config(cls, config: dict[str, Any]) -> "Settings":
-        """Check every key and value, and that every method exists."""
+    def from_config(cls, config: dict[str, Any], base: Path = Path()) -> "Settings":
+        """Check every key and value. A deleted key has its default; paths count from `base`."""
         _check(config)
-        values = dict(config)
+        needed = ("methods", "alpha", "fraction", "grid", "data_dir", "results_dir")
+        values = {name: getattr(cls, name) for name in needed} | config
         dataset, algo, predictor = (dict(values.pop(group)) for group in _GROUPS)
         for name in ("columns", "ignore"):
             if dataset.get(name):
@@ -122,8 +123,11 @@ class Settings:
         for name in ("alpha", "fraction"):  # a range() gives 0.30000000000000004
             values[name] = round(float(values[name]), 12)
         for name in ("data_dir", "results_dir"):
-            values[name] = None if values[name] in (None, "") else Path(str(values[name]))
-            values[name] = values[name] and values[name].expanduser()
+            given = values[name] not in (None, "")
+            values[name] = base / Path(str(values[name])).expanduser() if given else None
+        for options in (dataset, predictor):
+            if "path" in options:
+                options["path"] = str(base / Path(options["path"]).expanduser())
         for method in values["methods"]:
             contender(method, values["algo"], values["grid"])
         return cls(**values, dataset_options=dataset, predictor_options=predictor)
@@ -158,7 +162,7 @@ class Settings:
 
 
 def _as_list(value: Any) -> list[str]:
-    return [str(item) for item in value] if isinstance(value, list) else [value]
+    return [str(item) for item in value] if isinstance(value, list | tuple) else [value]
 
 
 def valid_keys(group: str = "") -> str:
@@ -171,7 +175,7 @@ def valid_keys(group: str = "") -> str:
 def _check(config: dict[str, Any]) -> None:
     flat = {key: value for key, value in config.items() if key not in _GROUPS}
     for group in _GROUPS:
-        if not isinstance(config.get(group), dict):
+        if not isinstance(config.get(group), dict) or "name" not in config[group]:
             raise UserError(f"{group} must be {_RULES[f'{group}.name'][1]}.")
         flat |= {f"{group}.{key}": value for key, value in config[group].items()}
     for key, value in flat.items():
@@ -184,3 +188,10 @@ def _check(config: dict[str, Any]) -> None:
             raise UserError(
                 f"{key} must be {expected}; got {'nothing' if value == '???' else value}."
             )
+    for group, table in (("dataset", DATASETS), ("predictor", PREDICTORS)):
+        options = dict(config[group])
+        name = options.pop("name")
+        try:
+            inspect.signature(table[name]).bind(None, **options)
+        except TypeError as error:
+            raise UserError(f"{group}={name} {error}. See its keys with --cfg job.") from error

@@ -1,8 +1,6 @@
 """One run: do the trials that the store lacks, saving as they finish."""
 
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -10,15 +8,13 @@ from time import monotonic
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, ReadWriteLock
 from rich.progress import track
 
 import laclust
 from laclust.core.agreement import adjusted_rand_index
 from laclust.core.running.compiling import announce_compilation, when_warm
 from laclust.core.running.parallel import thread_count, threads
-from laclust.files import digest
-from laclust.harness import store
+from laclust.harness import locks, store
 from laclust.harness.contenders import Contender, contender
 from laclust.harness.problem import Problem, identity, load_points
 from laclust.harness.settings import Settings
@@ -33,11 +29,11 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
     announce_compilation()
     contenders = {name: contender(name, settings.algo, settings.grid) for name in settings.methods}
     wanted = [(name, trial) for trial in range(settings.trials) for name in contenders]
-    with _machine(settings):
+    with locks.machine(settings.results_dir, alone=settings.timing):
         points = load_points(settings)
         run_identity = identity(settings, points)
         path = store.run_path(settings.results_dir, run_identity)
-        with FileLock(settings.results_dir / ".locks" / f"{path.stem}.lock"):
+        with locks.lock(settings.results_dir, path.stem):
             ledger = _Ledger(path, contenders, _record(settings, run_identity))
             missing = [key for key in wanted if settings.force or key not in ledger.rows]
             if len(missing) < len(wanted):
@@ -49,19 +45,6 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
                     _fill(ledger, problem, contenders, missing, progress)
     rows = [ledger.rows[name, trial] for name in contenders for trial in range(settings.trials)]
     return path, pd.DataFrame(rows)
-
-
-@contextmanager
-def _machine(settings: Settings) -> Iterator[None]:
-    """Share this machine with the folder's other jobs or, for timing, have it alone."""
-    path = settings.results_dir / ".locks" / f"machine-{digest(platform.node())[:12]}.lock"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = ReadWriteLock(str(path), is_singleton=False)
-    try:
-        with lock.write_lock() if settings.timing else lock.read_lock():
-            yield
-    finally:
-        lock.close()
 
 
 class _Ledger:

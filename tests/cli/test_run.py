@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from laclust.cli.compose import CONF, expand, hydra_session, to_settings
+from laclust.cli.compose import CONF, composing, expand
 from laclust.methods import METHODS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -51,8 +51,8 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else [])]
-    with hydra_session():
-        jobs = [to_settings(config) for _, config in expand(overrides, True)]
+    with composing():
+        jobs = [job.settings(sweep=True) for job in expand(overrides)]
     count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5}.get(name.split("_")[-1])
     assert (
         len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import slurm
 
-from laclust.harness import store, trials
+from laclust.harness import locks, store, trials
 from laclust.harness.settings import Settings
 from laclust.methods import METHODS
 
@@ -136,19 +137,64 @@ def test_two_sweeps_share_a_folder(laclust):
     assert costs("outputs") == costs("serial")
 
 
-def test_a_timing_run_waits_until_the_machine_is_free(tmp_path):
-    settings, order = replace(SMALL, results_dir=tmp_path), []
+@pytest.mark.parametrize(("first", "second"), [(False, True), (True, False), (False, False)])
+def test_a_timing_run_has_the_machine_alone(first, second, tmp_path):
+    order = []
 
-    def timed():
-        with trials._machine(replace(settings, timing=True)):
-            order.append("timed")
+    def later():
+        with locks.machine(tmp_path, alone=second):
+            order.append("second")
 
-    with trials._machine(settings):
-        (thread := threading.Thread(target=timed)).start()
-        thread.join(0.5)
-        order.append("other")
+    with locks.machine(tmp_path, alone=first):
+        (thread := threading.Thread(target=later)).start()
+        thread.join(0.5 if first or second else 60)
+        order.append("first")
     thread.join()
-    assert order == ["other", "timed"]
+    assert order == (["first", "second"] if first or second else ["second", "first"])
+    assert not any(
+        b"SQLite" in path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()
+    )
+
+
+MISHAPS = """
+import os, signal, time
+from pathlib import Path
+
+def method(X, labels, guess, rng):
+    k = labels.max() + 1
+    if k == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    if k == 3 and not Path("struck").exists():
+        Path("struck").touch()
+        os.kill(os.getpid(), signal.{once})
+    time.sleep(2 * (k == 5))  # outlives the others
+    return X[:k]
+
+method.guesses = []
+"""
+
+
+@pytest.mark.parametrize(
+    ("launcher", "once", "ks"),
+    [
+        ("hydra/launcher=joblib hydra.launcher.n_jobs=2", "SIGKILL", "2,3,4"),
+        ("hydra/launcher=submitit_local", "SIGUSR2", "2,5"),
+        ("cluster=slurm hydra.launcher.timeout_min=1", "SIGUSR2", "3"),  # what a timeout sends
+    ],
+    ids=["joblib", "submitit_local", "slurm"],
+)
+def test_a_killed_job_stops_no_other(launcher, once, ks, laclust, tmp_path, monkeypatch):
+    slurm.install(tmp_path / "bin", monkeypatch)
+    Path("mishaps.py").write_text(MISHAPS.format(once=once))
+    words = ["run", "-m", f"k={ks}", "methods=[mishaps.method]", "trials=1", *launcher.split()]
+    done = subprocess.run([sys.executable, "-m", "laclust", *words], capture_output=True, text=True)
+    ks = [int(k) for k in ks.split(",")]
+    survivors = [k for k in ks if k != 2]
+    assert f"{len(survivors)} of {len(ks)} runs finished" in done.stdout, done.stderr
+    assert sorted(pd.read_csv("outputs/summary.csv")["k"]) == survivors
+    assert done.returncode == (2 in ks) == done.stderr.count("Failed: ")
+    assert ("k=2 alpha=0.2: it was killed" in done.stderr) == (2 in ks)
+    assert Path("struck").exists() == (3 in ks)
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])

@@ -1,0 +1,60 @@
+"""`laclust figures` and `laclust compare`: what can be done with stored results alone."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from laclust.errors import UserError
+from laclust.harness import comparison
+from laclust.harness.store import read_results
+from laclust.report.document import write_report
+from laclust.terminal import counted, notice, say
+
+
+def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
+    """The sound trials, and whether any others are damaged."""
+    trials, damaged = read_results(results_dir)
+    for message in damaged:
+        notice(f"{message}. It is left out; repeat its run to recompute it.")
+    if trials.empty:
+        raise UserError(
+            f"There are no sound results in {results_dir / 'runs'}. "
+            f"Make some with: laclust run results_dir={results_dir}"
+        )
+    return trials, bool(damaged)
+
+
+def figures(results_dir: Path) -> None:
+    """Write the figures, the tables and the report, and say where they are."""
+    verdicts = write_report(_read(results_dir)[0], results_dir)
+    for number, verdict in enumerate(verdicts, 1):
+        if verdict.checks:
+            say(f"Finding {number} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
+    say(f"Figures: {results_dir / 'figures'}")
+    say(f"Report:  {results_dir / 'REPORT.md'}")
+
+
+def compare(first: Path, second: Path) -> int:
+    """Say where the two folders' costs differ. The exit status is 0 if they do nowhere."""
+    tables, damaged = zip(_read(first), _read(second), strict=True)
+    found = comparison.compare(*tables)
+    if not found.agreeing and not found.lines:
+        raise UserError(
+            f"{first} and {second} have no trial in common. Run the same settings in both."
+        )
+    for line in found.lines:
+        say(line)
+    for count, folder in zip(found.alone, (first, second), strict=True):
+        if count:
+            say(f"Only in {folder}: {counted(count, 'trial')}.")
+    if found.lines:
+        say(
+            f"Not reproduced. Trials that agree: {found.agreeing:,}; that differ: "
+            f"{found.differing:,}; that cannot be compared: {found.incomparable:,}."
+        )
+    else:
+        say(
+            f"Reproduced: the same cost in {counted(found.agreeing, 'shared trial')}. "
+            f"The largest relative difference is {found.largest:.1g}."
+        )
+    return int(bool(found.lines) or any(damaged))
