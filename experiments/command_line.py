@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -34,7 +35,7 @@ def start_up(folder: Path) -> None:
 def load(path: Path) -> None:
     table = read_table(path, ReadOptions(expected=["label"], as_typed=["label"]))
     parse_labels(table.column(50), "label")
-    select_points(table, label_column=50)
+    select_points(table, taken=[50])
 
 
 def reading(folder: Path) -> None:
@@ -48,6 +49,13 @@ def reading(folder: Path) -> None:
         row = {"digits": name, "laclust (s)": f"{ours:.1f}", "pandas.read_csv (s)": f"{theirs:.1f}"}
         rows.append(row | {"ratio": f"{ours / theirs:.2f}"})
     show("Reading 1,000,000 x 50 from CSV", rows)
+
+    aligned = folder / "points.txt"
+    np.savetxt(aligned, np.column_stack([X, y]), "%9.3f" * 50 + "%4d", header=" ".join(columns))
+    turns = [[seconds(load, file, runs=1) for file in (aligned, path)] for _ in range(5)]
+    spaces, commas = map(min, zip(*turns, strict=True))
+    row = {"aligned (s)": f"{spaces:.1f}", "CSV (s)": f"{commas:.1f}"}
+    show("The same, aligned with spaces", [row | {"ratio": f"{spaces / commas:.2f}"}])
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from laclust.base import Estimator
 from laclust.cautions import empty_clusters, overrun_labels
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN, Objective, Solution
+from laclust.core.geometry.objectives import KMEANS, OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.running.parallel import pmap, row_spans, threads
 from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Plan, fit_centers
@@ -28,7 +28,7 @@ from laclust.progress import progress_bar
 from laclust.validation import Seed, as_centers, as_weights, draw_seed
 
 _DEFAULT_CLUSTERS = 8
-_METRICS = {"euclidean": KMEDIANS, "manhattan": MANHATTAN}
+_METRICS = OBJECTIVES_BY_METRIC["kmedians"]
 
 
 class _LearningAugmented(

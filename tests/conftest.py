@@ -64,9 +64,13 @@ def benchmark_set():
 
 
 @pytest.fixture
-def laclust(tmp_path, monkeypatch, capsys):
-    """Runs the command in an empty folder. `laclust.fails` returns its one-line error."""
+def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def laclust(in_empty_folder, capsys):
+    """Runs the command in an empty folder. `laclust.fails` returns its one-line error."""
 
     def attempt(*args):
         try:

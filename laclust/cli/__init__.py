@@ -43,7 +43,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         default="error",
         help="for a bad or empty number: stop (default), drop the row, or use the column's median",
     )
-    add("--sheet", metavar="NAME", help="the sheet of an xlsx file, or the array of an npz file")
+    add("--sheet", metavar="NAME", help="the sheet, array or zipped file to read, of several")
     add("--header", type=int, metavar="LINE", help="the line with the column names; 0 for none")
     add("--delimiter", metavar="CHAR", help="between cells: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
@@ -53,10 +53,10 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_input_options(parser: argparse.ArgumentParser, out: str) -> None:
+def _add_input_options(parser: argparse.ArgumentParser, out: str, needs_labels: bool) -> None:
     add = parser.add_argument
-    add("path", type=Path, help="CSV, TSV or text (also gzipped), xlsx, Parquet, npy or npz")
-    add("--labels", required=True, metavar="COLUMN|FILE", help="the given labels")
+    add("path", type=Path, help="a table, such as CSV, xlsx, Parquet, JSON or npy")
+    add("--labels", required=needs_labels, metavar="COLUMN|FILE", help="the given labels")
     add("--out", type=Path, default=Path(out), help=f"the folder to write (default {out})")
     add("--force", action="store_true", help="replace earlier output")
     add("--seed", type=int, default=0, help="default 0")
@@ -80,22 +80,28 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"laclust {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    fit = commands.add_parser("fit", help="cluster a file of points with predicted labels")
-    _add_input_options(fit, "clusters")
+    fit = commands.add_parser("fit", help="cluster a file of points, with labels as advice")
+    _add_input_options(fit, "clusters", needs_labels=False)
     add = fit.add_argument
     add("--algo", choices=["kmeans", "kmedians"], default="kmeans")
+    add("--clusters", type=int, metavar="K", help="default: as many as there are labels")
+    add("--metric", default="euclidean", help="euclidean (default); for kmedians also manhattan")
+    add("--effort", type=float, default=1.0, help="below 1 ends sooner, above 1 at a lower cost")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
 
     repair = commands.add_parser("repair", help="find and put right the wrong labels in a file")
-    _add_input_options(repair, "repaired")
+    _add_input_options(repair, "repaired", needs_labels=True)
 
     predict = commands.add_parser("predict", help="assign new rows to the centres that fit saved")
     predict.add_argument("model", type=Path, help="the folder that fit wrote")
     predict.add_argument("path", type=Path, help="the new rows")
     predict.add_argument("--out", type=Path, help="a CSV file to write (default: standard output)")
     predict.add_argument("--force", action="store_true", help="replace that file")
+    predict.add_argument(
+        "--columns", nargs="+", action="extend", metavar="NAME", help="in the centres' order"
+    )
     _add_reading_options(predict)
 
     run = commands.add_parser(

@@ -1,11 +1,12 @@
-"""`laclust fit`: clusters for a file of points with predicted labels."""
+"""`laclust fit`: clusters for a file of points, with predicted labels or without."""
 
+import math
 from argparse import Namespace
 from typing import Any
 
 from laclust.cautions import empty_clusters, overrun_labels
 from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
-from laclust.core.geometry.objectives import OBJECTIVES
+from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.core.search.scoring import costs_of_labels
@@ -28,24 +29,29 @@ def fit(args: Namespace) -> None:
     check_out(args, clusters.FILES)
     given = read_flagged(args)
 
+    X, codes, labelled = given.selection.X, given.codes, args.labels is not None
+    if (args.clusters or 0) > len(codes):
+        raise UserError(
+            f"--clusters {args.clusters} is more than the {len(codes):,} rows. Lower it."
+        )
+
     announce_compilation()
-    X, codes = given.selection.X, given.codes
     moments = column_moments(X) if args.standardize else (None, None)
     with threads(None), progress_bar(_QUIET_SECONDS) as report:
         points = as_points(standardized(X, *moments))
-        outcome = fit_centers(points, codes, plan, report)
-        label_costs = costs_of_labels(points, codes, plan.objective)
+        outcome = fit_centers(points, codes if labelled else None, plan, report)
+        label_costs = costs_of_labels(points, codes, plan.objective) if labelled else (None, None)
 
     summary = clusters.summarise(given, outcome, label_costs)
     summary["options"] = as_record(args)
-    model = clusters.saved_model(given, outcome, args.algo, moments)
-    assigned = outcome.named[outcome.solution.labels]
-    picture = draw_clusters(points.values, codes, assigned, given.labels.names)
+    model = clusters.saved_model(given, outcome, (args.algo, args.metric), moments)
+    names, places = clusters.name_centers(given, outcome)
+    picture = draw_clusters(points.values, codes, places[outcome.solution.labels], names)
     clusters.write_clusters(args.out, given, outcome, model, summary, picture)
     _report(summary, args.standardize)
     if caution := empty_clusters(outcome.solution):
         notice(f"Warning: {caution}")
-    if caution := overrun_labels(codes, outcome.named, outcome.solution, given.labels.names):
+    if caution := overrun_labels(codes, outcome.named, outcome.solution, names):
         notice(
             f"Warning: {caution} For better labels run laclust repair (in Python, LabelRepair); "
             "--no-refine (refine=False) keeps centres nearer the labels."
@@ -54,6 +60,15 @@ def fit(args: Namespace) -> None:
 
 
 def _plan(args: Namespace) -> Plan:
+    if args.labels is None and args.clusters is None:
+        raise UserError("Give --labels for advice, or --clusters K to cluster without any.")
+    if args.clusters is not None and args.clusters < 1:
+        raise UserError(f"--clusters must be 1 or more; got {args.clusters}.")
+    if not 0 < args.effort < math.inf:
+        raise UserError(f"--effort must be a positive number; got {args.effort:g}.")
+    if args.metric not in (metrics := OBJECTIVES_BY_METRIC[args.algo]):
+        offered = (f"--algo {a} takes {' or '.join(m)}" for a, m in OBJECTIVES_BY_METRIC.items())
+        raise UserError(f"No --metric {args.metric!r} for {args.algo}: {'; '.join(offered)}.")
     if args.method not in METHODS[args.algo]:
         names = ", ".join(METHODS[args.algo])
         raise UserError(f"Unknown --method {args.method!r} for {args.algo}; choose from {names}.")
@@ -68,12 +83,16 @@ def _plan(args: Namespace) -> Plan:
             raise UserError(f"--alpha must be {expected}; got {args.alpha}.")
         method = method.guessing(guesses)
     follow_up = "refine" if args.refine else ""
-    return Plan(OBJECTIVES[args.algo], method, checked_seed(args), follow_up=follow_up)
+    seed = checked_seed(args)
+    return Plan(metrics[args.metric], method, seed, args.clusters, follow_up, args.effort)
 
 
 def _report(summary: dict[str, Any], standardized: bool) -> None:
     style = cost_format(summary["cost"])
     units = ", in standardised units" if standardized else ""
+    if summary["cost_of_trusting_labels"] is None:
+        say(f"Cost{units}: {summary['cost']:{style}}")
+        return
     say(f"Cost before (trusting the labels{units}): {summary['cost_of_trusting_labels']:{style}}")
     say(f"Cost after: {summary['cost']:{style}}")
     say(f"{summary['rows_changed']:,} of {counted(summary['rows'], 'point')} changed cluster.")

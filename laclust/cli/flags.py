@@ -10,6 +10,7 @@ from laclust.errors import UserError
 from laclust.tables import ReadOptions
 from laclust.tables.inputs import Input, InputOptions, read_input
 from laclust.tables.output import check_free
+from laclust.tables.scaling import dominant_column
 from laclust.terminal import notice, say
 from laclust.validation import draw_seed
 
@@ -29,12 +30,17 @@ def read_flagged(args: Namespace) -> Input:
         notice(line)
     for line in found.selection.describe():
         say(line)
+    if not args.standardize and (
+        caution := dominant_column(found.selection.X, found.selection.columns)
+    ):
+        notice(f"Warning: {caution}")
     return found
 
 
 def check_out(args: Namespace, names: Sequence[str]) -> None:
     """Refuse, before any work, an --out in which these files would replace something."""
-    check_free([args.out / name for name in names], [args.path, Path(args.labels)], args.force)
+    inputs = [args.path, Path(args.labels or args.path)]
+    check_free([args.out / name for name in names], inputs, args.force)
 
 
 def checked_seed(args: Namespace) -> int:

@@ -18,7 +18,7 @@ class InputOptions:
     """Which file, and which of its parts. `labels` is a column or another file."""
 
     path: Path
-    labels: str
+    labels: str | None
     reading: ReadOptions
     columns: Sequence[str] | None = None
     ignore: Sequence[str] | None = None
@@ -33,6 +33,7 @@ class Input:
     table: Table
     selection: Selection
     labels: Labels
+    label_place: int | None
 
     @property
     def codes(self) -> np.ndarray:
@@ -53,11 +54,14 @@ class Input:
 def read_input(options: InputOptions) -> Input:
     """Read the points and their labels, and check that the two belong together."""
     path, source = options.path, options.labels
-    expected = [source, *(options.columns or [])]
-    reading = replace(options.reading, expected=expected, as_typed=[source])
+    typed = [source] if source else []
+    expected = [*typed, *(options.columns or [])]
+    reading = replace(options.reading, expected=expected, as_typed=typed)
     table = read_table(path, reading)
-    place = table.find(source)
-    if place is not None:
+    place = table.find(source) if source else None
+    if source is None:
+        labels = Labels([], np.full(table.n_rows, -1, np.int32))
+    elif place is not None:
         repeated = table.given[place] and table.given.count(table.given[place]) > 1
         if repeated and not source.isdecimal():
             raise UserError(
@@ -72,7 +76,14 @@ def read_input(options: InputOptions) -> Input:
         raise UserError(
             f"--labels {source!r} is neither a file nor a column of {path}. {table.hint(source)}"
         )
-    selection = select_points(table, options.columns, options.ignore or [], options.missing, place)
+    selection = select_points(
+        table,
+        options.columns,
+        options.ignore or [],
+        options.missing,
+        [place],
+        (labels.codes, labels.names),
+    )
     for j in selection.ids:
         other = labels.ids.get(table.given[j].casefold())
         if other is not None and not as_text(other).equals(as_text(table.column(j))):
@@ -80,6 +91,6 @@ def read_input(options: InputOptions) -> Input:
                 f"Column {table.names[j]!r} differs between {path} and {source}. "
                 "Put the rows of both in the same order."
             )
-    if labels.codes[selection.kept].max() < 0:
+    if source and labels.codes[selection.kept].max() < 0:
         raise UserError("Every labelled row was dropped. Use --missing median instead.")
-    return Input(table, selection, labels)
+    return Input(table, selection, labels, place)

@@ -1,6 +1,8 @@
 """Labels from a column or a file of their own, kept as they were typed."""
 
 import re
+import shlex
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,15 +11,17 @@ import numpy as np
 import pyarrow as pa
 
 from laclust.errors import UserError
-from laclust.tables import delimited, excel, file_format, read_table, reading
-from laclust.tables.decoding import read_utf8
+from laclust.tables import roles
 from laclust.tables.numbers import is_number
-from laclust.tables.selection import column_roles, id_columns
+from laclust.tables.readers import delimited, read_table, reading, workbook
+from laclust.tables.readers.content import open_content
+from laclust.tables.readers.decoding import to_utf8
+from laclust.tables.readers.header import LABEL_NAME, filled_width
 from laclust.tables.table import ReadOptions, Table, as_text, listing, tidy
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d*)")
 _WHOLE_AS_FLOAT = re.compile(r"-?((0|[1-9]\d*)[.,]0+|\d\.\d+e\+\d\d)")
-_LABEL_HEADER = re.compile(r"(?i)(y|.*(label|pred|class|cluster|target).*)")
+_LOOKS_MISSING = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?")
 _MANY = 20
 
 
@@ -39,8 +43,16 @@ def _is_plain_number(label: str) -> bool:
     return re.fullmatch(r"-?\d*[.,]?\d+([eE][-+]?\d+)?", label) is not None
 
 
+def _plain_letter(letter: str) -> str:
+    variant = unicodedata.decomposition(letter).startswith(("<wide>", "<narrow>", "<compat>"))
+    return unicodedata.normalize("NFKC", letter) if variant else letter
+
+
 def _one_spelling(label: str) -> str:
-    """1.0 and 1.000e+00 as 1; anything else, such as 007, as it is."""
+    """1.0 and 1.000e+00 as 1, wide letters and ligatures as plain ones; but 007 and x² stay."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFC", "".join(map(_plain_letter, label)))
+    label = " ".join(label.split())
     if not _WHOLE_AS_FLOAT.fullmatch(label) or _value(label) % 1:
         return label
     return str(int(_value(label))) if "e" in label else re.split("[.,]", label)[0]
@@ -55,9 +67,9 @@ def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = N
     spelt = [_one_spelling(label) for label in typed]
     absent = {"", _one_spelling(tidy(unlabeled or ""))}
     names = sorted(set(spelt) - absent)
-    numeric = all(map(_is_plain_number, names))
-    if numeric:
-        names.sort(key=_value)
+    numbers = [name for name in names if name.lower().lstrip("-") != "nan"]
+    if numeric := all(map(_is_plain_number, numbers)):
+        names = sorted(numbers, key=_value)
     places = {name: place for place, name in enumerate(names)}
     codes = np.array([places.get(label, -1) for label in spelt], np.int32)
     labels = Labels(names, codes[encoded.indices.to_numpy()])
@@ -78,11 +90,16 @@ def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = N
     for alike in (group for group in by_case.values() if len(group) > 1):
         shown = " and ".join(map(repr, alike))
         labels.notices.append(f"Warning: labels {shown} differ only in case; they stay apart.")
+    for name in (name for name in names if name.lower() in _LOOKS_MISSING):
+        labels.notices.append(
+            f"{name!r} is taken as a label. If it means none, add --unlabeled {shlex.quote(name)}"
+        )
     if unlabeled and _one_spelling(tidy(unlabeled)) not in spelt:
         labels.notices.append(f"Warning: no row has the label {unlabeled!r} from --unlabeled.")
-    if not any(_WHOLE.fullmatch(label) or "e" in label for label in typed):
-        as_typed = dict(zip(spelt, typed, strict=True))  # a file that always writes 1.0 keeps that
-        labels.names = [as_typed[name] for name in names]
+    kept = dict(zip(reversed(spelt), reversed(typed), strict=True))  # each as it first appears
+    if any(_WHOLE.fullmatch(label) or "e" in label for label in typed):  # else 1.0 stays 1.0
+        kept |= {name: name for name in names if _WHOLE.fullmatch(name)}
+    labels.names = [kept[name] for name in names]
     return labels
 
 
@@ -99,7 +116,7 @@ def read_label_file(
     else:
         table = read_table(path, options)
         if table.n_rows == n_rows - 1 and table.header and table.locate:  # all text, and no header
-            found = any(_LABEL_HEADER.fullmatch(name) for name in table.header)
+            found = any(LABEL_NAME.fullmatch(name) for name in table.header)
             table = table if found else read_table(path, replace(options, header=0))
         place, id_places = _label_column(table)
         column, notices = table.column(place), table.notices
@@ -115,16 +132,16 @@ def read_label_file(
 
 def _lone_column(path: Path, options: ReadOptions) -> tuple[list[str] | None, list[str]]:
     """The lines of a text file or sheet with a single column, where a blank line may count."""
-    kind = file_format(path, options)
-    if kind == "xlsx":
-        rows, notices = excel.sheet_rows(path, options)
-        if not rows or any(len(values) > 1 for _, values in rows):
+    kind, data, options = ("", b"", options) if path.is_dir() else open_content(path, options)
+    if kind == "workbook":
+        rows, notices = workbook.sheet_rows(path, data, options)
+        if not rows or any(filled_width(values) > 1 for _, values in rows):
             return None, []
-        cells = {number: excel.cell_text(values[0]) for number, values in rows}
+        cells = {number: workbook.cell_text(values[0]) for number, values in rows}
         return [cells.get(number, "") for number in range(1, rows[-1][0] + 1)], notices
     if kind != "text":
         return None, []
-    data, notices = read_utf8(path, options)
+    data, notices = to_utf8(path, data, options)
     for delimiter in "\t;,":
         split = [cells for _, cells in delimited.split_rows(path, data, delimiter)]
         filled = [cells for cells in split if any(cells)]
@@ -146,7 +163,7 @@ def _without_header(lines: list[str], n_rows: int) -> list[str]:
     for i, line in enumerate(lines[:10]):
         if line and line not in once:
             break
-        named = _LABEL_HEADER.fullmatch(line) and not re.search(r"\d$", line)
+        named = LABEL_NAME.fullmatch(line) and not re.search(r"\d$", line)
         surplus = sum(map(bool, lines[i:])) > n_rows or (i == 0 and len(lines) == n_rows + 1)
         if line and (surplus or named or line[0] == "#" or (rest_numeric and not is_number(line))):
             start = i + 1
@@ -161,11 +178,11 @@ def _label_column(table: Table) -> tuple[int, list[int]]:
     """The one column that is not an id, or is named like labels; and the id columns."""
     if len(table.names) == 1:
         return 0, []
-    found = column_roles(table)
-    ids = id_columns(found)
-    rest = [j for j in found if j not in ids]
+    found = roles.decide(table, ignored=())
+    ids = found.ids()
+    rest = [j for j in found.of if j not in ids]
     if len(rest) > 1:
-        rest = [j for j in rest if _LABEL_HEADER.fullmatch(table.names[j])]
+        rest = [j for j in rest if LABEL_NAME.fullmatch(table.names[j])]
     if len(rest) != 1:
         raise UserError(
             f"{table.path} has the columns {listing(table.names, 6)}, and it is not clear which "

@@ -4,6 +4,9 @@ import numpy as np
 
 from laclust.core.running.parallel import row_spans
 
+_DOMINANT = 0.95
+_SAMPLE_ENTRIES = 1 << 23
+
 
 def column_moments(X: np.ndarray) -> tuple[list[float], list[float]]:
     """Each column's mean and standard deviation; 1 stands for that of a constant column."""
@@ -11,6 +14,20 @@ def column_moments(X: np.ndarray) -> tuple[list[float], list[float]]:
     mean = first + sum((X[rows] - first).sum(axis=0) for rows in blocks) / len(X)
     deviation = np.sqrt(sum(((X[rows] - mean) ** 2).sum(axis=0) for rows in blocks) / len(X))
     return mean.tolist(), np.where(deviation > 0, deviation, 1).tolist()
+
+
+def dominant_column(X: np.ndarray, names: list[str]) -> str | None:
+    """A sentence on a column that holds nearly all the variance, judged on evenly spaced rows."""
+    sample = X[:: -(-X.size // _SAMPLE_ENTRIES)]
+    variances = np.var(sample - sample[0].astype(np.float64), axis=0)
+    j = int(variances.argmax())
+    if len(names) < 2 or not variances[j] > _DOMINANT * variances.sum():
+        return None
+    share = np.floor(1000 * variances[j] / variances.sum()) / 1000
+    return (
+        f"Column {names[j]!r} holds {share:.1%} of the variance, so it all but decides the result. "
+        "--standardize gives every column the same weight."
+    )
 
 
 def standardized(X: np.ndarray, mean: list[float] | None, scale: list[float] | None) -> np.ndarray:

@@ -1,18 +1,19 @@
 """From a table to a matrix of points, with nothing dropped or guessed in silence."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
+from scipy.sparse import issparse
 
 from laclust.cautions import rounded_integers
 from laclust.core.running.parallel import pmap, row_spans, spans, threads
 from laclust.errors import UserError
-from laclust.tables import roles
-from laclust.tables.numbers import decimal_mark, parse_numbers
-from laclust.tables.table import Table, listing
+from laclust.tables import roles, vectors
+from laclust.tables.numbers import decimal_mark, parse_numbers, unit_notices
+from laclust.tables.table import NUMBER, Table, listing
 from laclust.terminal import counted
 from laclust.validation import LARGEST
 
@@ -21,9 +22,10 @@ from laclust.validation import LARGEST
 class Selection:
     """The chosen columns as numbers. `kept` marks the table's rows that are in X."""
 
-    X: np.ndarray
+    X: Any  # dense or sparse
     columns: list[str]
     kept: np.ndarray
+    places: list[int]  # of the table's columns in X; a list of numbers makes several of `columns`
     ids: list[int] = field(default_factory=list)  # the table's id columns
     left_out: dict[str, str] = field(default_factory=dict)  # name: why
     medians: list[float] | None = None
@@ -31,7 +33,7 @@ class Selection:
 
     def describe(self) -> list[str]:
         """What was used and what was not, for the user."""
-        size = f"{counted(len(self.X), 'row')} and {counted(len(self.columns), 'column')}"
+        size = f"{counted(self.X.shape[0], 'row')} and {counted(len(self.columns), 'column')}"
         lines = [f"Using {size}: {listing(self.columns, 24)}"]
         if self.left_out:
             reasons = [f"{name} ({why})" for name, why in self.left_out.items()]
@@ -39,38 +41,28 @@ class Selection:
         return lines + self.notices
 
 
-def column_roles(table: Table, without: Sequence[int | None] = ()) -> dict[int, str]:
-    """The role of each column but these."""
-    width = table.matrix_width  # an array's columns need no looking at
-    found = dict.fromkeys(range(width), roles.NUMBER)
-    found |= {j: roles.role(table, j) for j in range(width, len(table.names)) if j not in without}
-    return {j: role for j, role in found.items() if j not in without and role != roles.NOTHING}
-
-
-def id_columns(found: dict[int, str]) -> list[int]:
-    """Those that identify rows."""
-    return [j for j, role in found.items() if role in (roles.ID, roles.INDEX)]
-
-
 def select_points(
     table: Table,
     columns: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
     missing: str = "error",
-    label_column: int | None = None,
+    taken: Sequence[int | None] = (),
+    labels: tuple[np.ndarray, list[str]] | None = None,
 ) -> Selection:
-    """The named columns or else all that hold coordinates, less those to ignore."""
-    found = column_roles(table, [label_column])
-    ignored = table.find_all(ignore, "--ignore")
+    """The named columns or else all that hold coordinates, less those ignored or `taken`."""
+    ignored = set(table.find_all(ignore, "--ignore")) - set(taken)
+    found = roles.decide(table, {*taken}, labels, None if columns else ignored)
     if columns:
-        used = table.find_all(columns, "--columns")
-        if label_column in used:
-            raise UserError("--columns names the label column. Take it out of that list.")
+        used = [j for j in table.find_all(columns, "--columns") if j not in ignored]
+        if clash := [table.names[j] for j in used if j in taken]:
+            raise UserError(f"--columns names {clash[0]!r}, which has another job. Take it out.")
     else:
-        used = [j for j, role in found.items() if role == roles.NUMBER]
-    used = [j for j in used if j not in ignored]
-    unused = {j: found[j] for j in sorted(found.keys() - set(used))}
-    left_out = {table.names[j]: "as asked" if r == roles.NUMBER else r for j, r in unused.items()}
+        used = _coordinates(table, {j: role for j, role in found.of.items() if j not in ignored})
+    unused = {j: found.of[j] for j in sorted(found.of.keys() - set(used))}
+    left_out = {}
+    for j, role in unused.items():
+        spare = "as asked" if columns or j in ignored else "beside a list of numbers"
+        left_out[table.names[j]] = spare if role == NUMBER else role
     if not used:
         reasons = listing([f"{name} ({why})" for name, why in left_out.items()]) or "the labels"
         raise UserError(
@@ -78,8 +70,20 @@ def select_points(
             "Name them with --columns, or check --delimiter and --header."
         )
     selection = read_points(table, used, missing)
-    selection.ids, selection.left_out = id_columns(unused), left_out
+    selection.ids, selection.left_out = [j for j in found.ids() if j in unused], left_out
+    selection.notices += found.doubts
     return selection
+
+
+def _coordinates(table: Table, found: dict[int, str]) -> list[int]:
+    """An embedding if there is one, and otherwise the columns of numbers."""
+    lists = [j for j, role in found.items() if role == roles.VECTOR]
+    numbers = [j for j, role in found.items() if role == NUMBER]
+    likely = [j for j in lists if vectors.looks_embedded(table, j)] or ([] if numbers else lists)
+    if len(likely) > 1:
+        names = listing([table.names[j] for j in likely])
+        raise UserError(f"{table.path} has lists of numbers in {names}. Pick with --columns.")
+    return likely or numbers
 
 
 def read_points(
@@ -87,16 +91,22 @@ def read_points(
 ) -> Selection:
     """These columns as numbers. `medians`, if given, fill bad cells instead of the table's own."""
     with threads(None):
-        X = _numbers(table, used)
-        sound = np.ones(len(X), bool)
-        if X.dtype.kind == "f":
+        X, places, names = _numbers(table, used)
+        sound = np.ones(X.shape[0], bool)
+        if issparse(X):
+            sound[
+                np.searchsorted(X.indptr, np.flatnonzero(~_usable(1.0 * X.data)), "right") - 1
+            ] = False
+        elif X.dtype.kind == "f":
             sound = np.concatenate(pmap(lambda s: _usable(X[s]).all(axis=1), row_spans(*X.shape)))
-    selection = Selection(X, [table.names[j] for j in used], np.ones(len(X), bool))
+    selection = Selection(X, names, np.ones_like(sound), used, notices=unit_notices(table, used))
+    if issparse(X) and missing == "median":
+        raise UserError("--missing median does not apply to sparse data. Use --missing drop.")
     faulty = np.flatnonzero(~sound)
     if len(faulty) and (missing == "error" or (missing == "drop" and not sound.any())):
-        raise _bad_cell(table, used, X, faulty)
+        raise _bad_cell(table, places, X, faulty)
     if missing == "median":
-        selection.medians = medians or [_median(table, j, X[:, i]) for i, j in enumerate(used)]
+        selection.medians = medians or [_median(table, j, X[:, i]) for i, j in enumerate(places)]
     if len(faulty):
         rows = f"{len(faulty):,} of the rows ({listing([str(row + 1) for row in faulty[:6]], 6)}"
         rows += ", ...)" if len(faulty) > 6 else ")"
@@ -109,7 +119,11 @@ def read_points(
                 _usable(X[faulty]), X[faulty], np.array(selection.medians)
             )
             selection.notices.append(f"Filled bad or empty cells with medians in {rows}.")
-    if caution := rounded_integers(X, lambda i, j: _as_typed(table, i, used[j]), selection.columns):
+    if issparse(X):
+        return selection
+    if caution := rounded_integers(
+        X, lambda i, j: _as_typed(table, i, places[j]), selection.columns
+    ):
         selection.notices.append(f"Warning: {caution}")
     if table.matrix is None and _ends_with_totals(selection.X):
         selection.notices.append(
@@ -136,21 +150,36 @@ def _usable(values: np.ndarray) -> np.ndarray:
     return np.abs(values) <= min(LARGEST, float(np.finfo(values.dtype).max))
 
 
-def _numbers(table: Table, used: list[int]) -> np.ndarray:
-    if table.matrix is not None and max(used) < table.matrix_width:
-        if used == list(range(used[0], used[-1] + 1)):  # a view keeps it memory-mapped
-            return table.matrix[:, used[0] : used[-1] + 1]
-        return np.take(table.matrix, used, axis=1)
+def _numbers(table: Table, used: list[int]) -> tuple[Any, list[int], list[str]]:
+    """The matrix, and for each of its columns the place in the table and a name."""
+    names = [table.names[j] for j in used]
+    if all(j in table.in_matrix for j in used):
+        own = np.array(used) - table.matrix_start
+        if np.all(np.diff(own) == 1):  # a view leaves it on disk
+            return table.matrix[:, own[0] : own[-1] + 1], used, names
+        return table.matrix[:, own], used, names
+    lists = {j: vectors.as_matrix(table, j) for j in used if vectors.is_vector(table.column(j))}
+    plain = [j for j in used if j not in lists]
+    X = _parsed(table, plain)
+    if not lists:
+        return X, used, names
+    blocks = [lists[j] if j in lists else X[:, [plain.index(j)]] for j in used]
+    entries = [(j, i) for j, block in zip(used, blocks, strict=True) for i in range(block.shape[1])]
+    names = [table.names[j] + (f"[{i}]" if j in lists else "") for j, i in entries]
+    return np.hstack(blocks) if blocks[1:] else blocks[0], [j for j, _ in entries], names
+
+
+def _parsed(table: Table, used: list[int]) -> np.ndarray:
     decimal = decimal_mark(table, used)
     columns, X = [table.column(j) for j in used], np.empty((table.n_rows, len(used)))
     for j, column in zip(used, columns, strict=True):
-        if column.type.num_fields or pa.types.is_temporal(column.type):
+        if not re.match(r"u?int\d|\w*float|double|decimal|bool|null|\w*string", str(column.type)):
             raise UserError(f"Column {table.names[j]!r} holds {column.type}. Leave it out.")
 
     def fill(rows: slice) -> None:
         X[rows] = np.array([parse_numbers(column[rows], decimal) for column in columns]).T
 
-    pmap(fill, spans(len(X), 1 << 13))
+    pmap(fill, spans(len(X), 1 << 13) if used else [])
     return X
 
 
@@ -163,15 +192,15 @@ def _median(table: Table, j: int, values: np.ndarray) -> float:
     return float(np.median(values))
 
 
-def _bad_cell(table: Table, used: list[int], X: np.ndarray, faulty: np.ndarray) -> UserError:
+def _bad_cell(table: Table, used: list[int], X: Any, faulty: np.ndarray) -> UserError:
     row = int(faulty[0])
-    j = used[int(np.argmin(_usable(X[row])))]
+    j = used[int(np.argmin(_usable(X[[row]].toarray() if issparse(X) else X[row])))]
     value = table.column(j)[row].as_py()
     empty = value is None or not str(value).strip()
     what = "the cell is empty" if empty else f"{str(value)[:60]!r} is not a usable number"
     more = f" ({len(faulty) - 1:,} more rows have such cells)" if len(faulty) > 1 else ""
     cure = "Mend it, or use --missing drop or --missing median."
-    if len(faulty) == len(X):
+    if len(faulty) == X.shape[0]:
         cure = "Check --decimal, --ignore that column, or use --missing median."
     elif row == 0 and table.locate:
         cure += " If that row is the header, use --header LINE."

@@ -1,18 +1,27 @@
 """What every reader returns, and the options that all of them take."""
 
 import difflib
+import mmap
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy.sparse import issparse
 
 from laclust.errors import UserError
 
 MAX_GB = 5.0
+CELL_BYTES = 50  # what a cell takes as a Python object
+# The roles that a file can declare; `roles` has further ones.
+NUMBER, INDEX, ID, CATEGORIES = "number", "unnamed index", "id", "categories"
+Content = bytes | mmap.mmap
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class ReadOptions:
     max_size: float | None = None
     expected: Sequence[str] = ()  # names that would mark a row as the header
     as_typed: Sequence[str] | None = ()  # columns whose spelling matters; None for all
+    fitted: Sequence[str] = ()  # the columns of saved centres, which mark it even as numbers
+    usual: Mapping[str, Any] = field(default_factory=dict)  # what `fit` used, for cases of doubt
 
     def check_size(self, path: Path, n_bytes: int) -> None:
         """Refuse an input that would take more than the limit."""
@@ -37,29 +48,47 @@ class ReadOptions:
                 f"of {limit:g} GB. If you trust it, raise the limit with --max-size GB."
             )
 
+    def pick(self, path: Path, kind: str, names: list[str], likely: list[str]) -> str:
+        """The sheet, array or file that --sheet names, or else the only likely one."""
+        if self.sheet is None and len(likely) == 1:
+            return likely[0]
+        wanted = str(self.usual.get("sheet") if self.sheet is None else self.sheet)
+        alike = [name for name in names if name.casefold() == wanted.casefold()]
+        alike += [name for number, name in enumerate(names, 1) if str(number) == wanted]
+        if alike:
+            return wanted if wanted in alike else alike[0]
+        if self.sheet is None:
+            raise UserError(f"{path} has the {kind} {listing(likely)}. Pick one with --sheet.")
+        raise UserError(f"--sheet: {path} has no {wanted!r}, only the {kind} {listing(names)}.")
+
 
 @dataclass
 class Table:
     """Columns of cells: text as typed, or values of the type that the file gave them.
 
-    An array file keeps its numbers in `matrix`, whose columns come before those in `columns`.
+    An array file keeps its numbers in `matrix`, dense or sparse, from column `matrix_start` on.
     """
 
     path: Path
     header: list[str] | None
     columns: list[pa.ChunkedArray]
-    matrix: np.ndarray | None = None
-    decimal: str | None = None  # if the user or the reader has settled it
-    delimiter: str | None = None
+    matrix: Any = None
+    matrix_start: int = 0
+    declared: dict[int, str] = field(default_factory=dict)  # roles that the file itself gives
+    decimal: str | None = None  # once the user or the cells have settled it
+    found: dict[str, Any] = field(default_factory=dict)  # what else the reader worked out
+    options: ReadOptions = ReadOptions()
     locate: Callable[[int], str] | None = None  # where in the file a row stands
     notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.matrix_width = 0 if self.matrix is None else self.matrix.shape[1]
-        self.n_rows = len(self.matrix if self.matrix is not None else (self.columns or [[]])[0])
-        if not self.n_rows or not self.matrix_width + len(self.columns):
+        height, width = (0, 0) if self.matrix is None else self.matrix.shape
+        self.n_rows: int = height or len((self.columns or [[]])[0])
+        if not self.n_rows or not width + len(self.columns):
             raise UserError(f"{self.path} has no data rows. Check that it is the right file.")
-        self.given = self.header or [""] * (self.matrix_width + len(self.columns))
+        self.in_matrix = range(self.matrix_start, self.matrix_start + width)
+        self.named = self.header is not None and self.matrix is None
+        self.given = self.header or [""] * (width + len(self.columns))
         unique: dict[str, None] = {}
         for j, given in enumerate(self.given):
             name = tidy(given) or f"column{j + 1}"
@@ -70,9 +99,10 @@ class Table:
         self._places = {name: j for j, name in enumerate(self.names)}
 
     def column(self, j: int) -> pa.ChunkedArray:
-        if self.matrix is not None and j < self.matrix_width:
-            return arrow_column(self.matrix[:, j])
-        return self.columns[j - self.matrix_width]
+        if j in self.in_matrix:
+            values = self.matrix[:, [j - self.matrix_start]]
+            return arrow_column((values.toarray() if issparse(values) else values).ravel())
+        return self.columns[j if j < self.matrix_start else j - len(self.in_matrix)]
 
     def where(self, row: int) -> str:
         """A row, counted from 1 below the header, for a message."""
@@ -112,7 +142,9 @@ class Table:
 
 
 def tidy(text: str) -> str:
-    """Text without stray spaces, and with accents in one form."""
+    """Text without stray spaces, and with accents and spaces in one form."""
+    if not text.isascii():
+        text = re.sub(r"[^\S\0-\x7f]", " ", re.sub("[\u200b\u2060\ufeff\xad]", "", text))
     return unicodedata.normalize("NFC", text).strip()
 
 
@@ -136,8 +168,20 @@ def is_text(column: pa.ChunkedArray) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
+def is_list(column: pa.ChunkedArray) -> bool:
+    return re.match(r"(large_|fixed_size_)?list<", str(column.type)) is not None
+
+
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """The cells as trimmed strings; a null or NaN becomes the empty string."""
     if pa.types.is_floating(column.type):
+        column = column.cast(pa.float32()) if column.type == pa.float16() else column
         column = pc.if_else(pc.is_nan(column), None, column)
-    return pc.utf8_trim_whitespace(pc.fill_null(column.cast(pa.string()), ""))
+        with suppress(pa.ArrowInvalid):  # large whole numbers would get an exponent
+            column = column.cast(pa.int64())
+    try:
+        column = column.cast(pa.string())
+    except pa.ArrowException:
+        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        column = pa.chunked_array([cells], pa.string())
+    return pc.utf8_trim_whitespace(pc.fill_null(column, ""))

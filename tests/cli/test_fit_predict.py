@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from laclust import LearningAugmentedKMedians
+from laclust.report import picture
 from laclust.tables import output
 
 ROOT = Path(__file__).parents[2]
@@ -46,7 +47,7 @@ def test_a_case_worked_by_hand(fit):
         "4,b,b,1.0,s",
         "5,,b,0.0,t",
     ]
-    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 1}
+    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 2}
     assert expected.items() <= summary().items()
     assert summary()["cost_of_trusting_labels"] == pytest.approx(56 + 32 / 3 + 1)
     assert all(part in out for part in ("x, y", "id (id)", "67.6667", "after: 4", "1 of 5 points"))
@@ -72,6 +73,42 @@ def test_options_reach_the_estimator(laclust):
         method="sampling", alpha=[0.1, 0.2], refine=False, random_state=3
     )
     assert summary()["cost"] == model.fit(wine.iloc[:, :-1], wine["predicted"]).cost_
+
+
+@pytest.mark.parametrize("labels", [[], ["--labels", "predicted"]])
+def test_clusters_metric_and_effort_mirror_the_estimator(labels, laclust):
+    path = ROOT / "docs" / "wine.csv"
+    wine = pd.read_csv(path, index_col="id")
+    flags = ["--clusters", "5", "--algo", "kmedians", "--metric", "manhattan", "--effort", "0.5"]
+    laclust("fit", path, *labels, *flags)
+    model = LearningAugmentedKMedians(5, metric="manhattan", effort=0.5, random_state=0)
+    model.fit(wine.iloc[:, :-1], wine["predicted"] if labels else None)
+    assert summary()["cost"] == model.cost_ and len(set(summary()["model"]["labels"])) == 5
+    again = pd.read_csv(io.StringIO(laclust("predict", "clusters", path).out))
+    assert again["distance"].sum() == pytest.approx(model.cost_)
+    assert again["assigned"].equals(pd.read_csv("clusters/assignments.csv")["assigned"])
+
+
+def test_predict_settles_doubts_as_fit_did(laclust):
+    Path("a.txt").write_bytes("цена:label\n1,000:a\n3,000:a\n9,000:b\n".encode("cp1251"))
+    flags = ("--encoding", "cp1251", "--decimal", ",", "--delimiter", ":")
+    laclust("fit", "a.txt", "--labels", "label", *flags)
+    assert laclust("predict", "clusters", "a.txt").out.endswith("1,a,1.0\n2,a,1.0\n3,b,0.0\n")
+    Path("b.txt").write_text("цена,other\n2.5,7\n", encoding="utf-8")
+    assert laclust("predict", "clusters", "b.txt").out.endswith("\n1,a,0.5\n")
+
+
+def test_the_picture_hides_no_label_and_owns_up_to_a_short_legend(monkeypatch):
+    figures = []
+    monkeypatch.setattr(picture.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    X = np.random.default_rng(0).normal(size=(50_000, 2))
+    for labels in (np.minimum(np.arange(50_000) // 2, 1), np.arange(50_000) // 2000):
+        picture.draw_clusters(X, labels, labels, list(map(str, range(labels.max() + 1))))
+    rare, many = (figure.axes[0].collections[0].get_facecolors() for figure in figures)
+    assert len(np.unique(rare[-20:], axis=0)) == 2  # two points among 50,000, and on top
+    assert len(np.unique(many[-100:], axis=0)) == 7
+    titles = [figure.legends[0].get_title().get_text() for figure in figures]
+    assert titles[0] == "" and "20 largest of 25 labels" in titles[1]
 
 
 def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust):

@@ -121,6 +121,10 @@ def test_a_declared_size_beyond_the_default_limit(refusal):
         ("--seed", "-1"),
         ("--columns", "z"),
         ("--algo", "x"),
+        ("--metric", "manhattan"),
+        ("--effort", "0"),
+        ("--clusters", "0"),
+        ("--clusters", "5"),
     ],
 )
 def test_bad_flags_are_named(flags, refusal):

@@ -1,42 +1,17 @@
 """An ordinary file gives the same points and labels as a clean one."""
 
 import gzip
-from argparse import Namespace
+import mmap
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from reading import CLEAN, FRAME, LABELS, X, assert_clean, read
 
-from laclust.cli import _parser
-from laclust.cli.flags import read_flagged
-
-X = np.array([[1200.5, -0.25], [1310, 0.5], [25000.75, 3], [26000, 2.125]] * 3)
-LABELS = ["café", "café", "thé", "thé"] * 3
-FRAME = pd.DataFrame(X, columns=["price", "size"]).assign(label=LABELS)
-CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
 BODY = CLEAN.split("\n", 1)[1]
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def read(content, *flags, name="a.csv"):
-    if content is not None:
-        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    found = read_flagged(_parser().parse_args(["fit", name, "--labels", "label", *flags]))
-    table, points, labels = found.table, found.selection, found.labels
-    said = "\n".join(table.notices + labels.notices + points.describe())
-    names = [*labels.names, None]
-    return Namespace(X=points.X, labels=[names[code] for code in labels.codes], said=said)
-
-
-def assert_clean(found):
-    assert found.X.tolist() == X.tolist()
-    assert found.labels == LABELS
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def rows(number, separator, end=""):
@@ -73,6 +48,13 @@ FORMS = {
     "trailing commas below the header": "price,size,label\n" + BODY.replace("\n", ",\n"),
     "header in capitals": "PRICE,Size,LABEL\n" + BODY,
     "pandas' default names": "0,1,label\n" + BODY,
+    "spaces and tabs": CLEAN.replace("5,", "5  ").replace(",", "\t").replace("\n", " \n  "),
+    "tabs doubled late": CLEAN.replace(",", "\t")[:-8] + CLEAN[-8:].replace(",", "\t\t"),
+    "a line of counts": "12 2\n" + CLEAN,
+    "dollars": rows(lambda v: f'"{"-" * int(v < 0)}${abs(v):,}"', ","),
+    "dollars owed": rows(lambda v: f"(US${-v})" if v < 0 else f"US$ {v}", ","),
+    "euros": rows(lambda v: f"{v}\u00a0€".replace(".", ","), ";"),
+    "percentages": rows(lambda v: f"{v}%", ","),
     "row names as R writes them": FRAME.to_csv(index_label=False, sep=" "),
 }
 
@@ -110,6 +92,27 @@ def test_labels_stay_as_typed(typed):
 def test_one_label_in_two_spellings_and_empty_labels():
     text = FRAME.assign(label=["1", "1.0", "", "?"] * 3).to_csv(index=False)
     assert read(text, "--unlabeled", "?").labels == ["1", "1", None, None] * 3
+
+
+def test_labels_that_differ_in_form_or_space_are_one():
+    typed = ["red oak", "red\u00a0oak", "red \u2009oak\u200b", "ｒｅｄ\u3000oak", "m²", "m2"]
+    found = read(FRAME.assign(label=typed * 2).to_csv(index=False))
+    assert found.labels[:6] == ["red oak"] * 4 + ["m²", "m2"]
+
+
+def test_a_line_of_two_numbers_is_counts_only_if_they_are_right():
+    body = "1.5 2\n3 4.5\n5 6\n"
+    Path("y.txt").write_text("a\na\nb\n")
+    assert read("3 2\n" + body, "--labels", "y.txt").X[0].tolist() == [1.5, 2]
+    Path("y.txt").write_text("a\na\nb\nb\n")
+    assert read("7 2\n" + body, "--labels", "y.txt").X[0].tolist() == [7, 2]
+
+
+@pytest.mark.parametrize(("first", "rows"), [("450,550,650", 12), ("1,2,3", 13), ("90,70,80", 13)])
+def test_numbers_far_from_the_data_and_in_order_are_names(first, rows):
+    body = "".join(f"{i}.5,{i % 5}.25,{i % 3}.5\n" for i in range(12))
+    Path("y.txt").write_text("a\nb\n" * 6 + "a\n" * (rows - 12))
+    assert len(read(f"{first}\n{body}", "--labels", "y.txt").X) == rows
 
 
 def test_labels_that_differ_in_case_draw_a_warning():
@@ -193,7 +196,7 @@ def test_an_image_stack_is_flattened_and_stays_on_disk():
     np.save("y.npy", np.array(LABELS))
     found = read(None, "--labels", "y.npy", name="a.npy")
     assert_clean(found)
-    assert isinstance(found.X, np.memmap)
+    assert isinstance(found.X.base.base, mmap.mmap)
 
 
 @pytest.mark.parametrize(

@@ -163,3 +163,8 @@ class _ManhattanKMedians(Objective):
 
 KMEANS, KMEDIANS, MANHATTAN = _KMeans(), _KMedians(), _ManhattanKMedians()
 OBJECTIVES: dict[str, Objective] = {"kmeans": KMEANS, "kmedians": KMEDIANS}
+#: By the names that users give.
+OBJECTIVES_BY_METRIC: dict[str, dict[str, Objective]] = {
+    "kmeans": {"euclidean": KMEANS},
+    "kmedians": {"euclidean": KMEDIANS, "manhattan": MANHATTAN},
+}

@@ -1,17 +1,21 @@
 """Finding the header and the first data row among a file's opening rows."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from laclust.errors import UserError
-from laclust.tables.numbers import NO_VALUE, is_number
+from laclust.tables.numbers import NO_VALUE, is_number, parse_numbers
 from laclust.tables.table import ReadOptions, tidy
 
 #: A row's line number and its trimmed cells.
 Row = tuple[int, list[str]]
 HEAD_ROWS = 200
+LABEL_NAME = re.compile(r"(?i)(y|.*(label|pred|class|cluster|target).*)")
 _INDEX_STARTS = (["0", "1"], ["1", "2"])
 
 
@@ -34,7 +38,7 @@ def usual_width(rows: Sequence[Row]) -> int:
     return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
 
 
-def find_layout(path: Path, rows: list[Row], options: ReadOptions, rectangular: bool) -> Layout:
+def find_layout(path: Path, rows: list[Row], options: ReadOptions) -> Layout:
     """Tell titles, the header and data apart. `rows` holds no blank row."""
     if not rows:
         raise UserError(f"{path} is empty. Check that it is the right file.")
@@ -44,7 +48,7 @@ def find_layout(path: Path, rows: list[Row], options: ReadOptions, rectangular: 
     width = usual_width(body)
     numeric = [j for j in range(width) if _mostly_numbers(body, j)]
     if options.header is None:
-        at = _header_place(path, rows, numeric, options.expected)
+        at = _header_place(path, rows, numeric, options)
     elif (at := next((i for i, row in enumerate(rows) if row[0] == options.header), None)) is None:
         raise UserError(f"--header {options.header}: {path} has no such line near its top.")
 
@@ -59,15 +63,13 @@ def find_layout(path: Path, rows: list[Row], options: ReadOptions, rectangular: 
         raise UserError(f"{path} has a header but no data rows. If it has none, use --header 0.")
 
     names = None if at is None else _uncommented(rows[at][1], width)
-    if (
-        names
-        and not rectangular
-        and len(names) == width - 1
-        and _has_row_names(rows[start:], width)
-    ):
-        names = ["", *names]  # as R's write.table leaves it
     skipped = start if at is None else at
     notices = [f"Skipped the text above line {rows[skipped][0]} of {path}."] if skipped else []
+    if names and len(names) == width - 1 and (place := _unnamed_place(names, body)) is not None:
+        names = [*names[:place], "", *names[place:]]
+        notices.append(f"The header of {path} is one name short; column {place + 1} got none.")
+    if names and options.header is None and sum(map(is_number, names)) > 1:
+        notices.append(f"Took the numbers on line {rows[skipped][0]} for names; see --header.")
     return Layout(names, rows[start][0], notices)
 
 
@@ -103,11 +105,11 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 
 
 def _header_place(
-    path: Path, rows: list[Row], numeric: list[int], expected: Sequence[str]
+    path: Path, rows: list[Row], numeric: list[int], options: ReadOptions
 ) -> int | None:
     if not numeric:
         return next((i for i, (_, cells) in enumerate(rows) if not _is_comment(cells)), 0)
-    wanted = {tidy(name).casefold() for name in expected if not is_number(name)}
+    wanted = {tidy(name).casefold() for name in options.expected if not is_number(name)}
     named, wordy = [], []
     for i, (_, cells) in enumerate(rows):
         own = [_cell(cells, j) for j in numeric if j or cells[0]]  # an index may have no name
@@ -119,7 +121,7 @@ def _header_place(
             words = [cell for cell in own if cell.lower() not in NO_VALUE and not is_number(cell)]
             if len(words) >= max(len(own) - 1, 1) and not any(map(is_number, own)):
                 wordy.append(i)
-            elif _counts_columns(cells, rows[i + 1 :]):
+            elif _numbers_as_names(cells, [row for _, row in rows[i + 1 :]], options.fitted):
                 return i
             elif not own and [later[0] for _, later in rows[i + 1 : i + 3]] in _INDEX_STARTS:
                 return i  # the only numbers are an unnamed index
@@ -132,17 +134,45 @@ def _header_place(
     return choice[-1] if choice else None
 
 
-def _counts_columns(cells: list[str], later: list[Row]) -> bool:
-    """Whether a row is 0, 1, 2, ..., the names that pandas gives to unnamed columns."""
-    names = [cell for cell in cells if is_number(cell)]
-    if not names or names != [str(j) for j in range(len(names))]:
-        return False
+def _numbers_as_names(cells: list[str], later: list[list[str]], fitted: Sequence[str]) -> bool:
+    """Whether a row of numbers names the columns: wavelengths, years, or pandas' 0, 1, 2, ..."""
     places = [j for j, cell in enumerate(cells) if is_number(cell)]
-    fractions = (any("." in _cell(row, j) for _, row in later) for j in places)
-    return len(names) > 3 or (len(names) > 1 and all(fractions))
+    names = [cells[j] for j in places]
+    if not names or len(set(names)) < len(names):
+        return False
+    fractions = all(any("." in _cell(row, j) for row in later) for j in places)
+    counting = names == [str(j) for j in range(len(names))]
+    if 2 * len(set(fitted) & set(cells)) > len(fitted) or (counting and len(names) > 3):
+        return len(names) > 3 or fractions or not all(len(name) == 1 for name in names)
+    if len(names) < 2 or len(later) < 2 or (counting and fractions):
+        return counting and fractions and len(names) > 1
+    values = parse_numbers(names, ".")
+    below = np.array([parse_numbers([_cell(row, j) for j in places], ".") for row in later[:50]])
+    low, high, steps = np.fmin.reduce(below), np.fmax.reduce(below), np.diff(values)
+    apart = np.all((values > 2 * high - low) | (values < 2 * low - high))
+    even = len(names) > 2 and np.allclose(steps, steps[0])
+    titled = any(
+        LABEL_NAME.fullmatch(cell)
+        and not cell[-1].isdigit()
+        and all(_cell(row, j) != cell for row in later)
+        for j, cell in enumerate(cells)
+    )
+    in_order = np.all(steps > 0) or np.all(steps < 0)
+    return bool(in_order and (titled or (apart and len(later) >= 10 and (even or fractions))))
 
 
-def _has_row_names(rows: list[Row], width: int) -> bool:
-    firsts = {cells[0] for _, cells in rows}
-    names = all(name.isdigit() or not is_number(name) for name in firsts)
-    return names and len(firsts) == len(rows) and any(filled_width(c) == width for _, c in rows)
+def _unnamed_place(names: list[str], body: list[Row]) -> int | None:
+    """Which column a header that is one name short leaves out: as a rule the first, as R does."""
+    firsts, lasts = ([_cell(cells, j) for _, cells in body] for j in (0, len(names)))
+    if not any(lasts):  # a delimiter ends each row
+        return None
+    counts = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
+    first_is_text, last_is_text = (not any(map(is_number, cells)) for cells in (firsts, lasts))
+    if first_is_text or (counts and not last_is_text):
+        return 0
+    if not any("." in cell for _, cells in body for cell in cells):  # or decimal commas cut a cell
+        return 0 if counts else None
+    whole_first, whole_last = (not any("." in cell for cell in cells) for cells in (firsts, lasts))
+    if LABEL_NAME.fullmatch(names[-1]) and names[-1] != "y" or (counts and whole_last):
+        return 0
+    return len(names) if last_is_text or (whole_last and not whole_first) else 0

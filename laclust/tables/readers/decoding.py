@@ -1,17 +1,13 @@
-"""From a text file, gzipped or not and in any encoding, to UTF-8 bytes."""
+"""From text in any encoding to UTF-8."""
 
 import codecs
-import gzip
-import mmap
 import re
 from pathlib import Path
 
 import pyarrow as pa
 
 from laclust.errors import UserError
-from laclust.tables.table import ReadOptions
-
-Utf8 = bytes | mmap.mmap
+from laclust.tables.table import Content, ReadOptions
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,7 +16,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_BEST_GZIP_RATIO = 1040
 # Western text has an accent here and there. Runs of high bytes, bytes that cp1252 lacks, or its
 # symbols inside a word all point to another code page.
 _NOT_WESTERN = re.compile(
@@ -29,14 +24,14 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_utf8(path: Path, options: ReadOptions) -> tuple[Utf8, list[str]]:
+def to_utf8(path: Path, data: Content, options: ReadOptions) -> tuple[Content, list[str]]:
     """The file's text, perhaps with a byte-order mark, and a notice if the encoding was a guess."""
-    data, notices = _unpack(path, options), []
+    notices = []
     encoding = next((name for mark, name in _MARKS.items() if data[: len(mark)] == mark), None)
-    encoding = encoding or options.encoding or _unmarked_utf16(data[:4096])
+    encoding = encoding or options.encoding or _unmarked_utf16(bytes(data[:4096]))
     if encoding is None and not _is_utf8(data):
-        encoding = "cp1252"
-        notices.append(_western(path, data[:]))
+        notices = [] if options.usual.get("encoding") else [_western(path, bytes(data))]
+        encoding = options.usual.get("encoding") or "cp1252"
     try:
         if encoding and not (encoding == "utf-8" and _is_utf8(data)):
             data = str(data, encoding).encode()
@@ -49,20 +44,6 @@ def read_utf8(path: Path, options: ReadOptions) -> tuple[Utf8, list[str]]:
     return data[:-1] if data[-1:] == b"\x1a" else data, notices  # DOS's end-of-file mark
 
 
-def _unpack(path: Path, options: ReadOptions) -> Utf8:
-    with path.open("rb") as file:
-        if (start := file.read(2)) != b"\x1f\x8b":
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if start else b""
-    try:
-        options.check_size(path, path.stat().st_size * _BEST_GZIP_RATIO)
-    except UserError:  # it might be too large: measure it without keeping any of it
-        with gzip.open(path) as packed:
-            while packed.read(1 << 20):
-                options.check_size(path, packed.tell())
-    with gzip.open(path) as packed:
-        return packed.read()
-
-
 def _unmarked_utf16(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
@@ -70,7 +51,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: Utf8) -> bool:
+def _is_utf8(data: Content) -> bool:
     """Has Arrow check the data as one long string, which copies nothing."""
     ends = pa.array([0, len(data)], pa.int64()).buffers()[1]
     try:
@@ -109,13 +90,13 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return 4 * letters.count("\ufffd") < len(letters)
 
 
-def _line(data: Utf8, position: int) -> int:
+def _line(data: Content, position: int) -> int:
     return data[:position].count(b"\n") + 1
 
 
-def _refuse_binary(path: Path, data: Utf8) -> None:
+def _refuse_binary(path: Path, data: Content) -> None:
     if (position := data.find(b"\0")) >= 0:
         raise UserError(
-            f"{path} is not text (line {_line(data, position)} has a zero byte), xlsx, Parquet, "
-            "npy or npz. Save it as one of those."
+            f"{path} is not text (line {_line(data, position)} has a zero byte), nor any other "
+            "format that laclust reads. Save it as CSV, Parquet or npy."
         )

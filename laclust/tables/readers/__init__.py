@@ -1,0 +1,53 @@
+"""A reader per format. Each takes the file's name, its unpacked content and the options."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from laclust.errors import UserError, brief
+from laclust.tables.readers import arff, arrays, arrow, delimited, records, workbook
+from laclust.tables.readers.content import open_content
+from laclust.tables.table import ReadOptions, Table
+
+_READERS = {
+    "text": delimited.read,
+    "workbook": workbook.read,
+    "parquet": arrow.read_parquet,
+    "feather": arrow.read_feather,
+    "json": records.read,
+    "arff": arff.read,
+    "npy": arrays.read_npy,
+    "npz": arrays.read_npz,
+    "mat": arrays.read_mat,
+    "mtx": arrays.read_matrix_market,
+    "libsvm": arrays.read_libsvm,
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a reader makes of a broken file into one line."""
+    try:
+        yield
+    except (UserError, PermissionError, MemoryError):
+        raise
+    except Exception as error:
+        cut = isinstance(error, EOFError | zlib.error | zipfile.BadZipFile)
+        what = "is cut off or damaged" if cut else "could not be read"
+        raise UserError(f"{path} {what} ({brief(error)}). Save or copy it again.") from error
+
+
+def read_table(path: Path, options: ReadOptions) -> Table:
+    """Read a file of any supported format, or a folder of Parquet files."""
+    sheet = options.sheet
+    with reading(path):
+        if path.is_dir():
+            table = arrow.read_folder(path, options)
+        else:
+            kind, data, options = open_content(path, options)
+            table = _READERS[kind](path, data, options)
+    table.options, table.decimal = options, options.decimal or table.decimal
+    table.found |= {"sheet": sheet, "encoding": options.encoding}
+    return table

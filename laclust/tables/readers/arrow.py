@@ -1,0 +1,132 @@
+"""Parquet and Feather, and what all tables that come through Arrow share."""
+
+import re
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from laclust.errors import UserError
+from laclust.tables.readers.content import as_file, mapped
+from laclust.tables.table import CATEGORIES, ID, INDEX, Content, ReadOptions, Table, listing
+
+
+def read_parquet(path: Path, data: Content, options: ReadOptions) -> Table:
+    """The columns, with their own types."""
+    return from_arrow(path, _parquet(path, data, options, 0), options)
+
+
+def _parquet(path: Path, data: Content, options: ReadOptions, so_far: int) -> pa.Table:
+    import pyarrow.parquet as pq
+
+    meta = pq.read_metadata(as_file(data))
+    groups = [meta.row_group(i) for i in range(meta.num_row_groups)]
+    chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
+    widths = (4 if chunk.physical_type == "FLOAT" else 8 for chunk in chunks)
+    sizes = (
+        max(w * c.num_values, c.total_uncompressed_size)
+        for w, c in zip(widths, chunks, strict=True)
+    )
+    options.check_size(path, so_far + max(sum(sizes), 4 * meta.num_rows * meta.num_columns))
+    # A long string can be stored once and used by every row, so it is measured before it expands.
+    texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
+    texts &= set(meta.schema.to_arrow_schema().names)
+    return pq.ParquetFile(as_file(data), metadata=meta, read_dictionary=sorted(texts)).read()
+
+
+def read_folder(path: Path, options: ReadOptions) -> Table:
+    """The Parquet files within, in the order of their names. A folder key=value is a column."""
+
+    def counting(file: Path) -> list[str]:  # part-2 comes before part-10
+        return [
+            piece.zfill(20) if piece.isdecimal() else piece
+            for piece in re.split(r"(\d+)", str(file))
+        ]
+
+    parts: list[pa.Table] = []
+    for file in sorted(filter(Path.is_file, path.rglob("*")), key=counting):
+        steps = file.relative_to(path).parts
+        if any(step[0] in "._" for step in steps):
+            continue
+        if (data := mapped(file, options))[:4] != b"PAR1":
+            if file.suffix == ".parquet":
+                raise UserError(f"{file} is not a Parquet file. Get it again, or move it away.")
+            continue
+        part = _parquet(file, data, options, sum(part.nbytes for part in parts))
+        for key, value in (step.split("=", 1) for step in steps[:-1] if "=" in step):
+            if key not in part.column_names:
+                value = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+                field = pa.field(key, pa.string(), metadata={"role": CATEGORIES})
+                part = part.append_column(field, pa.repeat(value, len(part)))
+        if parts and (odd := set(part.column_names) ^ set(parts[0].column_names)):
+            raise UserError(
+                f"{file} differs from the parts before it in the columns {listing(sorted(odd))}. "
+                "Keep one table to a folder."
+            )
+        parts.append(part)
+    if not parts:
+        raise UserError(f"{path} is a folder without Parquet files. Name a file.")
+    table = from_arrow(path, pa.concat_tables(parts, promote_options="permissive"), options)
+    table.notices.append(f"Read {len(parts):,} Parquet files in {path} as one table.")
+    return table
+
+
+def read_feather(path: Path, data: Content, options: ReadOptions) -> Table:
+    """Feather, which is Arrow's own file; or an Arrow stream, as Hugging Face stores them."""
+    from pyarrow import feather
+
+    if data[:4] == b"FEA1":
+        return from_arrow(path, feather.read_table(as_file(data)), options)
+    if data[:6] == b"ARROW1":
+        reader = pa.ipc.open_file(as_file(data))
+        source = map(reader.get_batch, range(reader.num_record_batches))
+    else:
+        source = reader = pa.ipc.open_stream(as_file(data))
+    batches, size = [], 0
+    for batch in source:
+        options.check_size(path, size := size + batch.nbytes)
+        batches.append(batch)
+    return from_arrow(path, pa.Table.from_batches(batches, reader.schema), options)
+
+
+def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
+    """Columns of plain types, and the roles that the file's metadata gives them."""
+    pandas = table.schema.pandas_metadata or {}
+    kinds = {entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])}
+    names, columns, declared, size = [], [], {}, table.nbytes
+    for j, (field, column) in enumerate(_leaves(table)):
+        notes = {
+            key.decode(): value.decode("latin-1") for key, value in (field.metadata or {}).items()
+        }
+        special = getattr(column.type, "extension_name", notes.get("ARROW:extension:name", ""))
+        if isinstance(column.type, pa.BaseExtensionType):
+            column = pa.chunked_array([c.storage for c in column.chunks], column.type.storage_type)
+        if pa.types.is_dictionary(column.type):
+            for chunk in column.chunks if re.search("string|binary", str(column.type)) else []:
+                size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+            options.check_size(path, size)
+            column = column.cast(column.type.value_type)
+        if column.type == pa.binary(16):
+            cells = [cell and str(uuid.UUID(bytes=cell)) for cell in column.to_pylist()]
+            column, declared[j] = pa.chunked_array([cells], pa.string()), ID
+        elif field.name in pandas.get("index_columns", []):
+            declared[j] = INDEX if field.name.startswith("__index_level_") else ID
+        elif kinds.get(field.name) == "categorical" or "role" in notes:
+            declared[j] = CATEGORIES
+        elif special and "tensor" not in special:
+            declared[j] = f"of type {special}"
+        names.append("" if declared.get(j) == INDEX else field.name)
+        columns.append(column)
+    return Table(path, names, columns, declared=declared)
+
+
+def _leaves(table: pa.Table) -> Iterator[tuple[pa.Field, pa.ChunkedArray]]:
+    """The columns, with a record's fields as columns named record.field."""
+    for field, column in zip(table.schema, table.columns, strict=True):
+        if pa.types.is_struct(field.type) and not field.metadata:
+            yield from _leaves(pa.Table.from_arrays([column], [field.name]).flatten())
+        else:
+            yield field, column
