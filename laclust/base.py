@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import validate_data
@@ -35,20 +34,28 @@ class Estimator(BaseEstimator):
             raise
 
     def _points(self, X: Any, reset: bool) -> Points:
-        if scipy.sparse.issparse(X):
-            raise TypeError("Sparse input is not supported. Pass a dense array: X.toarray().")
         if np.ma.is_masked(X):
             place = np.argwhere(np.ma.getmaskarray(X))[0].tolist()
             raise ValueError(f"X is masked at {place}. Drop such rows or impute them.")
-        checked = validate_data(self, X, reset=reset, dtype="numeric", ensure_all_finite=False)
+        checked = validate_data(
+            self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False
+        )
         if checked.dtype == object:  # a list that holds None, or very large integers
             checked = checked.astype(np.float64)
         points = as_points(checked, on_disk=isinstance(X, np.memmap))
-        if not (isinstance(X, np.ndarray) and X.dtype.kind == "f"):
+        if not (points.sparse or (isinstance(X, np.ndarray) and X.dtype.kind == "f")):
             names = getattr(self, "feature_names_in_", None)
             if caution := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):
                 warnings.warn(caution, DataConversionWarning, stacklevel=3)
         return points
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self._takes_sparse()
+        return tags
+
+    def _takes_sparse(self) -> bool:
+        return True
 
     def _check_params(self) -> None:
         valid = self.n_jobs is None or (isinstance(self.n_jobs, Integral) and self.n_jobs != 0)

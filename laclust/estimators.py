@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
     ClusterMixin,
@@ -18,24 +17,25 @@ from sklearn.utils.validation import check_is_fitted
 
 from laclust.base import Estimator
 from laclust.cautions import empty_clusters, overrun_labels
-from laclust.core.geometry.objectives import KMEANS, OBJECTIVES_BY_METRIC, Objective, Solution
-from laclust.core.running.parallel import pmap, row_spans, threads
+from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
+from laclust.core.points import Points
+from laclust.core.running.parallel import threads
 from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Plan, fit_centers
-from laclust.labels import encode_labels, looks_continuous, looks_like_ids
-from laclust.methods import METHODS
+from laclust.labels import encode_labels, looks_continuous, looks_like_ids, without_weightless
+from laclust.methods import METHODS, SPARSE_METHODS
+from laclust.methods.base import Method
 from laclust.progress import progress_bar
-from laclust.validation import Seed, as_centers, as_weights, draw_seed
+from laclust.validation import Seed, as_centers, as_directions, as_weights, draw_seed, stays_dense
 
 _DEFAULT_CLUSTERS = 8
-_METRICS = OBJECTIVES_BY_METRIC["kmedians"]
 
 
 class _LearningAugmented(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator
 ):
-    _format_version = 2
-    _objective: Objective = KMEANS
+    _format_version = 3
+    _algo = "kmeans"
 
     def __init__(
         self,
@@ -44,6 +44,7 @@ class _LearningAugmented(
         method: str = "nguyen",
         alpha: str | ArrayLike = "auto",
         refine: bool = True,
+        metric: str = "euclidean",
         unlabeled: Any = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -55,6 +56,7 @@ class _LearningAugmented(
         self.method = method
         self.alpha = alpha
         self.refine = refine
+        self.metric = metric
         self.unlabeled = unlabeled
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -62,25 +64,34 @@ class _LearningAugmented(
         self.init = init
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Find centres for X, shape (m, d), with m predicted labels y as advice.
 
         Labels may be of any hashable type; None and NaN mark rows without one. With `y=None` the
-        fit starts from k-means++, and with `init` from there.
+        fit starts from k-means++, and with `init` from there. A row of weight 3 counts as three
+        rows, and one of weight 0 only gets its nearest centre.
         """
         self._check_params()
         with self._whole_or_unchanged(), threads(self.n_jobs):
-            points = self._points(X, reset=True)
+            points = self._weighted_points(X, sample_weight, reset=True)
+            if points.sparse and y is not None and self.init is None and not self._method.general:
+                raise TypeError(stays_dense(f"method={self.method!r}"))
+            counted = len(points) if points.weights is None else np.count_nonzero(points.weights)
             init = None if self.init is None else as_centers(self.init, self.n_clusters, points.dim)
+            if init is not None and self._objective.spherical:
+                init = as_directions(init)
             k = self.n_clusters if init is None else len(init)
             if y is None:
                 classes, codes = np.arange(k or _DEFAULT_CLUSTERS), None
             else:
                 classes, codes = encode_labels(y, len(points), self.unlabeled)
+                classes, codes = without_weightless(classes, codes, points.weights)
                 _warn_of_scores(classes, len(points))
             k = k or len(classes)
-            if k > len(points):
-                raise ValueError(f"n_samples={len(points)} should be >= n_clusters={k}.")
+            if k > counted:
+                raise ValueError(f"n_samples={counted} should be >= n_clusters={k}.")
             with progress_bar(0 if self.verbose else None) as report:
                 outcome = fit_centers(points, codes, self._plan(k, init), report)
             best = outcome.solution
@@ -111,9 +122,11 @@ class _LearningAugmented(
         """`cost_`, under the name that `KMeans` gives it."""
         return self.cost_
 
-    def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> np.ndarray:
+    def fit_predict(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
         """Fit with y as advice, and return `labels_`."""
-        return self.fit(X, y).labels_
+        return self.fit(X, y, sample_weight).labels_
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """For each row of X, the row number of its nearest centre in `cluster_centers_`."""
@@ -126,34 +139,45 @@ class _LearningAugmented(
         return -self._assign(X, sample_weight).cost
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """The distance from each row of X to each centre, shape (m, k)."""
+        """The distance from each row of X to each centre, shape (m, k); or 1 - cosine."""
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
-            points, centers = self._points(X, reset=False), self.cluster_centers_
-            out = np.empty((len(points), len(centers)))
-            pmap(
-                lambda s: cdist(points.read(s), centers, self._objective.metric, out=out[s]),
-                row_spans(len(points), points.dim),
-            )
-        return out
+            points = self._weighted_points(X, None, reset=False)
+            return self._objective.table(points, np.array(self.cluster_centers_, np.float64))
+
+    @property
+    def _objective(self) -> Objective:
+        return OBJECTIVES_BY_METRIC[self._algo][self.metric]
+
+    @property
+    def _method(self) -> Method:
+        return METHODS[self._algo][self.method]
+
+    def _takes_sparse(self) -> bool:
+        return self._algo == "kmeans" and self.method in SPARSE_METHODS
+
+    def _weighted_points(self, X: ArrayLike, weights: ArrayLike | None, reset: bool) -> Points:
+        points = self._points(X, reset)
+        if points.sparse and self._algo != "kmeans":
+            raise TypeError(stays_dense("k-medians"))
+        if weights is not None:
+            points = replace(points, weights=as_weights(weights, len(points)))
+        return points.unit() if self._objective.spherical else points
 
     def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             centers = np.array(self.cluster_centers_, np.float64, order="C")
-            points = self._points(X, reset=False)
-            if weights is not None:
-                points = replace(points, weights=as_weights(weights, len(points)))
-            return self._objective.assign(points, centers)
+            return self._objective.assign(self._weighted_points(X, weights, False), centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if version == 1:  # it lacked these parameters, and did not count its rounds
             state |= {"effort": 1.0, "init": None, "verbose": False}
             state |= {"n_iter_": 1} if "cost_" in state else {}
-        return state
+        return {"metric": "euclidean"} | state  # k-means got it in version 3
 
     def _plan(self, k: int, init: np.ndarray | None) -> Plan:
-        method = METHODS[self._objective.algo][self.method]
+        method = self._method
         if not isinstance(self.alpha, str):
             method = method.guessing(np.array(self.alpha, np.float64, ndmin=1).tolist())
         follow_up = "refine" if self.refine else ""
@@ -161,7 +185,9 @@ class _LearningAugmented(
         return Plan(self._objective, method, seed, k, follow_up, float(self.effort), init)
 
     def _check_params(self) -> None:
-        names, k = list(METHODS[self._objective.algo]), self.n_clusters
+        names, k = list(METHODS[self._algo]), self.n_clusters
+        metrics = list(OBJECTIVES_BY_METRIC[self._algo])
+        self._require("metric", self.metric in metrics, " or ".join(map(repr, metrics)))
         self._require("method", self.method in names, f"one of {', '.join(map(repr, names))}")
         self._require("n_clusters", k is None or _is_count(k), "None or a positive integer")
         self._require("refine", isinstance(self.refine, bool | np.bool_), "True or False")
@@ -216,6 +242,8 @@ class LearningAugmentedKMeans(_LearningAugmented):
     refine : bool
         Go on with a local search, which never raises the cost. False gives exactly the published
         method.
+    metric : {"euclidean", "cosine"}
+        With "cosine" a row's length is ignored, centres have length 1 and the cost sums 1 - cosine.
     unlabeled : optional
         A label, such as -1, that means "no label", as None and NaN always do.
     random_state : int, RandomState or Generator, optional
@@ -287,6 +315,8 @@ class LearningAugmentedKMedians(_LearningAugmented):
     ([1.0, 21.0], 14.0)
     """
 
+    _algo = "kmedians"
+
     def __init__(
         self,
         n_clusters: int | None = None,
@@ -309,6 +339,7 @@ class LearningAugmentedKMedians(_LearningAugmented):
             method=method,
             alpha=alpha,
             refine=refine,
+            metric=metric,
             unlabeled=unlabeled,
             random_state=random_state,
             n_jobs=n_jobs,
@@ -316,19 +347,13 @@ class LearningAugmentedKMedians(_LearningAugmented):
             init=init,
             verbose=verbose,
         )
-        self.metric = metric
         self.n_rounds = n_rounds
         self.delta = delta
-
-    @property
-    def _objective(self) -> Objective:  # type: ignore[override]
-        return _METRICS[self.metric]
 
     def _plan(self, k: int, init: np.ndarray | None) -> Plan:
         return replace(super()._plan(k, init), n_rounds=self.n_rounds, delta=self.delta)
 
     def _check_params(self) -> None:
-        self._require("metric", self.metric in list(_METRICS), "'euclidean' or 'manhattan'")
         self._require("n_rounds", _is_count(self.n_rounds), "a positive integer")
         valid = self.delta is None or (isinstance(self.delta, Real) and 0 < self.delta < 1)
         self._require("delta", valid, "None or a number strictly between 0 and 1")

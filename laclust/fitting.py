@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.agreement import overlap, pair_up
+from laclust.core.geometry.means import directions
 from laclust.core.geometry.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
@@ -21,6 +22,7 @@ from laclust.core.search.refine import Refiner
 from laclust.core.search.resize import grow, grow_quickly, shrink
 from laclust.core.search.scoring import choose
 from laclust.methods.base import Method, Task
+from laclust.weights import repeats
 
 #: Hears what is going on, the share of the fit that is done, and the cost if one is known.
 Report = Callable[[str, float, float | None], None]
@@ -74,6 +76,11 @@ def fit_centers(
     points: Points, labels: np.ndarray | None, plan: Plan, report: Report = lambda *_: None
 ) -> Outcome:
     """Follow the plan, with labels 0, 1, ... (-1 for none) as advice. Call it within `threads`."""
+    if points.weights is not None and not points.weights.all():  # those rows only get a centre
+        rows = np.flatnonzero(points.weights)
+        counted = points.subset(rows, points.weights[rows])
+        outcome = fit_centers(counted, None if labels is None else labels[rows], plan, report)
+        return outcome._replace(solution=plan.objective.assign(points, outcome.solution.centers))
     objective, rng = plan.objective, np.random.default_rng([plan.seed, 0, 1])
     advised = labels is not None and plan.init is None
     began = perf_counter()
@@ -111,7 +118,8 @@ def fit_centers(
     if plan.init is not None:
         best, names = _keep_numbers(points, best, labels, names, plan)
     elif labels is not None and (plan.follow_up or len(names) != k):
-        paired, order = pair_up(overlap(labels, best.labels, (names[-1] + 1, k))[names])
+        table = overlap(labels, best.labels, (names[-1] + 1, k), points.weights)
+        paired, order = pair_up(table[names])
         best, names = objective.reorder(points, best, order), names[paired]
     report("Done", 1.0, best.cost)
     guess = plan.method.guesses[winner] if advised and plan.method.guesses else None
@@ -120,9 +128,19 @@ def fit_centers(
 
 
 def _propose(points: Points, labels: np.ndarray, plan: Plan) -> np.ndarray:
+    if (rows := repeats(points, plan.method.general)) is not None:
+        # However light a label is, it keeps a row.
+        found, firsts = np.unique(labels, return_index=True)
+        rows = np.append(rows, firsts[~np.isin(found, labels[rows])])
+        points, labels = points.subset(rows), labels[rows]
     groups = label_groups(labels)
     task = Task(points, groups, plan.objective, plan.seed, plan.n_rounds, plan.delta)
-    return plan.method.propose(task, np.array(plan.method.guesses))
+    sets = plan.method.propose(task, np.array(plan.method.guesses))
+    if plan.objective.spherical:
+        means = np.array([plan.objective.center(points, rows) for rows in groups])
+        for centers in sets:
+            centers[:] = directions(centers, means)
+    return sets
 
 
 def _resize(
@@ -172,10 +190,10 @@ def _keep_numbers(
     if plan.init is not None and plan.follow_up:
         before = plan.objective.assign(points, plan.init).labels
         best = plan.objective.reorder(
-            points, best, pair_up(overlap(before, best.labels, (k, k)))[1]
+            points, best, pair_up(overlap(before, best.labels, (k, k), points.weights))[1]
         )
     if labels is not None:
-        table = overlap(labels, best.labels, (names[-1] + 1, k))[names]
+        table = overlap(labels, best.labels, (names[-1] + 1, k), points.weights)[names]
         first = min(k, len(names))
         names = names[pair_up(table[:, :first].T.tocsr())[1][:first]]
     return best, names

@@ -32,6 +32,19 @@ def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarra
     return _narrowest(np.asarray(found[order])), places[codes]
 
 
+def without_weightless(
+    classes: np.ndarray, codes: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The labels as they would be without the rows of weight 0, which become unlabelled."""
+    if weights is None or weights.all():
+        return classes, codes
+    codes = np.where(weights > 0, codes, -1)
+    if codes.max() < 0:
+        raise ValueError("Every labelled row has weight 0. Give some a weight, or pass no labels.")
+    present, codes = encode_labels(codes, len(codes), unlabeled=-1)
+    return classes[present], codes
+
+
 def looks_continuous(classes: np.ndarray, n_rows: int) -> bool:
     """Whether the labels are many, and numbers with fractions."""
     many = len(classes) > max(min(_FEW, n_rows / 2), 2)

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 
-from laclust.core.points import Points
+from laclust.core.points import Points, SparsePoints, ZeroRowError
 from laclust.core.running.parallel import pmap, spans
 
 Seed = int | np.random.RandomState | np.random.Generator | None
@@ -12,12 +13,14 @@ LARGEST = 1e100  # sums of squares stay far from float64's limit
 _CONVERT_BYTES = 64 << 20
 
 
-def as_points(X: np.ndarray, on_disk: bool = False) -> Points:
+def as_points(X: Any, on_disk: bool = False, first_row: int = 0) -> Points:
     """Check that a 2-D array is finite, and return it read-only in a form the kernels take.
 
     Each dtype and memory layout costs a compilation, so a small array is brought to a common one.
     Large and memory-mapped arrays are left as they are, unless numba cannot read their dtype.
     """
+    if issparse(X):
+        return _as_sparse_points(X)
     on_disk = on_disk or isinstance(X, np.memmap)
     X = np.asarray(X)
     if X.dtype == bool:
@@ -30,17 +33,31 @@ def as_points(X: np.ndarray, on_disk: bool = False) -> Points:
         dtype = X.dtype if X.dtype == np.uint8 else np.dtype("float32" if narrow else "float64")
         X = np.ascontiguousarray(X, dtype)
     if X.dtype.kind == "f":
-        pmap(lambda span: _check_finite(X, span), spans(len(X), (1 << 19) // X.shape[1]))
+        pmap(lambda span: _check_finite(X, span, first_row), spans(len(X), (1 << 19) // X.shape[1]))
     return Points.of(X)
 
 
-def _check_finite(X: np.ndarray, span: slice) -> None:
+def _as_sparse_points(X: Any) -> Points:
+    X = csr_array(X)
+    if X.dtype not in (np.float32, np.float64):
+        X = X.astype(np.float64)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    if len(bad := np.flatnonzero(~(np.abs(X.data) <= min(LARGEST, float(np.finfo(X.dtype).max))))):
+        _refuse(X.data[bad[0]], np.searchsorted(X.indptr, bad[0], "right") - 1, X.indices[bad[0]])
+    return SparsePoints.of(X)
+
+
+def _check_finite(X: np.ndarray, span: slice, first_row: int) -> None:
     block = X[span]
-    if float(block.max()) <= LARGEST and float(block.min()) >= -LARGEST:
-        return
-    row, column = np.argwhere(~(np.abs(block, dtype=np.float64) <= LARGEST))[0]
-    value = block[row, column]
-    where = f"at row {span.start + row}, column {column}"
+    if not (float(block.max()) <= LARGEST and float(block.min()) >= -LARGEST):
+        row, column = np.argwhere(~(np.abs(block, dtype=np.float64) <= LARGEST))[0]
+        _refuse(block[row, column], first_row + span.start + row, column)
+
+
+def _refuse(value: float, row: Any, column: Any) -> None:
+    where = f"at row {row}, column {column}"
     if np.isfinite(value):
         raise ValueError(f"X contains {value:g} {where}, beyond {LARGEST:g}. Rescale the data.")
     what = "NaN" if np.isnan(value) else "infinity"
@@ -63,6 +80,22 @@ def as_centers(init: Any, k: int | None, dim: int) -> np.ndarray:
     return centers
 
 
+def as_directions(centers: np.ndarray) -> np.ndarray:
+    """The centres of `init` at length 1."""
+    try:
+        return Points.of(centers).unit().read(slice(None))
+    except ZeroRowError as error:
+        raise ValueError(f"Row {error.row} of init is all zeros, so it has no cosine.") from None
+
+
+def stays_dense(what: str) -> str:
+    """The message for sparse points where they are not taken."""
+    return (
+        f"Sparse input is not supported by {what}, which stays dense; k-means with the method "
+        "nguyen or predictor takes it. Or convert the data, as by X.toarray()."
+    )
+
+
 def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
     """One finite weight per row, none negative. A single number stands for all."""
     weights = np.array(sample_weight, np.float64)
@@ -70,11 +103,13 @@ def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
         raise ValueError(
             f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. Give one per row."
         )
-    weights = np.broadcast_to(weights, n_rows)
+    weights = np.full(n_rows, weights) if weights.ndim == 0 else weights
     if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
         raise ValueError(
             f"sample_weight is {weights[bad[0]]:g} at row {bad[0]}. Give finite weights from 0 up."
         )
+    if not weights.any():
+        raise ValueError("sample_weight is zero for all rows. Give some row a weight above zero.")
     return weights
 
 

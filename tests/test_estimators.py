@@ -125,7 +125,7 @@ def test_data_frames_in_a_pipeline(cls):
         ([[0.0], [np.inf]], [0, 1], {}, "infinity at row 1"),
         ([[0.0], [1e200]], [0, 1], {}, "Rescale"),
         (np.empty((0, 2)), [], {}, "0 sample"),
-        (scipy.sparse.csr_array(X), Y, {}, "Sparse"),
+        (scipy.sparse.csr_array(X), Y, {"method": "ergun"}, "Sparse"),
         (X, Y[1:], {}, "300 rows but 299 labels"),
         (X, np.eye(3)[Y], {}, "argmax"),
         (X, [None] * 300, {}, "Every label in y is missing"),

@@ -85,7 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     add = fit.add_argument
     add("--algo", choices=["kmeans", "kmedians"], default="kmeans")
     add("--clusters", type=int, metavar="K", help="default: as many as there are labels")
-    add("--metric", default="euclidean", help="euclidean (default); for kmedians also manhattan")
+    add("--metric", default="euclidean", help="euclidean (default), cosine or manhattan")
+    add("--weights", metavar="COLUMN", help="how many times each row counts")
     add("--effort", type=float, default=1.0, help="below 1 ends sooner, above 1 at a lower cost")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")

@@ -2,10 +2,14 @@
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from scipy.sparse import issparse
+
 from laclust.cautions import empty_clusters, overrun_labels
-from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
+from laclust.cli.flags import as_measured, as_record, check_out, checked_seed, read_flagged
 from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -18,7 +22,7 @@ from laclust.report.picture import draw_clusters
 from laclust.tables import clusters
 from laclust.tables.scaling import column_moments, standardized
 from laclust.terminal import cost_format, counted, notice, say
-from laclust.validation import as_points
+from laclust.validation import stays_dense
 
 _QUIET_SECONDS = 2.0  # a longer fit shows its progress
 
@@ -30,15 +34,21 @@ def fit(args: Namespace) -> None:
     given = read_flagged(args)
 
     X, codes, labelled = given.selection.X, given.codes, args.labels is not None
-    if (args.clusters or 0) > len(codes):
-        raise UserError(
-            f"--clusters {args.clusters} is more than the {len(codes):,} rows. Lower it."
-        )
+    rows = len(codes) if given.weights is None else np.count_nonzero(given.weights)
+    if (args.clusters or 0) > rows:
+        raise UserError(f"--clusters {args.clusters} is more than the {rows:,} rows. Lower it.")
+    if issparse(X) and (args.algo != "kmeans" or (labelled and not plan.method.general)):
+        raise UserError(stays_dense(f"--algo {args.algo} --method {args.method}"))
+    if given.weights is not None:
+        codes = np.where(given.weights > 0, codes, -1)
 
     announce_compilation()
-    moments = column_moments(X) if args.standardize else (None, None)
+    moments = column_moments(X, given.weights) if args.standardize else (None, None)
     with threads(None), progress_bar(_QUIET_SECONDS) as report:
-        points = as_points(standardized(X, *moments))
+        points = as_measured(
+            standardized(X, *moments), plan.objective, given.table, given.selection
+        )
+        points = replace(points, weights=given.weights)
         outcome = fit_centers(points, codes if labelled else None, plan, report)
         label_costs = costs_of_labels(points, codes, plan.objective) if labelled else (None, None)
 
@@ -46,7 +56,7 @@ def fit(args: Namespace) -> None:
     summary["options"] = as_record(args)
     model = clusters.saved_model(given, outcome, (args.algo, args.metric), moments)
     names, places = clusters.name_centers(given, outcome)
-    picture = draw_clusters(points.values, codes, places[outcome.solution.labels], names)
+    picture = draw_clusters(points, codes, places[outcome.solution.labels], names)
     clusters.write_clusters(args.out, given, outcome, model, summary, picture)
     _report(summary, args.standardize)
     if caution := empty_clusters(outcome.solution):

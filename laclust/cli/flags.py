@@ -6,13 +6,18 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from laclust.core.geometry.objectives import Objective
+from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
-from laclust.tables import ReadOptions
+from laclust.tables import ReadOptions, Table
 from laclust.tables.inputs import Input, InputOptions, read_input
 from laclust.tables.output import check_free
 from laclust.tables.scaling import dominant_column
+from laclust.tables.selection import Selection
 from laclust.terminal import notice, say
-from laclust.validation import draw_seed
+from laclust.validation import as_points, draw_seed
 
 T = TypeVar("T", ReadOptions, InputOptions)
 
@@ -53,3 +58,15 @@ def checked_seed(args: Namespace) -> int:
 def as_record(args: Namespace) -> dict[str, Any]:
     """The flags, to be stored with what they led to."""
     return {key: value for key, value in vars(args).items() if key != "command"}
+
+
+def as_measured(X: Any, objective: Objective, table: Table, selection: Selection) -> Points:
+    """The points as the objective measures them. They are the table's selected rows."""
+    points = as_points(X)
+    try:
+        return points.unit() if objective.spherical else points
+    except ZeroRowError as error:
+        where = table.where(int(np.flatnonzero(selection.kept)[error.row]))
+        raise UserError(
+            f"{table.path}, {where} is all zeros, so it has no cosine. Delete it."
+        ) from None

@@ -3,21 +3,16 @@
 import sys
 from argparse import Namespace
 
-import numpy as np
-
-from laclust.cli.flags import from_flags
-from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC
+from laclust.cli.flags import as_measured, from_flags
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
-from laclust.errors import UserError
 from laclust.files import write_text
 from laclust.tables import ReadOptions, output, read_table, roles
-from laclust.tables.matching import id_columns, match_columns
+from laclust.tables.matching import aligned, id_columns, match_columns
 from laclust.tables.saved import SUMMARY, SavedModel
 from laclust.tables.scaling import standardized
 from laclust.tables.selection import read_points
 from laclust.terminal import notice, printable
-from laclust.validation import as_points
 
 
 def predict(args: Namespace) -> None:
@@ -33,21 +28,20 @@ def predict(args: Namespace) -> None:
     used = match_columns(model, table, found, args.columns)
     selection = read_points(table, used, args.missing, model.medians)
     selection.ids = id_columns(model, table, found, used)
-    centers = np.array(model.centers, np.float64)
-    if len(selection.columns) != len(model.columns):
-        raise UserError(
-            f"{table.path} gives {len(selection.columns):,} coordinates, but the centres have "
-            f"{len(model.columns):,}. Name as many with --columns."
-        )
+    X, centers = aligned(model, table, selection.X)
     for line in table.notices + selection.notices:
         notice(line)
 
     announce_compilation()
     with threads(None):
-        X = standardized(selection.X, model.mean, model.scale)
-        solution = OBJECTIVES_BY_METRIC[model.algo][model.metric].assign(as_points(X), centers)
+        X = standardized(X, model.mean, model.scale)
+        solution = model.objective.assign(
+            as_measured(X, model.objective, table, selection), centers
+        )
     assigned = [model.labels[i] for i in solution.labels.tolist()]
-    columns = output.assignments(table, selection, assigned, solution.distances)
+    columns = output.assignments(
+        table, selection, assigned, model.objective.reported(solution.distances)
+    )
     text = output.csv_text(columns, for_spreadsheets=bool(args.out))
     if args.out:
         write_text(args.out, text)

@@ -27,16 +27,16 @@ def repair(args: Namespace) -> None:
 
     announce_compilation()
     X, codes = given.selection.X, given.codes
-    present, labels = encode_labels(codes, len(X), unlabeled=-1)  # dropped rows may take one along
+    present, labels = encode_labels(
+        codes, len(codes), unlabeled=-1
+    )  # dropped rows may take one along
     with threads(None):
         points = as_points(standardized(X, *column_moments(X)) if args.standardize else X)
         found = repair_labels(points, labels, seed)
     repaired: np.ndarray = present[found.labels]
 
     summary = repairs.summarise(given, repaired, found) | {"options": as_record(args)}
-    picture = draw_clusters(
-        points.values, codes, repaired, given.labels.names, ("given", "repaired")
-    )
+    picture = draw_clusters(points, codes, repaired, given.labels.names, ("given", "repaired"))
     repairs.write_repairs(args.out, given, repaired, found.confidence, summary, picture)
     _report(summary)
     say(f"Wrote {', '.join(repairs.FILES)} to {args.out}")

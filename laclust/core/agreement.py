@@ -3,13 +3,27 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+_WEIGHT_BITS = 34  # of their sum, which leaves `pair_up` room for 100,000 clusters
 
-def overlap(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> csr_array:
-    """How many points have each pair of labels, as a sparse table. Only `first` may hold -1."""
+
+def overlap(
+    first: np.ndarray, second: np.ndarray, shape: tuple[int, int], weights: np.ndarray | None = None
+) -> csr_array:
+    """How many points have each pair of labels, as a sparse table. Only `first` may hold -1.
+
+    Weights are scaled and rounded to whole numbers, as `pair_up` needs them.
+    """
     pairs, cells = (first.astype(np.int64) + 1) * shape[1] + second, (shape[0] + 1) * shape[1]
+    if weights is not None:
+        weights = np.ceil(np.ldexp(weights, _WEIGHT_BITS - np.frexp(weights.sum())[1]))
     if cells <= len(pairs):  # counting is quicker than sorting
-        return csr_array(np.bincount(pairs, minlength=cells).reshape(-1, shape[1])[1:])
-    pairs, counts = np.unique(pairs[first >= 0], return_counts=True)
+        return csr_array(np.bincount(pairs, weights, cells).reshape(-1, shape[1])[1:])
+    known = first >= 0
+    if weights is None:
+        pairs, counts = np.unique(pairs[known], return_counts=True)
+    else:
+        pairs, places = np.unique(pairs[known], return_inverse=True)
+        counts = np.bincount(places, weights[known])
     return csr_array((counts, np.divmod(pairs - shape[1], shape[1])), shape)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from laclust.errors import UserError
 from laclust.terminal import notice
 
 
@@ -17,6 +18,8 @@ def load(
     **options: Any,
 ) -> np.ndarray:
     """The table's number columns."""
+    from scipy.sparse import issparse
+
     from laclust.tables import ReadOptions, read_table
     from laclust.tables.selection import select_points
 
@@ -24,4 +27,6 @@ def load(
     selection = select_points(table, columns=columns, ignore=ignore or [], missing=missing)
     for line in [*table.notices, *selection.describe()]:
         notice(line)
+    if issparse(selection.X):
+        raise UserError(f"{path} is sparse, and the harness stays dense. Use laclust fit for it.")
     return selection.X

@@ -7,13 +7,13 @@ GUESSES = grid(0.01, 0.5)
 
 _EITHER = {
     "sampling": Method(baselines.sampling, grid(0.01, 0.5, 50)),
-    "predictor": Method(baselines.predictor, randomized=False),
+    "predictor": Method(baselines.predictor, randomized=False, general=True),
 }
 
 #: METHODS[algo][name]
 METHODS = {
     "kmeans": {
-        "nguyen": Method(nguyen.kmeans, GUESSES, randomized=False),
+        "nguyen": Method(nguyen.kmeans, GUESSES, randomized=False, general=True),
         "ergun": Method(ergun.kmeans, grid(0.01, 0.2)),
         **_EITHER,
         "fast_filtering": Method(fast_filtering.kmeans, GUESSES),
@@ -26,3 +26,4 @@ METHODS = {
         "sample_and_search": Method(sample_and_search.kmedians, GUESSES),
     },
 }
+SPARSE_METHODS = [name for name, method in METHODS["kmeans"].items() if method.general]

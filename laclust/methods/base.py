@@ -45,6 +45,7 @@ class Method:
     propose: Callable[[Task, np.ndarray], np.ndarray]
     guesses: tuple[float, ...] = ()  # none: the method proposes a single set
     randomized: bool = True
+    general: bool = False  # whether it heeds weights itself, and for k-means takes sparse points
     version: str = "1"  # change it with the method's results; stored trials are then redone
 
     def guessing(self, guesses: Sequence[float]) -> "Method":

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from laclust.core.geometry.columns import scan_sorted_columns
-from laclust.core.geometry.windows import kept_count, tightest_window_means
+from laclust.core.geometry.columns import Runs, scan_sorted_columns, scan_weighted_columns
+from laclust.core.geometry.windows import kept_count, tightest_window_means, weighted_window_means
 from laclust.core.ties import first_least
 from laclust.methods.base import Task, mask_batches, nearest_masks, table_batches, trimmed_centers
 
@@ -16,8 +16,16 @@ _SAME_COST = 1e-6  # medians are no more precise
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Algorithm 1: per cluster and coordinate, the mean of the tightest w values.
 
-    O(d m log m) to sort, and O(d m) per guess.
+    O(d m log m) to sort, and O(d m) per guess. Sparse points take their non-zeros for d m.
     """
+    if task.points.sparse or task.points.weights is not None:
+        whole = not np.any(task.points.mass() % 1)  # else there is no point to round to
+
+        def scan(runs: Runs, total: float) -> np.ndarray:
+            dropped = np.floor(guesses * total * (1 + 1e-12)) if whole else guesses * total
+            return weighted_window_means(runs, total - dropped)
+
+        return scan_weighted_columns(task.points, task.groups, guesses, scan)
     return scan_sorted_columns(
         task.points,
         task.groups,

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from laclust.core.points import Points
+from laclust.core.points import Points, Rows
 from laclust.core.running.parallel import pmap, spans
 from laclust.repair import views
 from laclust.repair.evidence import Voters, nearness, votes
@@ -36,16 +36,20 @@ class Model:
     totals: np.ndarray  # the weight behind each
     weights: np.ndarray  # of the kinds of evidence
 
-    def evidence(self, X: np.ndarray, own: np.ndarray, held: csr_array | None) -> np.ndarray:
+    def evidence(
+        self, points: Points, rows: Rows, own: np.ndarray, held: csr_array | None
+    ) -> np.ndarray:
         """Shape (kinds, rows, classes). Row i is voter `own[i]`, or -1.
 
         `held` has each voter's part in each centre, so that it can be left out.
         """
         k = len(self.shares)
-        voters, X = Voters(self.voter_labels, self.voter_weights, k), X - self.origin
-        kinds = [np.broadcast_to(np.log(self.shares), (1, len(X), k))]
+        voters = Voters(self.voter_labels, self.voter_weights, k)
+        kinds = [np.broadcast_to(np.log(self.shares), (1, len(own), k))]
         for matrix, places in zip(self.maps, self.places, strict=True):
-            kinds.append(votes(viewed := X @ matrix, own, places, voters))
+            kinds.append(
+                votes(viewed := points.project(rows, self.origin, matrix), own, places, voters)
+            )
         if len(self.maps) > 1:
             parts = np.zeros(1) if held is None else held[own].toarray() * (own >= 0)[:, None]
             kinds.append(nearness(viewed, parts, self.centers, self.totals))
@@ -60,10 +64,8 @@ class Model:
         """Apply `function` to the classes' chances for each block of new rows."""
 
         def run(rows: slice) -> R:
-            X = points.read(rows)
-            return function(
-                class_chances(self.weights, self.evidence(X, np.full(len(X), -1), None))
-            )
+            nobody = np.full(rows.stop - rows.start, -1)
+            return function(class_chances(self.weights, self.evidence(points, rows, nobody, None)))
 
         return self.blocks(run, len(points))
 
@@ -96,12 +98,10 @@ def repair_labels(points: Points, labels: np.ndarray, seed: int) -> Repair:
     held: csr_array | None = None
 
     def viewed(matrix: np.ndarray) -> np.ndarray:
-        return np.vstack(
-            model.blocks(lambda s: (points.read(rows[s]) - origin) @ matrix, len(rows))
-        )
+        return np.vstack(model.blocks(lambda s: points.project(rows[s], origin, matrix), len(rows)))
 
     def evidence_of(voters: np.ndarray) -> np.ndarray:
-        return model.evidence(points.read(rows[voters]), voters, held)
+        return model.evidence(points, rows[voters], voters, held)
 
     def learn_noise() -> Noise:
         few = rng.permutation(np.flatnonzero(counts[given] > 1))  # a lone label cannot be checked
@@ -153,7 +153,7 @@ def _judge(
         rows, given = np.arange(span.start, span.stop), labels[span]
         own = np.searchsorted(voter_rows, rows).clip(max=len(voter_rows) - 1)
         own[voter_rows[own] != rows] = -1
-        chances = class_chances(noise.weights, model.evidence(points.read(span), own, held))
+        chances = class_chances(noise.weights, model.evidence(points, span, own, held))
         chances = posterior(chances, given, noise)
         repair.labels[span] = chances.argmax(axis=1)
         repair.confidence[span] = np.where(given < 0, np.nan, chances[rows - span.start, given])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from sklearn.utils.extmath import randomized_svd
 
-from laclust.core.points import Points
+from laclust.core.points import Points, SparsePoints
 from laclust.core.running.blocks import spread_out
 
 _PLAIN_AXES, _CLASS_AXES = 100, 50
@@ -15,7 +15,16 @@ _IDLE = 0.1  # the weight left to an axis along which the classes do not differ
 
 
 def first_views(points: Points, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """An origin; the main axes of `rows` as they are; and those with columns on one scale."""
+    """An origin; the main axes of `rows` as they are; and those with columns on one scale.
+
+    Sparse columns keep their scale, since the rarest would otherwise count the most.
+    """
+    count = min(_CLASS_AXES, max(len(rows) // _ROWS_PER_AXIS, 2))
+    if isinstance(points, SparsePoints) and len(rows) * points.dim > _SAMPLE_ENTRIES:
+        matrix = points.matrix(rows)
+        overall = np.abs(matrix.data).max(initial=0) or 1.0
+        plain = _main_axes(matrix / overall, _PLAIN_AXES) / overall
+        return np.zeros(points.dim), plain, np.ascontiguousarray(plain[:, :count])
     sample = points.read(spread_out(rows, max(_SAMPLE_ENTRIES // points.dim, 1000)))
     origin = np.median(sample, axis=0)
     sample -= origin
@@ -24,14 +33,13 @@ def first_views(points: Points, rows: np.ndarray) -> tuple[np.ndarray, np.ndarra
     plain = _main_axes(sample / overall, _PLAIN_AXES) / overall
     spreads = np.sqrt(np.mean((sample / np.where(sizes > 0, sizes, 1)) ** 2, axis=0)) * sizes
     scales = 1 / np.where(spreads > 0, spreads, np.inf)
-    count = min(_CLASS_AXES, max(len(rows) // _ROWS_PER_AXIS, 2))
     return origin, plain, _main_axes(sample * scales, count) * scales[:, None]
 
 
 def _main_axes(sample: np.ndarray, count: int) -> np.ndarray:
     if sample.shape[1] <= count:
         return np.eye(sample.shape[1])
-    return randomized_svd(sample, count, n_iter=3, random_state=0)[2].T
+    return np.ascontiguousarray(randomized_svd(sample, count, n_iter=3, random_state=0)[2].T)
 
 
 def class_centers(X: np.ndarray, held: csr_array) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from sklearn.utils.extmath import randomized_svd
 
 from laclust.core.agreement import overlap
+from laclust.core.points import Points, SparsePoints
 from laclust.core.running.blocks import label_groups
 from laclust.terminal import printable
 
@@ -27,7 +28,7 @@ Look = tuple[Any, str]  # a colour and a marker
 
 
 def draw_clusters(
-    X: np.ndarray,
+    points: Points,
     before: np.ndarray,
     after: np.ndarray,
     names: list[str],
@@ -35,7 +36,7 @@ def draw_clusters(
 ) -> bytes:
     """A PNG. `before` and `after` index `names`; -1 in `before` is unlabelled."""
     rows = _sample(before, after)
-    plane = _principal_plane(X[rows].astype(np.float64))
+    plane = _principal_plane(points, rows)
     sizes = (
         np.bincount(after, minlength=len(names)) + np.bincount(before + 1, None, len(names) + 1)[1:]
     )
@@ -64,8 +65,8 @@ def draw_clusters(
             legend.set_title(
                 f"The {len(shown)} largest of {len(names):,} labels; others are pale dots"
             )
-        if len(rows) < len(X):
-            figure.suptitle(f"{len(rows):,} of {len(X):,} points are drawn; all are counted.")
+        if len(rows) < len(points):
+            figure.suptitle(f"{len(rows):,} of {len(points):,} points are drawn; all are counted.")
         out = io.BytesIO()
         figure.savefig(out, format="png", dpi=110)
     return out.getvalue()
@@ -81,7 +82,14 @@ def _sample(*labellings: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate(rows))
 
 
-def _principal_plane(sample: np.ndarray) -> np.ndarray:
+def _principal_plane(points: Points, rows: np.ndarray) -> np.ndarray:
+    if isinstance(points, SparsePoints):  # centring would fill them, so first go to a few axes
+        left, strengths, _ = randomized_svd(
+            points.matrix(rows), min(20, points.dim), random_state=0
+        )
+        sample = left * strengths
+    else:
+        sample = points.read(rows)
     sample -= sample.mean(axis=0)
     left, strengths, _ = randomized_svd(sample, min(2, *sample.shape), random_state=0)
     return np.pad(left * strengths, [(0, 0), (0, 2 - len(strengths))])

@@ -83,7 +83,7 @@ def write_clusters(
     names = np.array([*given.labels.names, ""], object)  # so that -1 picks the empty label
     assigned = np.array(model.labels, object)[outcome.solution.labels].tolist()
     predicted = names[given.labels.codes].tolist() if given.labels.names else None
-    distances = outcome.solution.distances
+    distances = model.objective.reported(outcome.solution.distances)
     rows = output.assignments(given.table, given.selection, assigned, distances, predicted)
     contents = (
         output.csv_text(centers).encode(),

@@ -9,7 +9,7 @@ import numpy as np
 from laclust.errors import UserError
 from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.labels import Labels, parse_labels, read_label_file
-from laclust.tables.selection import Selection, select_points
+from laclust.tables.selection import Selection, parse_columns, select_points
 from laclust.tables.table import as_text
 
 
@@ -24,6 +24,7 @@ class InputOptions:
     ignore: Sequence[str] | None = None
     missing: str = "error"
     unlabeled: str | None = None
+    weights: str | None = None  # a column
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Input:
     selection: Selection
     labels: Labels
     label_place: int | None
+    weights: np.ndarray | None  # of the rows that are points
 
     @property
     def codes(self) -> np.ndarray:
@@ -55,7 +57,7 @@ def read_input(options: InputOptions) -> Input:
     """Read the points and their labels, and check that the two belong together."""
     path, source = options.path, options.labels
     typed = [source] if source else []
-    expected = [*typed, *(options.columns or [])]
+    expected = [*typed, *filter(None, [options.weights]), *(options.columns or [])]
     reading = replace(options.reading, expected=expected, as_typed=typed)
     table = read_table(path, reading)
     place = table.find(source) if source else None
@@ -76,12 +78,15 @@ def read_input(options: InputOptions) -> Input:
         raise UserError(
             f"--labels {source!r} is neither a file nor a column of {path}. {table.hint(source)}"
         )
+    weighing = table.find_all([options.weights], "--weights") if options.weights else []
+    if weighing[1:] or place in weighing:
+        raise UserError("--weights takes one column, other than that of the labels.")
     selection = select_points(
         table,
         options.columns,
         options.ignore or [],
         options.missing,
-        [place],
+        [place, *weighing],
         (labels.codes, labels.names),
     )
     for j in selection.ids:
@@ -93,4 +98,21 @@ def read_input(options: InputOptions) -> Input:
             )
     if source and labels.codes[selection.kept].max() < 0:
         raise UserError("Every labelled row was dropped. Use --missing median instead.")
-    return Input(table, selection, labels, place)
+    selection.left_out |= {table.names[j]: "weights" for j in weighing}
+    weights = _weights(table, weighing[0], selection.kept) if weighing else None
+    if source and weights is not None and not weights[labels.codes[selection.kept] >= 0].any():
+        raise UserError("Every labelled row has weight 0. Give some a weight, or drop --labels.")
+    return Input(table, selection, labels, place, weights)
+
+
+def _weights(table: Table, j: int, kept: np.ndarray) -> np.ndarray:
+    weights = parse_columns(table, [j])[:, 0]
+    if len(bad := np.flatnonzero(kept & ~((weights >= 0) & (weights < np.inf)))):
+        cell = as_text(table.column(j))[bad[0]].as_py()
+        raise UserError(
+            f"{table.path}, {table.where(bad[0])}, column {table.names[j]!r}: {cell!r} is no "
+            "weight. Give every row a number from 0 up."
+        )
+    if not weights[kept].any():
+        raise UserError(f"Column {table.names[j]!r} is 0 in every row. Give some row a weight.")
+    return weights[kept]

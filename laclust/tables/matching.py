@@ -1,8 +1,10 @@
 """Finding, in a file of new rows, the columns that saved centres have."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from laclust.errors import UserError
 from laclust.tables import roles
@@ -51,6 +53,21 @@ def id_columns(model: SavedModel, table: Table, found: roles.Roles, used: list[i
     return sorted({*found.ids(), *(j for j in known if j is not None)} - set(used))
 
 
+def aligned(model: SavedModel, table: Table, X: Any) -> tuple[Any, np.ndarray]:
+    """The points and the centres, of one width. A libsvm file has zeros beyond its last feature."""
+    centers = np.array(model.centers, np.float64)
+    if "first_feature" in table.found:
+        if "first_feature" in model.layout.reading:
+            centers = np.pad(centers, [(0, 0), (0, max(X.shape[1] - centers.shape[1], 0))])
+        X.resize(X.shape[0], max(X.shape[1], centers.shape[1]))
+    if X.shape[1] != centers.shape[1]:
+        raise UserError(
+            f"{table.path} gives {X.shape[1]:,} coordinates, but the centres have "
+            f"{centers.shape[1]:,}. Name as many with --columns."
+        )
+    return X.toarray() if issparse(X) and model.algo != "kmeans" else X, centers
+
+
 def _laid_out_alike(model: SavedModel, table: Table, found: roles.Roles) -> bool:
     """Whether there are the fitted file's columns: with labels, ids and text where it had them."""
     layout = model.layout
@@ -58,7 +75,9 @@ def _laid_out_alike(model: SavedModel, table: Table, found: roles.Roles) -> bool
     others |= {} if layout.label_place is None else {layout.label_place: "labels"}
     if found.of.keys() != {*layout.places, *others}:
         return False
-    for j in (j for j in others if found.of[j] == NUMBER and others[j] != "as asked"):
+    for j in (
+        j for j in others if found.of[j] == NUMBER and others[j] not in ("as asked", "weights")
+    ):
         values = parse_numbers(table.column(j), table.decimal or ".")
         values = values[np.isfinite(values)]
         if others[j] == "labels" and not np.isin(values, parse_numbers(model.labels, ".")).all():

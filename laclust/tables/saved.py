@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC
+from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC, Objective
 from laclust.errors import UserError, brief
 
 FORMAT_VERSION = 2
@@ -69,6 +69,10 @@ class SavedModel:
                 f"{path} is damaged ({brief(error)}). Run laclust fit again."
             ) from error
         return model
+
+    @property
+    def objective(self) -> Objective:
+        return OBJECTIVES_BY_METRIC[self.algo][self.metric]
 
     def centers_in_input_units(self) -> np.ndarray:
         centers = np.array(self.centers)

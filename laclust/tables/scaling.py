@@ -1,23 +1,32 @@
 """`--standardize`, a block of rows at a time."""
 
+from typing import Any
+
 import numpy as np
+from scipy.sparse import issparse
 
 from laclust.core.running.parallel import row_spans
+from laclust.errors import UserError
 
 _DOMINANT = 0.95
 _SAMPLE_ENTRIES = 1 << 23
 
 
-def column_moments(X: np.ndarray) -> tuple[list[float], list[float]]:
+def column_moments(X: Any, weights: np.ndarray | None = None) -> tuple[list[float], list[float]]:
     """Each column's mean and standard deviation; 1 stands for that of a constant column."""
+    if issparse(X):
+        raise UserError("--standardize would fill in the zeros of sparse data. Leave it out.")
+    shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
     blocks, first = row_spans(*X.shape), X[0].astype(np.float64)
-    mean = first + sum((X[rows] - first).sum(axis=0) for rows in blocks) / len(X)
-    deviation = np.sqrt(sum(((X[rows] - mean) ** 2).sum(axis=0) for rows in blocks) / len(X))
+    mean = first + sum(shares[rows] @ (X[rows] - first) for rows in blocks)
+    deviation = np.sqrt(sum(shares[rows] @ (X[rows] - mean) ** 2 for rows in blocks))
     return mean.tolist(), np.where(deviation > 0, deviation, 1).tolist()
 
 
-def dominant_column(X: np.ndarray, names: list[str]) -> str | None:
+def dominant_column(X: Any, names: list[str]) -> str | None:
     """A sentence on a column that holds nearly all the variance, judged on evenly spaced rows."""
+    if issparse(X):  # for which there is no such cure
+        return None
     sample = X[:: -(-X.size // _SAMPLE_ENTRIES)]
     variances = np.var(sample - sample[0].astype(np.float64), axis=0)
     j = int(variances.argmax())
@@ -30,10 +39,11 @@ def dominant_column(X: np.ndarray, names: list[str]) -> str | None:
     )
 
 
-def standardized(X: np.ndarray, mean: list[float] | None, scale: list[float] | None) -> np.ndarray:
+def standardized(X: Any, mean: list[float] | None, scale: list[float] | None) -> np.ndarray:
     """A standardised copy of X, or X itself if there is no mean."""
     if mean is None:
         return X
+    X = X.toarray() if issparse(X) else X  # new rows for centres that were dense
     out = np.empty(X.shape, np.result_type(X.dtype, np.float32))
     for rows in row_spans(*X.shape):
         out[rows] = (X[rows] - np.array(mean)) / np.array(scale)

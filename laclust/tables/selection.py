@@ -160,7 +160,7 @@ def _numbers(table: Table, used: list[int]) -> tuple[Any, list[int], list[str]]:
         return table.matrix[:, own], used, names
     lists = {j: vectors.as_matrix(table, j) for j in used if vectors.is_vector(table.column(j))}
     plain = [j for j in used if j not in lists]
-    X = _parsed(table, plain)
+    X = parse_columns(table, plain)
     if not lists:
         return X, used, names
     blocks = [lists[j] if j in lists else X[:, [plain.index(j)]] for j in used]
@@ -169,7 +169,8 @@ def _numbers(table: Table, used: list[int]) -> tuple[Any, list[int], list[str]]:
     return np.hstack(blocks) if blocks[1:] else blocks[0], [j for j, _ in entries], names
 
 
-def _parsed(table: Table, used: list[int]) -> np.ndarray:
+def parse_columns(table: Table, used: list[int]) -> np.ndarray:
+    """Plain columns as float64, with NaN for each cell that is no number."""
     decimal = decimal_mark(table, used)
     columns, X = [table.column(j) for j in used], np.empty((table.n_rows, len(used)))
     for j, column in zip(used, columns, strict=True):

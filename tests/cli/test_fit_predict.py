@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
+import scipy.sparse
 
 from laclust import LearningAugmentedKMedians
+from laclust.core.points import Points
 from laclust.report import picture
 from laclust.tables import output
 
@@ -89,6 +92,36 @@ def test_clusters_metric_and_effort_mirror_the_estimator(labels, laclust):
     assert again["assigned"].equals(pd.read_csv("clusters/assignments.csv")["assigned"])
 
 
+def test_weights_count_as_repeated_rows(fit, laclust):
+    text = "x,n,label\n0,3,a\n4,1,a\n10,1,b\n99,0,c\n"
+    assert "n (weights)" in fit("--weights", "n", text=text).out
+    assert Path("clusters/centers.csv").read_text() == "label,x\na,1.0\nb,10.0\n"
+    assert (summary()["cost"], summary()["cost_of_trusting_labels"]) == (12, 12)
+    Path("bad.csv").write_text(text.replace("4,1", "4,-1"))
+    flags = ("--labels", "label", "--weights", "n", "--force")
+    assert "row 2 (line 3), column 'n'" in laclust.fails("fit", "bad.csv", *flags)
+
+
+def test_the_cosine_on_libsvm_files_of_any_width(laclust):
+    Path("a.txt").write_text("1 1:3\n1 1:5\n2 2:1 3:1\n2 2:2 3:2\n")
+    laclust("fit", "a.txt", "--labels", "1", "--metric", "cosine")
+    for text, distance in (("0 1:2\n", 0), ("0 1:3 9:4\n", 0.4)):
+        Path("b.txt").write_text(text)
+        found = pd.read_csv(io.StringIO(laclust("predict", "clusters", "b.txt").out))
+        assert found.iloc[0].tolist() == pytest.approx([1, 1, distance])
+    Path("b.txt").write_text("0 1:2\n0\n")
+    assert "row 2 is all zeros" in laclust.fails("predict", "clusters", "b.txt")
+    for flags, cause in ((["--algo", "kmedians"], "stays dense"), (["--standardize"], "zeros")):
+        assert cause in laclust.fails("fit", "a.txt", "--labels", "1", "--force", *flags)
+
+
+def test_a_wide_matrix_market_file_stays_sparse(laclust):
+    X = scipy.sparse.eye(20_000, 30_000)
+    scipy.io.mmwrite("a.mtx", X)
+    assert "20,000 rows and 30,000 columns" in laclust("fit", "a.mtx", "--clusters", "1").out
+    assert summary()["cost"] == pytest.approx(19_999)
+
+
 def test_predict_settles_doubts_as_fit_did(laclust):
     Path("a.txt").write_bytes("цена:label\n1,000:a\n3,000:a\n9,000:b\n".encode("cp1251"))
     flags = ("--encoding", "cp1251", "--decimal", ",", "--delimiter", ":")
@@ -101,12 +134,12 @@ def test_predict_settles_doubts_as_fit_did(laclust):
 def test_the_picture_hides_no_label_and_owns_up_to_a_short_legend(monkeypatch):
     figures = []
     monkeypatch.setattr(picture.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
-    X = np.random.default_rng(0).normal(size=(50_000, 2))
+    X = Points.of(np.random.default_rng(0).normal(size=(50_000, 2)))
     for labels in (np.minimum(np.arange(50_000) // 2, 1), np.arange(50_000) // 2000):
         picture.draw_clusters(X, labels, labels, list(map(str, range(labels.max() + 1))))
     rare, many = (figure.axes[0].collections[0].get_facecolors() for figure in figures)
     assert len(np.unique(rare[-20:], axis=0)) == 2  # two points among 50,000, and on top
-    assert len(np.unique(many[-100:], axis=0)) == 7
+    assert len(np.unique(many[-100:], axis=0)) >= 12  # each colour, and the pale ones
     titles = [figure.legends[0].get_title().get_text() for figure in figures]
     assert titles[0] == "" and "20 largest of 25 labels" in titles[1]
 

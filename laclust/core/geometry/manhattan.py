@@ -4,8 +4,7 @@ import numpy as np
 
 from laclust.core.geometry.columns import column_spans, gather_columns
 from laclust.core.running.jit import kernel
-from laclust.core.running.parallel import pmap, row_spans, spans
-from laclust.core.ties import TIE
+from laclust.core.running.parallel import pmap, row_spans
 
 
 @kernel
@@ -26,26 +25,6 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
     out = np.empty((len(centers), len(rows)))
     pmap(lambda s: _distances(X, rows[s], centers, out, s.start), row_spans(len(rows), X.shape[1]))
     return out
-
-
-class ManhattanSearch:
-    """Nearest centres in each of several sets, by measuring every distance."""
-
-    def __init__(self, X: np.ndarray, sets: np.ndarray) -> None:
-        self.X, self.sets = X, sets
-
-    def __call__(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        labels, runner_up = np.empty(len(rows), np.int32), np.empty(len(rows))
-        least = np.empty((len(self.sets), len(rows)))
-        for span in spans(len(rows), (1 << 18) // self.sets.shape[1]):
-            for g, centers in enumerate(self.sets):
-                table = distances(self.X, rows[span], centers)
-                least[g, span] = table.min(axis=0)
-                if g == 0:
-                    labels[span] = np.argmax(table <= least[g, span] * (1 + TIE), axis=0)
-                    table[labels[span], np.arange(table.shape[1])] = np.inf
-                    runner_up[span] = table.min(axis=0)
-        return labels, least, runner_up
 
 
 @kernel

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from laclust.core.points import Points, SparsePoints
 from laclust.core.running.blocks import block_rows, pivot, spread_out
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
+from laclust.core.running.rows import SparseRows, Stored, add_row
+
+_CANCELLED = 1e-12  # a shorter mean has only rounding for a direction
 
 
 @kernel
@@ -39,9 +43,12 @@ def _subset_sums(
     return sums
 
 
-def subset_means(X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """One weighted mean of X[rows] per row of weights."""
-    origin = pivot(X[spread_out(rows, 15)], X).astype(np.float64)
+def subset_means(points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One weighted mean of `rows` per row of weights."""
+    if isinstance(points, SparsePoints):
+        return weights @ points.matrix(rows) / weights.sum(axis=1, keepdims=True, dtype=np.float64)
+    X = points.values
+    origin = pivot(points.read(spread_out(rows, 15)), X).astype(np.float64)
     step = block_rows(2 * X.shape[1], 2 * len(weights))
     parts = pmap(
         lambda s: _subset_sums(X, rows, weights, origin, s.start, s.stop, step),
@@ -56,7 +63,7 @@ def _transfers(
     X: np.ndarray,
     weights: np.ndarray,
     labels: np.ndarray,
-    previous: np.ndarray,
+    previous: np.ndarray | None,
     centers: np.ndarray,
     first: int,
     stop: int,
@@ -65,7 +72,8 @@ def _transfers(
     d = X.shape[1]
     sums = np.zeros((len(centers), d + 1))
     for row in range(first, stop):
-        new, old, weight = labels[row], previous[row], np.float64(weights[row])
+        new, weight = np.intp(labels[row]), np.float64(weights[row])
+        old = -1 if previous is None else previous[row]
         sums[new, d] += weight
         if new != old:
             for j in range(d):
@@ -75,21 +83,45 @@ def _transfers(
     return sums
 
 
+@kernel
+def _sparse_means(
+    X: SparseRows, weights: np.ndarray, labels: np.ndarray, centers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    means, totals = np.zeros(centers.shape), np.zeros(len(centers))
+    for row in range(len(labels)):
+        totals[labels[row]] += weights[row]
+    for row in range(len(labels)):
+        add_row(X, row, weights[row] / totals[labels[row]], means, np.intp(labels[row]))
+    for c in range(len(centers)):
+        for j in range(0 if totals[c] else centers.shape[1]):
+            means[c, j] = centers[c, j]
+    return means, totals
+
+
 def update_means(
-    X: np.ndarray,
+    X: Stored,
     weights: np.ndarray,
     labels: np.ndarray,
-    previous: np.ndarray,
+    previous: np.ndarray | None,
     centers: np.ndarray,
-) -> np.ndarray:
-    """The means under `labels`, from those under `previous`, reading only the rows that moved.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means under `labels` and their weights; an empty cluster keeps its centre.
 
-    With `previous` all -1 the means are computed afresh. An empty cluster keeps its centre.
+    If `centers` are the means under `previous`, only dense rows that moved are read.
     """
-    step = max(4 * TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
+    if isinstance(X, SparseRows):
+        return _sparse_means(X, weights, labels, centers)
+    step = max(TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
     parts = pmap(
         lambda s: _transfers(X, weights, labels, previous, centers, s.start, s.stop),
-        spans(len(X), step),
+        spans(len(labels), step),
     )
     sums = sum(parts[1:], parts[0])
-    return centers + sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
+    means = centers + sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
+    return means, sums[:, -1].copy()
+
+
+def directions(vectors: np.ndarray, spare: np.ndarray) -> np.ndarray:
+    """Means of points of length 1, at length 1; `spare` where the points cancel out."""
+    lengths = np.sqrt(np.einsum("...j,...j->...", vectors, vectors))[..., None]
+    return np.where(lengths > _CANCELLED, vectors / lengths.clip(_CANCELLED), spare)

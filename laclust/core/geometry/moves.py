@@ -6,13 +6,20 @@ more moves than Lloyd's rule, so it ends in lower minima.
 
 A geometric median is the mean of its points when each pulls with its weight over its distance. So
 the same moves serve k-medians, and a point's pull is renewed whenever it is out of date.
+
+On the sphere a cluster costs its weight less the length of its points' sum, and `_price` follows
+that instead. Sparse rows change that sum in a few places, so for them it stands in for the mean.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from laclust.core.geometry import sparse
+from laclust.core.geometry.means import directions
 from laclust.core.running.jit import kernel
+from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
 _CLEAR_GAIN = 1 - 1e-6  # a move must beat staying by more than float32 rounding
@@ -23,33 +30,82 @@ class Clusters(NamedTuple):
     """A partition, and what moving its points needs to know."""
 
     centers: np.ndarray  # (k, d), the means of the points by their pulls
-    rounded: np.ndarray  # the same in the data's precision, which is quicker to measure against
+    rounded: np.ndarray  # the same in the data's precision, which is quicker; if sparse, the sums
     totals: np.ndarray  # (k,) the sum of each cluster's pulls
     near: np.ndarray  # (m, length): each point's own centre, its best rival, and other near ones
     pulls: np.ndarray  # (m,)
     lead: np.ndarray  # (m,) how far centres may drift before the point is looked at again
     mass: np.ndarray  # (m,) the points' weights
     floor: float  # k-medians: shorter distances pull as this one does. k-means: 0
+    lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
+    sphere: np.ndarray | None  # on the sphere `lengths` again; None compiles that case away
 
 
-@kernel
-def _squared(X: np.ndarray, row: int, rounded: np.ndarray, c: int) -> float:
+def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
+    rounded = clusters.rounded
     total = rounded.dtype.type(0)
     for j in range(X.shape[1]):
-        difference = X[row, j] - rounded[c, j]
+        difference = rounded.dtype.type(X[row, j]) - rounded[c, j]
         total += difference * difference
     return np.float64(total)
 
 
-@kernel
-def _add_pull(X: np.ndarray, row: int, clusters: Clusters, c: int, pull: float) -> None:
+def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> float:
+    dot, own = sparse.products(X, row, clusters.rounded, c)
+    return abs(own + clusters.lengths[c] - 2 * dot / (clusters.totals[c] or 1.0))
+
+
+def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) -> None:
     centers, rounded = clusters.centers, clusters.rounded
     clusters.totals[c] += pull
-    share = pull / clusters.totals[c]
+    share, length = pull / clusters.totals[c], 0.0
     for j in range(X.shape[1]):
         centers[c, j] += share * (X[row, j] - centers[c, j])
     for j in range(X.shape[1]):
         rounded[c, j] = centers[c, j]
+    for j in range(X.shape[1] if clusters.sphere is not None else 0):
+        length += centers[c, j] * centers[c, j]
+    clusters.lengths[c] = length
+
+
+def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: float) -> None:
+    total = clusters.totals[c]
+    if total == 0:  # it held an empty cluster's centre
+        clusters.rounded[c] = 0
+    dot, own = sparse.products(X, row, clusters.rounded, c)
+    length = clusters.lengths[c] * total**2 + 2 * pull * dot + pull**2 * own
+    clusters.totals[c], clusters.lengths[c] = total + pull, abs(length) / (total + pull) ** 2
+    add_row(X, row, pull, clusters.rounded, c)
+
+
+_squared = by_storage(_dense_squared, _sparse_squared)
+_add_pull = by_storage(_dense_pull, _sparse_pull)
+
+
+@kernel
+def _price(squared: float, total: float, pull: float, sphere: np.ndarray | None, c: int) -> float:
+    """What a cluster's cost changes by, per pull, if a point joins; or with -pull, if it leaves."""
+    if sphere is None:
+        return squared * total / (total + pull)
+    along = total * (1 + sphere[c] - squared) / 2  # the point's product with the cluster's sum
+    before = total * np.sqrt(sphere[c])
+    after = np.sqrt(abs(before**2 + 2 * pull * along + pull**2))
+    return max(2 - 2 * (2 * along + pull) / (before + after), 0.0) if before + after else 2.0
+
+
+def for_measuring(X: Stored, means: np.ndarray, totals: np.ndarray, real: DTypeLike) -> np.ndarray:
+    """The field `rounded`."""
+    if isinstance(X, SparseRows):
+        return means * np.where(totals > 0, totals, 1)[:, None]
+    return means.astype(real)
+
+
+def current_centers(X: Stored, clusters: Clusters, spare: np.ndarray) -> np.ndarray:
+    """The centres after the moves so far."""
+    if isinstance(X, SparseRows):
+        totals = np.where(clusters.totals > 0, clusters.totals, 1)[:, None]
+        np.divide(clusters.rounded, totals, out=clusters.centers)
+    return directions(clusters.centers, spare) if clusters.sphere is not None else clusters.centers
 
 
 @kernel
@@ -65,22 +121,23 @@ def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np
 
 
 @kernel
-def visit(X: np.ndarray, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
+def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
     """Move or reweigh each row where that gains, and return the fall in cost.
 
     Without `act` only the rows' own entries change, and those that would gain get no lead.
     """
-    _, rounded, totals, near, pulls, lead, mass, floor = clusters
+    _, _, totals, near, pulls, lead, mass, floor, _, sphere = clusters
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
         a, pull = near[row, 0], np.float64(pulls[row])
-        own = _squared(X, row, rounded, a)
-        stay = own * totals[a] / (totals[a] - pull) if pull < _LAST_POINT * totals[a] else 0.0
+        own, stay = _squared(X, row, clusters, a), 0.0
+        if pull < _LAST_POINT * totals[a]:
+            stay = _price(own, totals[a], -pull, sphere, a)
         go, best = np.inf, 1
         for place in range(1, near.shape[1]):
             c = near[row, place]
-            value = _squared(X, row, rounded, c) * totals[c] / (totals[c] + pull)
+            value = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, c)
             go, best = (value, place) if value < go else (go, best)
         b = near[row, best]
         near[row, best], near[row, 1] = near[row, 1], b
@@ -103,19 +160,6 @@ def visit(X: np.ndarray, clusters: Clusters, rows: np.ndarray, act: bool) -> flo
 
 
 @kernel
-def offsets(X: np.ndarray, clusters: Clusters, first: int, stop: int) -> np.ndarray:
-    """Sum each cluster's offsets from its centre, by their pulls; a last column sums the pulls."""
-    centers, d = clusters.centers, X.shape[1]
-    sums = np.zeros((len(centers), d + 1))
-    for row in range(np.uintp(first), np.uintp(stop)):
-        c, pull = clusters.near[row, 0], np.float64(clusters.pulls[row])
-        sums[c, d] += pull
-        for j in range(d):
-            sums[c, j] += pull * (X[row, j] - centers[c, j])
-    return sums
-
-
-@kernel
 def first_leads(clusters: Clusters, own: np.ndarray) -> None:
     """Turn `lead` from the distance to the best rival into the margin by which staying wins."""
     near, totals, lead = clusters.near, clusters.totals, clusters.lead
@@ -123,17 +167,24 @@ def first_leads(clusters: Clusters, own: np.ndarray) -> None:
         a, b, pull = totals[near[row, 0]], totals[near[row, 1]], clusters.pulls[row]
         margin = lead[row] * np.sqrt(b / (b + pull)) - own[row] * np.sqrt(a / (a - pull))
         lead[row] = min(margin, _LAG * own[row]) if clusters.floor else margin
+        lead[row] *= clusters.sphere is None  # where the margin is not that of a mean
+
+
+@kernel
+def _loss(X: Stored, row: int, clusters: Clusters, c: int) -> float:
+    squared = _squared(X, row, clusters, c)
+    return _price(squared, 1.0, 0.0, clusters.sphere, c)
 
 
 @kernel
 def measure(
-    X: np.ndarray, clusters: Clusters, first: int, stop: int, distances: np.ndarray
+    X: Stored, clusters: Clusters, first: int, stop: int, distances: np.ndarray
 ) -> np.ndarray:
     """Fill in `distances`. Returns each cluster's cost, and that if all went to their rivals."""
     near, sums = clusters.near, np.zeros((2, len(clusters.centers)))
     for row in range(np.uintp(first), np.uintp(stop)):
-        own = _squared(X, row, clusters.rounded, near[row, 0])
-        other = max(_squared(X, row, clusters.rounded, near[row, 1]), own)
+        own = _loss(X, row, clusters, near[row, 0])
+        other = max(_loss(X, row, clusters, near[row, 1]), own)
         distances[row] = np.sqrt(own)
         sums[0, near[row, 0]] += clusters.mass[row] * (np.sqrt(own) if clusters.floor else own)
         sums[1, near[row, 0]] += clusters.mass[row] * (np.sqrt(other) if clusters.floor else other)

@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from laclust.core.geometry import euclidean, manhattan
-from laclust.core.geometry.means import subset_means, update_means
+from laclust.core.geometry import euclidean, manhattan, sparse
+from laclust.core.geometry.exhaustive import ExhaustiveSearch
+from laclust.core.geometry.means import directions, subset_means, update_means
 from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.geometry.weiszfeld import subset_medians
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
+from laclust.core.running.rows import row_width
 
 #: Takes row numbers. Returns each row's nearest centre in the first set; its distance to the
 #: nearest centre of every set; and a lower bound on its distance to the first set's other centres.
@@ -36,18 +39,37 @@ class Objective(ABC):
     power: int
     metric = "euclidean"  # as scipy.spatial.distance names it
     norm = 2
+    spherical = False  # whether points and centres have length 1
+    factor = 1.0  # of the sum
 
     def search(self, points: Points, sets: np.ndarray) -> Search:
         """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
+        if points.sparse:
+            measures = [sparse.Distances(points.values, centers) for centers in sets]
+            return ExhaustiveSearch(measures, sets.shape[1])
         return euclidean.EuclideanSearch(points.values, sets)
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
+        if points.sparse:
+            return sparse.Distances(points.values, centers)(rows)
         return euclidean.distances(points.values, rows, centers)
 
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
         """The exact distance from each of `rows` to one centre."""
+        if points.sparse:
+            return self.distances(points, rows, center[None])[0]
         return euclidean.distances_to(points.values, rows, np.ascontiguousarray(center))
+
+    def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
+        """Every point's exact distance to every centre, as users know it."""
+        from scipy.spatial.distance import cdist
+
+        if points.sparse:
+            return self.reported(self.distances(points, np.arange(len(points)), centers).T)
+        out = np.empty((len(points), len(centers)))
+        points.map(lambda s: cdist(points.read(s), centers, self.metric, out=out[s]), 0)
+        return self.reported(out)
 
     @abstractmethod
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -55,7 +77,12 @@ class Objective(ABC):
 
     def center(self, points: Points, rows: np.ndarray) -> np.ndarray:
         """The best centre of `rows`."""
-        return self.centers(points, rows, np.ones((1, len(rows)), np.uint8))[0]
+        weights = np.ones(len(rows), np.uint8) if points.weights is None else points.weights[rows]
+        return self.centers(points, rows, weights[None])[0]
+
+    def reported(self, distances: np.ndarray) -> np.ndarray:
+        """Distances as users know them."""
+        return distances
 
     def exact_center(self, points: Points, rows: np.ndarray) -> np.ndarray:
         """`center` without float32 steps, whose rounding varies with the processor."""
@@ -100,8 +127,9 @@ class Objective(ABC):
             losses = points.weigh(distances[span] ** self.power, span)
             return np.sum(losses), rows[~(runner_up > distances[span] * (1 + 1e-6))]
 
-        costs, contested = zip(*points.map(run, points.dim + len(centers)), strict=True)
-        return Solution(centers, labels, distances, float(sum(costs)), np.concatenate(contested))
+        costs, contested = zip(*points.map(run, len(centers)), strict=True)
+        cost = self.factor * float(sum(costs))
+        return Solution(centers, labels, distances, cost, np.concatenate(contested))
 
     def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
         """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
@@ -112,7 +140,7 @@ class Objective(ABC):
         def run(span: slice) -> None:
             labels[rows[span]] = search(rows[span])[0]
 
-        pmap(run, row_spans(len(rows), points.dim + len(centers)))
+        pmap(run, row_spans(len(rows), row_width(points.values) + len(centers)))
         return solution._replace(centers=centers, labels=labels)
 
 
@@ -120,7 +148,7 @@ class _KMeans(Objective):
     algo, power = "kmeans", 2
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return subset_means(points.values, rows, weights)
+        return subset_means(points, rows, weights)
 
     def recenter(
         self,
@@ -130,7 +158,30 @@ class _KMeans(Objective):
         centers: np.ndarray,
         rough: bool,
     ) -> np.ndarray:
-        return update_means(points.values, points.mass(), labels, previous, centers)
+        return update_means(points.values, points.mass(), labels, previous, centers)[0]
+
+
+class _Cosine(_KMeans):
+    """Between points of length 1, half the squared distance is 1 - cosine."""
+
+    spherical, factor = True, 0.5
+
+    def reported(self, distances: np.ndarray) -> np.ndarray:
+        return distances**2 / 2
+
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return directions(subset_means(points, rows, weights), points.read(rows[:1]))
+
+    def recenter(
+        self,
+        points: Points,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        means, _ = update_means(points.values, points.mass(), labels, None, centers)
+        return directions(means, centers)
 
 
 class _KMedians(Objective):
@@ -149,7 +200,8 @@ class _ManhattanKMedians(Objective):
     algo, power, metric, norm = "kmedians", 1, "cityblock", 1
 
     def search(self, points: Points, sets: np.ndarray) -> Search:
-        return manhattan.ManhattanSearch(points.values, sets)
+        measures = [partial(self.distances, points, centers=centers) for centers in sets]
+        return ExhaustiveSearch(measures, sets.shape[1])
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         return manhattan.distances(points.values, rows, centers)
@@ -161,10 +213,10 @@ class _ManhattanKMedians(Objective):
         return manhattan.coordinate_medians(points.values, rows, weights)
 
 
-KMEANS, KMEDIANS, MANHATTAN = _KMeans(), _KMedians(), _ManhattanKMedians()
+KMEANS, COSINE, KMEDIANS, MANHATTAN = _KMeans(), _Cosine(), _KMedians(), _ManhattanKMedians()
 OBJECTIVES: dict[str, Objective] = {"kmeans": KMEANS, "kmedians": KMEDIANS}
 #: By the names that users give.
 OBJECTIVES_BY_METRIC: dict[str, dict[str, Objective]] = {
-    "kmeans": {"euclidean": KMEANS},
+    "kmeans": {"euclidean": KMEANS, "cosine": COSINE},
     "kmedians": {"euclidean": KMEDIANS, "manhattan": MANHATTAN},
 }

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from laclust.core.geometry import sparse
 from laclust.core.points import Points
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
@@ -59,19 +60,19 @@ def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
 
 
 @kernel
-def _rank_exactly(
-    X: np.ndarray, row: int, centers: np.ndarray, lists: Shortlists, entry: int
-) -> None:
-    near = lists.near[entry]
-    least = np.full(len(near), np.inf)
-    for c in range(len(centers)):
-        place, value = len(near), squared_distance(X, row, centers, c)
-        while place and value < least[place - 1]:
-            place -= 1
-            if place + 1 < len(near):
-                least[place + 1], near[place + 1] = least[place], near[place]
-            least[place], near[place] = value, c
-    lists.first[entry], lists.second[entry] = np.sqrt(least[0]), np.sqrt(least[1])
+def _rank_exactly(table: np.ndarray, lists: Shortlists, first: int) -> None:
+    """Fill the lists from `first` on, from a row of distances to all centres for each."""
+    least = np.empty(lists.near.shape[1])
+    for i in range(len(table)):
+        near, least[:] = lists.near[first + i], np.inf
+        for c in range(table.shape[1]):
+            place, value = len(near), table[i, c]
+            while place and value < least[place - 1]:
+                place -= 1
+                if place + 1 < len(near):
+                    least[place + 1], near[place + 1] = least[place], near[place]
+                least[place], near[place] = value, c
+        lists.first[first + i], lists.second[first + i] = least[0], least[1]
 
 
 @kernel
@@ -82,6 +83,7 @@ def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> 
     keys, new = np.empty((length, step)), np.empty(step)
     key_bits, new_bits = keys.view(np.int64), new.view(np.int64)
     least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
+    exact = np.empty((1, len(centers)))
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], frame.origin)
         n = len(block)
@@ -108,7 +110,9 @@ def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> 
                     lists.near[entry, place] = key_bits[place, i] & _NUMBER_BITS
                 lists.first[entry], lists.second[entry] = np.sqrt(keys[0, i]), np.sqrt(keys[1, i])
             else:
-                _rank_exactly(X, rows[entry], centers, lists, entry)
+                for c in range(len(centers)):
+                    exact[0, c] = np.sqrt(squared_distance(X, rows[entry], centers, c))
+                _rank_exactly(exact, lists, entry)
 
 
 def shortlists(
@@ -116,15 +120,21 @@ def shortlists(
 ) -> Shortlists:
     """About the `length` nearest of at least two centres."""
     X, (k, d) = points.values, centers.shape
+    lists, order = _blank(X, len(points), k, length), rng.permutation(k).astype(np.int32)
+    if points.sparse:
+        measure = sparse.Distances(X, centers)
+        points.map(
+            lambda s: _rank_exactly(measure(np.arange(s.start, s.stop)).T, lists, s.start), k
+        )
+        return lists
     frame = centred(centers, pivot(centers, X), block_rows(d, k))
-    field = _Field(centers, frame, np.empty((0, d), np.float32), rng.permutation(k).astype("i4"))
-    field, lists = _along_main_axes(X, field, length), _blank(X, len(X), k, length)
+    field = _along_main_axes(X, _Field(centers, frame, np.empty((0, d), np.float32), order), length)
 
     def run(span: slice) -> None:
         part = Shortlists(*(array[span] for array in lists))
         _rank(X, np.arange(span.start, span.stop), field, part)
 
-    points.map(run, d + k // 4)
+    points.map(run, k // 4)
     return lists
 
 
@@ -141,9 +151,9 @@ def _along_main_axes(X: np.ndarray, field: _Field, length: int) -> _Field:
     """
     (k, d), frame = field.centers.shape, field.frame
     most = d * k // (d + k) // 2  # more would not halve the work
-    if most < 32 or len(X) < 32 * _PILOT_ROWS or not 1e-15 < frame.norms.max() < 1e15:
+    if most < 32 or X.shape[0] < 32 * _PILOT_ROWS or not 1e-15 < frame.norms.max() < 1e15:
         return field
-    rows = np.linspace(0, len(X) - 1, _PILOT_ROWS).astype(np.intp)
+    rows = np.linspace(0, X.shape[0] - 1, _PILOT_ROWS).astype(np.intp)
 
     def pilot(field: _Field) -> np.ndarray:
         lists = _blank(X, len(rows), k, length)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from laclust.core.geometry.sparse import products
 from laclust.core.running.jit import kernel
+from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _STEPS = 3
 _NEAREST = 0.03  # for medians, no point pulls as if nearer than this share of the mean distance
@@ -16,26 +18,58 @@ def first_reach(dim: int) -> float:
     return min(1.0, 2 / dim**0.5)
 
 
+def _dense_losses(
+    X: Stored, row: int, halves: np.ndarray, lengths: np.ndarray, norm: int
+) -> tuple[float, float]:
+    first = second = 0.0
+    for j in range(X.shape[1] if norm == 2 else 0):
+        first += (X[row, j] - halves[0, j]) ** 2
+        second += (X[row, j] - halves[1, j]) ** 2
+    for j in range(X.shape[1] if norm == 1 else 0):
+        first += abs(X[row, j] - halves[0, j])
+        second += abs(X[row, j] - halves[1, j])
+    return first, second
+
+
+def _sparse_losses(
+    X: SparseRows, row: int, halves: np.ndarray, lengths: np.ndarray, norm: int
+) -> tuple[float, float]:
+    (first, own), (second, _) = products(X, row, halves, 0), products(X, row, halves, 1)
+    return abs(own + lengths[0] - 2 * first), abs(own + lengths[1] - 2 * second)
+
+
+_losses = by_storage(_dense_losses, _sparse_losses)
+
+
+@kernel
+def _measure(halves: np.ndarray, lengths: np.ndarray, spherical: bool) -> None:
+    """Fill in the squared lengths, having brought them to 1 if on the sphere."""
+    for side in range(2):
+        length = 0.0
+        for value in halves[side]:
+            length += value * value
+        unit = spherical and length > 0
+        for j in range(halves.shape[1] if unit else 0):
+            halves[side, j] /= np.sqrt(length)
+        lengths[side] = 1.0 if unit else length
+
+
 @kernel
 def split(
-    X: np.ndarray, rows: np.ndarray, mass: np.ndarray, halves: np.ndarray, power: int, norm: int
+    X: Stored, rows: np.ndarray, mass: np.ndarray, halves: np.ndarray, kind: tuple[int, int, bool]
 ) -> float:
     """Improve two centres for X[rows] by a few rough steps.
 
-    Returns the share of the cost that they save, against the first of them as it was.
+    Returns the share of the cost that they save, against the first of them as it was. `kind` is
+    the objective's power and norm, and whether it is spherical.
     """
-    d = X.shape[1]
+    (power, norm, spherical), d, lengths = kind, X.shape[1], np.empty(2)
+    _measure(halves, lengths, spherical)
     sums, before, after, floor = np.empty((2, d + 1)), 0.0, 0.0, np.inf
     for step in range(_STEPS + 1):
         sums[:], after, weight = 0, 0.0, 0.0
         for row in rows:
-            first = second = 0.0
-            for j in range(d if norm == 2 else 0):
-                first += (X[row, j] - halves[0, j]) ** 2
-                second += (X[row, j] - halves[1, j]) ** 2
-            for j in range(d if norm == 1 else 0):
-                first += abs(X[row, j] - halves[0, j])
-                second += abs(X[row, j] - halves[1, j])
+            first, second = _losses(X, row, halves, lengths, norm)
             if power < norm:
                 first, second = np.sqrt(first), np.sqrt(second)
             side, loss = int(second < first), min(first, second)
@@ -43,13 +77,14 @@ def split(
             after += mass[row] * loss
             weight += mass[row]
             pull = mass[row] / max(loss, floor) if power == 1 and step else np.float64(mass[row])
-            sums[side, d] += pull
-            for j in range(d if step < _STEPS else 0):
-                sums[side, j] += pull * (X[row, j] - halves[side, j])
+            if step < _STEPS:
+                sums[side, d] += pull
+                add_row(X, row, pull, sums, side)
         if after == 0:
             break
         floor = _NEAREST * after / weight
         for side in range(2):
             for j in range(d if sums[side, d] > 0 else 0):
-                halves[side, j] += sums[side, j] / sums[side, d]
+                halves[side, j] = sums[side, j] / sums[side, d]
+        _measure(halves, lengths, spherical)
     return 1 - after / before if before > 0 else 0.0

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from laclust.core.geometry.columns import Runs
 from laclust.core.running.jit import strict_kernel
+from laclust.core.ties import TIE
 
 _TIE = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
 _WORTH_NARROWING = 512  # fewer windows than this are quicker to scan than to rule out
@@ -119,3 +121,53 @@ def tightest_window_means(tile: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """
     n = tile.shape[1]
     return _scan(tile, widths, np.empty(n + 1), np.empty(n + 1), np.empty(n // 2 + 1))
+
+
+@strict_kernel
+def weighted_window_means(runs: Runs, widths: np.ndarray) -> np.ndarray:
+    """`tightest_window_means` where a window holds a weight, and may take part of a value's.
+
+    While both ends slide within one value each, the cost is concave. So the best window starts or
+    ends where a value does.
+    """
+    means = np.empty((len(widths), len(runs.starts) - 1))
+    longest = 0
+    for j in range(means.shape[1]):
+        longest = max(longest, runs.starts[j + 1] - runs.starts[j])
+    before, sums, squares = np.zeros(longest + 1), np.empty(longest + 1), np.empty(longest + 1)
+    for j in range(means.shape[1]):
+        x = runs.values[runs.starts[j] : runs.starts[j + 1]]
+        u, n, middle = runs.weights[runs.starts[j] :], len(x), 0
+        for i in range(n):
+            before[i + 1] = before[i] + u[i]
+        while 2 * before[middle + 1] < before[n]:
+            middle += 1
+        center, sums[middle], squares[middle] = x[middle], 0.0, 0.0
+        for i in range(middle, n):  # outward, as in `_sum_outward`
+            sums[i + 1] = sums[i] + u[i] * (x[i] - center)
+            squares[i + 1] = squares[i] + u[i] * (x[i] - center) ** 2
+        for i in range(middle - 1, -1, -1):
+            sums[i] = sums[i + 1] - u[i] * (x[i] - center)
+            squares[i] = squares[i + 1] - u[i] * (x[i] - center) ** 2
+        for g in range(len(widths)):
+            w, least, left, right = min(widths[g], before[n]), np.inf, 0, 0
+            means[g, j] = center
+            if u[middle] >= w > before[n] / 2:  # one value fills it, as a sparse column's 0 does
+                continue
+            while right < n - 1 and before[right + 1] < w:
+                right += 1
+            aligned = True  # whether the window starts with all of x[left], or ends with x[right]
+            while right < n and left <= right:
+                rest = w - (before[right] - before[left + 1])  # beside the values between the ends
+                first = u[left] if aligned else rest - u[right]
+                low, high, last = x[left] - center, x[right] - center, rest - first
+                total = sums[right] - sums[left + 1] + first * low + last * high
+                cost = squares[right] - squares[left + 1] + first * low**2 + last * high**2
+                cost = abs(w * cost - total * total) if left < right else 0.0
+                if cost < least * (1 - TIE):
+                    least, means[g, j] = cost, center + total / w
+                right += not aligned
+                if right < n:
+                    aligned = before[left + 1] + w <= before[right + 1]
+                    left += aligned
+    return means

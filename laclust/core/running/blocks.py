@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.running.jit import kernel
+from laclust.core.running.rows import Stored
 
 #: Added to every float32 error bound, to cover underflow.
 FLOAT32_TINY = 1e-30
 
 
-def pivot(A: np.ndarray, like: np.ndarray) -> np.ndarray:
+def pivot(A: np.ndarray, like: Stored) -> np.ndarray:
     """A point amid the rows of A that outliers cannot move, to subtract from rows of `like`."""
     few = np.sort(A[:: -(-len(A) // 15)], axis=0)
     with np.errstate(over="ignore"):

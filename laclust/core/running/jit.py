@@ -10,11 +10,12 @@ from laclust.core.running.cache import KernelCache
 
 # Enough to vectorise sums, while infinities and NaNs keep their meaning.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
+KERNEL_OPTIONS: Any = {"nogil": True, "fastmath": _REORDER_SUMS, "error_model": "numpy"}
 
 
 def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     def compile_on_first_call(function: Callable[..., Any]) -> Callable[..., Any]:
-        compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+        compiled: Any = numba.njit(**KERNEL_OPTIONS | {"fastmath": fastmath})(function)
         with suppress(RuntimeError, OSError):  # no cache folder is writable, or there is no source
             compiled._cache = KernelCache(function)
         return compiled

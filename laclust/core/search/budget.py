@@ -2,18 +2,25 @@
 
 from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
+from laclust.core.running.rows import row_width
 
 #: Work is in multiplications of a matrix product. Two cores do this much in about half a second.
 QUICK = 3.5e10
 _ROW_OVERHEAD = 16  # handling a point takes as long as this many further columns would
 _SWEEPS = 200  # a round's sweeps take as long as this many further centres would
+_NON_ZERO = 15  # an entry of a sparse row takes as long as this many dense ones
 _MANHATTAN = 50  # its rounds take this many times a product, having none and many full passes
+
+
+def _columns(points: Points) -> int:
+    """The dense columns that take as long as the points' own."""
+    return min(points.dim, _NON_ZERO * row_width(points.values))
 
 
 def round_work(points: Points, k: int, objective: Objective) -> float:
     """The work of one round of descent."""
     per_entry = k + _SWEEPS if objective.metric == "euclidean" else _MANHATTAN * k
-    return float(len(points)) * (points.dim + _ROW_OVERHEAD) * per_entry
+    return float(len(points)) * (_columns(points) + _ROW_OVERHEAD) * per_entry
 
 
 def allowance(work: float, effort: float) -> float:
@@ -36,7 +43,7 @@ def patience(m: int, k: int, effort: float) -> float:
 def sample_size(points: Points, k: int, effort: float) -> float:
     """The rows to breathe on: enough to tell close minima apart, which many clusters have."""
     least, most, quick_entries, per_cluster = 2000, 8000, 400_000, min(k * k, 400)
-    affordable = min(len(points) // 3, most, quick_entries // points.dim)
+    affordable = min(len(points) // 3, most, quick_entries // _columns(points))
     return max(least, affordable, per_cluster * k) * max(effort, 1)
 
 

@@ -32,7 +32,7 @@ def lloyd(
             labels[rows], (own,), runner_up = search(rows)
             lead[rows] = runner_up - own
 
-        points.map(run, (points.dim + len(centers)) // 2 + 1)
+        points.map(run, len(centers) // 2)
 
     drift = np.zeros(len(centers))
     for _ in range(MAX_STEPS):

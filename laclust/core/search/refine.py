@@ -76,7 +76,7 @@ class Refiner:
         self.rounds += 1
         self._spent += self._work(points, len(centers))
         if points is self.points:
-            self._least = min(self._least, found.cost)
+            self._least = min(self._least, self.objective.factor * found.cost)
         self.report(self._spent / (max(self._spent, self._allowed) + budget.QUICK), self._least)
         return found
 

@@ -124,4 +124,4 @@ def worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarr
         rise = np.maximum(runner_up, own) ** objective.power - own**objective.power
         return np.bincount(labels, points.weigh(rise, span), len(centers))
 
-    return np.sum(points.map(run, points.dim + len(centers)), axis=0)
+    return np.sum(points.map(run, len(centers)), axis=0)

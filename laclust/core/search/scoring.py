@@ -68,7 +68,7 @@ def _shortlist(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     origin = pivot(sets[n_sets // 2], points.values)
     frame = centred(sets.reshape(-1, d), origin, _BLOCK)
     parts = points.map(
-        lambda s: _cost_bounds(points.values, np.arange(s.start, s.stop), frame, k, power), d + k
+        lambda s: _cost_bounds(points.values, np.arange(s.start, s.stop), frame, k, power), k
     )
     low, high = np.sum(parts, axis=0)
     if not (np.isfinite(high).all() and frame.norms.max() < 1e36):  # float32 overflowed
@@ -86,21 +86,21 @@ def _balls_prune_well(points: Points, sets: np.ndarray, objective: Objective) ->
 
 
 def costs(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
-    """The exact cost of each set."""
+    """The exact cost of each set, but for the objective's factor."""
     search = objective.search(points, sets)
 
     def run(span: slice) -> np.ndarray:
         _, distances, _ = search(np.arange(span.start, span.stop))
-        return np.sum(distances**objective.power, axis=1)
+        return np.sum(points.weigh(distances**objective.power, span), axis=1)
 
-    return np.sum(points.map(run, points.dim + sets.shape[1] + 4 * len(sets)), axis=0)
+    return np.sum(points.map(run, sets.shape[1] + 4 * len(sets)), axis=0)
 
 
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
     running = np.flatnonzero(np.logical_not(repeats))
-    if len(running) > 1:
+    if len(running) > 1 and not points.sparse:
         rivals = sets[running] if any(repeats) else sets
         if objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
             running = running[[first_least(costs(points, rivals, objective))]]
@@ -110,7 +110,7 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
             running = running[running != leader]
             running = running[not_dearer(points, sets[running], known, objective)]
             return _cheapest(points, sets, running, objective, (leader, known))
-        else:
+        elif points.weights is None:
             running = running[_shortlist(points, rivals, objective.power)]
     return _cheapest(points, sets, running, objective)
 
@@ -141,4 +141,5 @@ def costs_of_labels(
     distances = nearest.distances
     for center, rows in zip(centers, groups, strict=True):
         distances[rows] = objective.distances_to(points, rows, center)
-    return float(np.sum(points.weigh(distances**objective.power))), nearest.cost
+    cost = objective.factor * float(np.sum(points.weigh(distances**objective.power)))
+    return cost, nearest.cost

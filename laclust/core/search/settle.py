@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry import moves
+from laclust.core.geometry.means import update_means
 from laclust.core.geometry.objectives import Objective
 from laclust.core.geometry.shortlists import shortlists
 from laclust.core.points import Points
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
+from laclust.core.running.rows import Stored, row_width
 from laclust.core.search.lloyd import MAX_STEPS, lloyd
 from laclust.core.search.resize import worth
 
@@ -50,58 +52,58 @@ def settle(
         values = worth(points, centers, objective)
         return Settled(centers, labels, distances, costs, values, cost, 0.0)
 
-    clusters, distances, cost = _start(points, centers, objective.power, rng)
+    clusters, distances, cost = _start(points, centers, objective, rng)
     X, before = points.values, centers.copy()
     share = max(_HEAD_ON, points.dim**-0.5)
     for _ in range(MAX_STEPS):
-        seen, gain = _sweep(X, clusters, share * moves.drift_since(clusters.centers, before))
-        if not gain > tolerance * cost * (_OVERHEAD + seen / len(X)):
+        drift = moves.drift_since(moves.current_centers(X, clusters, centers), before)
+        seen, gain = _sweep(X, clusters, share * drift)
+        if not gain > tolerance * cost * (_OVERHEAD + seen / X.shape[0]):
             break
-    parts = pmap(lambda s: moves.measure(X, clusters, s.start, s.stop, distances), _tasks(X, k))
+    tasks = spans(len(points), max(TASK_WORK // row_width(X), 64 * k))
+    parts = pmap(lambda s: moves.measure(X, clusters, s.start, s.stop, distances), tasks)
     costs, elsewhere = sum(parts[1:], parts[0])
     labels = clusters.near[:, 0].astype(np.int32)
     gain = 1 - costs.sum() / cost if cost else 0.0
-    return Settled(clusters.centers, labels, distances, costs, elsewhere - costs, costs.sum(), gain)
-
-
-def _tasks(X: np.ndarray, k: int) -> list[slice]:
-    """Blocks of rows, long enough that their sums by cluster take little memory."""
-    return spans(len(X), max(TASK_WORK // X.shape[1], 64 * k))
+    centers = moves.current_centers(X, clusters, centers)
+    return Settled(centers, labels, distances, costs, elsewhere - costs, costs.sum(), gain)
 
 
 def _start(
-    points: Points, centers: np.ndarray, power: int, rng: np.random.Generator
+    points: Points, centers: np.ndarray, objective: Objective, rng: np.random.Generator
 ) -> tuple[moves.Clusters, np.ndarray, float]:
     """Take one of Lloyd's steps. Also returns the distances and the cost before it."""
-    X, k = points.values, len(centers)
+    X, k, power = points.values, len(centers), objective.power
     length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
     near, own, lead = shortlists(points, centers, length, rng)
     mass = pulls = points.mass()
-    cost = sum(points.map(lambda s: mass[s] @ own[s].astype(np.float64) ** power, 1))
+    cost = sum(mass[s] @ own[s].astype(np.float64) ** power for s in row_spans(len(own), 1))
     mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
     if power == 1:
         floor = _FLOOR * mean or 1.0
         pulls = (mass / np.maximum(own / floor, 1)).astype(np.float32, copy=False)
     real = own.dtype if 1e-12 < mean < 1e12 or mean == 0 else np.float64  # squares must fit
-    rounded = np.empty(centers.shape, real)
-    clusters = moves.Clusters(centers.copy(), rounded, np.empty(k), near, pulls, lead, mass, floor)
-    parts = pmap(lambda s: moves.offsets(X, clusters, s.start, s.stop), _tasks(X, k))
-    sums = sum(parts[1:], parts[0])
-    clusters.totals[:] = sums[:, -1]
-    clusters.centers[:] += sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
-    rounded[:] = clusters.centers
+    means, totals = update_means(X, pulls, near[:, 0], None, centers)
+    rounded, lengths = (
+        moves.for_measuring(X, means, totals, real),
+        np.einsum("cj,cj->c", means, means),
+    )
+    sphere = lengths if objective.spherical else None
+    clusters = moves.Clusters(
+        means, rounded, totals, near, pulls, lead, mass, floor, lengths, sphere
+    )
     moves.first_leads(clusters, own)
     return clusters, own, cost
 
 
-def _sweep(X: np.ndarray, clusters: moves.Clusters, drift: np.ndarray) -> tuple[int, float]:
+def _sweep(X: Stored, clusters: moves.Clusters, drift: np.ndarray) -> tuple[int, float]:
     """Visit the points whose lead has run out. Returns their number, and the fall in cost.
 
     Moves are made in the order of the rows, so threads cannot change them.
     """
-    tasks = row_spans(*X.shape)
+    tasks = row_spans(X.shape[0], row_width(X))
     if len(tasks) == 1:
-        rows = moves.due_rows(clusters, drift, 0, len(X))
+        rows = moves.due_rows(clusters, drift, 0, X.shape[0])
         return len(rows), moves.visit(X, clusters, rows, True)
 
     def screen(span: slice) -> tuple[int, np.ndarray]:

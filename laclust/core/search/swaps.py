@@ -71,7 +71,7 @@ def _splits(
     """Split each cluster towards a costly point. Returns them by gain, the gains and the halves."""
     groups, mass = group_rows(now.labels, len(now.centers)), points.mass()
     halves = np.repeat(now.centers[clusters, None], 2, axis=1)
-    draws = rng.random(len(clusters))
+    draws, kind = rng.random(len(clusters)), (objective.power, objective.norm, objective.spherical)
 
     def gain(i: int) -> float:
         if not now.costs[clusters[i]] > 0:
@@ -82,7 +82,7 @@ def _splits(
         far = points.read(rows[draw(losses, draws[i])])
         halves[i, 1] += first_reach(points.dim) * (far - halves[i, 1])
         few = spread_out(rows, _SPLIT_ROWS)
-        saved = split(points.values, few, mass, halves[i], objective.power, objective.norm)
+        saved = split(points.values, few, mass, halves[i], kind)
         return saved * now.costs[clusters[i]]
 
     small = points.values.size < TASK_WORK

@@ -48,9 +48,9 @@ def squeezed(data: Content, blanks: str) -> bytes:
     while start := data.find(b"\n", starts[-1] + _PIECE) + 1:
         starts.append(start)
 
-    def squeeze(piece: np.ndarray) -> np.ndarray:
+    def squeeze(piece: np.ndarray) -> memoryview:
         out = np.empty_like(piece)
-        return out[: _squeeze(piece, blank, ord(blanks[0]), out)]
+        return out[: _squeeze(piece, blank, ord(blanks[0]), out)].data
 
     with threads(None):
         return b"".join(pmap(squeeze, np.split(text, starts)[1:]))

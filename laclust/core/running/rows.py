@@ -1,0 +1,106 @@
+"""The forms in which kernels get the points: a plain array, `UnitRows` or `SparseRows`.
+
+Kernels are written once. `X[row, j]` serves the two dense forms, and the few steps that differ for
+sparse rows are pairs of functions, joined by `by_storage`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from laclust.core.running.jit import KERNEL_OPTIONS, kernel
+
+
+class UnitRows(NamedTuple):
+    """Dense rows, each read as if multiplied by its `scale`."""
+
+    values: np.ndarray
+    scale: np.ndarray
+    shape: tuple[int, int]
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the arithmetic that may guide a search."""
+        return np.result_type(self.values.dtype, np.float32)
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+
+class SparseRows(NamedTuple):
+    """The arrays of a CSR matrix without duplicates, and a factor for each row."""
+
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+    scale: np.ndarray
+    shape: tuple[int, int]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.float64)
+
+    @property
+    def size(self) -> int:
+        return len(self.data)
+
+
+Stored = Any  # one of the three
+
+
+def row_width(X: Stored) -> int:
+    """The entries that an average row stores."""
+    return max(X.size // max(X.shape[0], 1), 1)
+
+
+def _is(kind: Any, form: type) -> bool:
+    return getattr(kind, "instance_class", None) is form
+
+
+@overload(operator.getitem, inline="always", strict=False)
+def _entry(X: Any, at: Any) -> Any:
+    if _is(X, UnitRows) and isinstance(at, types.BaseTuple):
+        return lambda X, at: X.values[at[0], at[1]] * X.scale[at[0]]
+    return None
+
+
+def by_storage(dense: Callable[..., Any], sparse: Callable[..., Any]) -> Callable[..., Any]:
+    """One function for kernels to call, from two whose first argument is the points."""
+
+    def either(*arguments: Any) -> Any:
+        raise TypeError("Only a kernel can call this.")
+
+    @overload(either, jit_options=KERNEL_OPTIONS, strict=False)
+    def _chosen(*arguments: Any) -> Any:
+        return sparse if _is(arguments[0], SparseRows) else dense
+
+    return either
+
+
+def _add_dense(X: Stored, row: int, weight: float, sums: np.ndarray, c: int) -> None:
+    for j in range(X.shape[1]):
+        sums[c, j] += weight * X[row, j]
+
+
+def _add_sparse(X: SparseRows, row: int, weight: float, sums: np.ndarray, c: int) -> None:
+    weight *= X.scale[row]
+    for p in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
+        sums[c, np.uintp(X.indices[p])] += weight * X.data[p]
+
+
+#: (X, row, weight, sums, c): add that multiple of the row to sums[c].
+add_row = by_storage(_add_dense, _add_sparse)
+
+
+@kernel
+def dense_rows(X: SparseRows, rows: np.ndarray) -> np.ndarray:
+    """These rows with their zeros, in float64."""
+    out = np.zeros((len(rows), X.shape[1]))
+    for i in range(len(rows)):
+        add_row(X, rows[i], 1.0, out, i)
+    return out
