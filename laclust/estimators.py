@@ -234,8 +234,9 @@ class LearningAugmentedKMeans(_LearningAugmented):
     n_clusters : int, optional
         By default the rows of `init`, else the number of labels, else 8. More than there are labels
         adds centres; fewer merges them.
-    method : {"nguyen", "ergun", "sampling", "predictor", "fast_filtering", "sample_and_search"}
-        How centres are drawn from the labels.
+    method : str
+        How centres are drawn from the labels: "nguyen", "ergun", "predictor" or any other that
+        docs/methods.md lists.
     alpha : "auto", float or list of float
         Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
         "auto" is the method's own grid. For "sampling" a guess is the share to sample.
@@ -295,7 +296,7 @@ class LearningAugmentedKMedians(_LearningAugmented):
     partition's.
 
     The attributes and remaining parameters are those of `LearningAugmentedKMeans`, except that
-    `cost_` sums plain distances and there is no "fast_filtering".
+    `cost_` sums plain distances and some methods are for k-means only.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ import numpy as np
 
 from laclust.core.agreement import overlap, pair_up
 from laclust.core.geometry.means import directions
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.geometry.objectives import KMEANS, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.search import race
@@ -134,7 +134,8 @@ def _propose(points: Points, labels: np.ndarray, plan: Plan) -> np.ndarray:
         rows = np.append(rows, firsts[~np.isin(found, labels[rows])])
         points, labels = points.subset(rows), labels[rows]
     groups = label_groups(labels)
-    task = Task(points, groups, plan.objective, plan.seed, plan.n_rounds, plan.delta)
+    objective = KMEANS if plan.objective.spherical else plan.objective  # then onto the sphere
+    task = Task(points, groups, objective, plan.seed, plan.n_rounds, plan.delta)
     sets = plan.method.propose(task, np.array(plan.method.guesses))
     if plan.objective.spherical:
         means = np.array([plan.objective.center(points, rows) for rows in groups])

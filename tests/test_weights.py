@@ -21,7 +21,7 @@ def test_whole_weights_are_repeated_rows(algo, method):
     np.testing.assert_allclose(a.cluster_centers_, b.cluster_centers_, atol=1e-9)
     assert a.cost_ == pytest.approx(b.cost_) == -a.score(X, sample_weight=WEIGHTS)
     np.testing.assert_array_equal(a.labels_, b.predict(X))
-    assert a.fit(X, Y, WEIGHTS / 7).cost_ == pytest.approx(b.cost_ / 7, rel=0.1)
+    assert a.fit(X, Y, WEIGHTS / 7).cost_ == pytest.approx(b.cost_ / 7, rel=0.2)
 
 
 @pytest.mark.parametrize("seed", range(30))

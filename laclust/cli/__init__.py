@@ -20,7 +20,7 @@ Settings are Hydra overrides, key=value:
   dataset     mnist (the bundled digits), cifar10, phy, mnist784, blobs, torchvision, file
   algo        kmeans, kmedians
   predictor   paper, uniform, farthest, neighbor, file
-  experiment  paper, kmeans_cost, kmedians_cost, kmeans_runtime, kmedians_runtime, text_grid
+  experiment  league, paper, or its parts kmeans_cost, kmedians_runtime, text_grid, ...
   alpha, k, trials, seed, methods, fraction, grid, timing, force, n_jobs, data_dir, results_dir
 
 examples:

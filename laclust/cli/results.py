@@ -26,12 +26,14 @@ def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
 
 def figures(results_dir: Path) -> None:
     """Write the figures, the tables and the report, and say where they are."""
-    verdicts = write_report(_read(results_dir)[0], results_dir)
+    verdicts, ranked = write_report(_read(results_dir)[0], results_dir)
     for number, verdict in enumerate(verdicts, 1):
         if verdict.checks:
             say(f"Finding {number} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
     say(f"Figures: {results_dir / 'figures'}")
     say(f"Report:  {results_dir / 'REPORT.md'}")
+    if ranked:
+        say(f"League:  {results_dir / 'LEAGUE.md'}")
 
 
 def compare(first: Path, second: Path) -> int:

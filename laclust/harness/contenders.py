@@ -1,5 +1,6 @@
 """What a name in `methods` stands for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
@@ -54,6 +55,14 @@ class Contender:
     @property
     def uses_labels(self) -> bool:
         return self.base not in _WITHOUT_LABELS
+
+
+def spelt_out(names: Iterable[str], algo: str) -> tuple[str, ...]:
+    """The names, once each, with "all" replaced by every method and the usual companions."""
+    every = (*METHODS[algo], "kmeans++", "predictor+lloyd", "nguyen+refine")
+    return tuple(
+        dict.fromkeys(one for name in names for one in (every if name == "all" else [name]))
+    )
 
 
 def contender(name: str, algo: str, guess_grid: str = "code") -> Contender:

@@ -26,9 +26,7 @@ def load_method(name: str) -> Method:
         ) from error
 
     def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
-        labels = np.full(len(task.points), -1)
-        for i, rows in enumerate(task.groups):
-            labels[rows] = i
+        labels = task.labels().astype(np.intp)
         labels.flags.writeable = False
         shape, sets = (len(task.groups), task.points.dim), []
         for g, guess in enumerate(guesses.tolist() or [None]):

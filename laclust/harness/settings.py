@@ -9,7 +9,7 @@ from typing import Any
 
 from laclust.data import DATASETS
 from laclust.errors import UserError
-from laclust.harness.contenders import contender
+from laclust.harness.contenders import contender, spelt_out
 from laclust.harness.predictors import PREDICTORS
 from laclust.harness.reference import MEDOID_CHOICES
 
@@ -119,7 +119,7 @@ class Settings:
                 dataset[name] = _as_list(dataset[name])
         values |= {"dataset": dataset.pop("name"), "algo": algo.pop("name")}
         values |= {"predictor": predictor.pop("name")} | algo
-        values["methods"] = tuple(dict.fromkeys(_as_list(values["methods"])))
+        values["methods"] = spelt_out(_as_list(values["methods"]), values["algo"])
         for name in ("alpha", "fraction"):  # a range() gives 0.30000000000000004
             values[name] = round(float(values[name]), 12)
         for name in ("data_dir", "results_dir"):

@@ -1,4 +1,4 @@
-"""Fast-Filtering, a k-means heuristic of Huang et al. (ICLR 2025).
+"""Fast-Filtering, of Huang et al. (ICLR 2025).
 
 This follows the practical version in the repository of Cheng et al.,
 github.com/KangkeCheng/Learning-Augmented-k-Median-Sample-and-Search, not the paper's pseudocode.
@@ -9,7 +9,8 @@ from math import floor, log10
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
-from laclust.methods.base import Task, best_anchors, trimmed_centers
+from laclust.methods.anchors import best_anchors, trimmed_centers
+from laclust.methods.base import Task
 
 _CANDIDATES = 10
 
@@ -32,7 +33,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
             candidates = points.read(rng.choice(rows, min(_CANDIDATES, n), replace=False))
             sample = rng.choice(rows, size, replace=size > n)
             kept = size - max(1, floor(1.3 * guess * size))
-            anchors.append(best_anchors(task, sample, candidates, np.array([kept]))[0])
+            anchors.append(candidates[best_anchors(task, sample, candidates, np.array([kept]))[0]])
         return trimmed_centers(task, rows, np.array(anchors), kept_count(n, guesses))
 
     return task.per_cluster(centers_of)

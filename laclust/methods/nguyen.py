@@ -8,7 +8,8 @@ import numpy as np
 from laclust.core.geometry.columns import Runs, scan_sorted_columns, scan_weighted_columns
 from laclust.core.geometry.windows import kept_count, tightest_window_means, weighted_window_means
 from laclust.core.ties import first_least
-from laclust.methods.base import Task, mask_batches, nearest_masks, table_batches, trimmed_centers
+from laclust.methods.anchors import nearest_masks, trimmed_centers
+from laclust.methods.base import Task, mask_batches, table_batches
 
 _SAME_COST = 1e-6  # medians are no more precise
 

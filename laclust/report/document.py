@@ -1,11 +1,14 @@
 """REPORT.md, and everything that it shows."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from laclust.files import write_text
+from laclust.report import standings
 from laclust.report.latex import write_tables
+from laclust.report.league import write_league
 from laclust.report.paper import Paper, draw_paper, grid_comparison
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES
 from laclust.report.summary import markdown_table, summarise
@@ -22,12 +25,17 @@ _CAPTIONS = {
 }
 
 
-def write_report(trials: pd.DataFrame, results_dir: Path) -> list[Verdict]:
-    """Write summary.csv, figures/, tables/ and REPORT.md from a table of trials."""
+def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict], bool]:
+    """Write all that a table of trials shows. Returns the verdicts, and whether it has a league."""
     summary = summarise(trials)
     paper, folder = Paper.select(summary), results_dir / "figures"
+    league = standings.select(summary)
+    if paper.cost["alpha"].nunique() == 1 and paper.cost.index.isin(league.index).all():
+        paper = replace(paper, cost=paper.cost[:0])  # the league alone makes no curve
     write_text(results_dir / "summary.csv", summary.to_csv(index=False, lineterminator="\n"))
-    write_tables(summary, paper, results_dir / "tables")
+    if len(league):
+        write_league(league, results_dir)
+    write_tables(summary, paper, league.index, results_dir / "tables")
     figures, verdicts = draw_paper(paper, folder), judge(paper)
 
     parts = [
@@ -35,6 +43,7 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> list[Verdict]:
         f"Drawn by `laclust figures` from {summary['run'].nunique()} stored runs, with up to "
         f"{summary['trials'].max()} trials of each method. Points are means and bars are one "
         "standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
+        *["[LEAGUE.md](LEAGUE.md) ranks the methods over several labellings."] * bool(len(league)),
         *_protocols(summary, paper),
         *_overview(verdicts),
     ]
@@ -45,10 +54,10 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> list[Verdict]:
         parts += _realised(paper, figures["realised_error"])
     if "guess_grid" in figures:
         parts += _grids(paper, figures["guess_grid"])
-    if others := draw_sweeps(summary, paper.shown(), folder):
+    if others := draw_sweeps(summary, paper.shown(), league.index, folder):
         parts += ["## Other runs", *(_image(path, f"`{caption}`") for caption, path in others)]
     write_text(results_dir / "REPORT.md", "\n\n".join(parts) + "\n")
-    return verdicts
+    return verdicts, bool(len(league))
 
 
 def _image(path: Path, caption: str) -> str:

@@ -11,37 +11,44 @@ from laclust.report.style import DATASET_TITLES, in_order
 
 
 def _escape(text: str) -> str:
-    return re.sub(r"[_&%#${}]", r"\\\g<0>", re.sub(r"[\\^~]", " ", text))
+    text = text.replace("--", "-\0-")  # which would print as one dash
+    return re.sub(r"[_&%#${}]", r"\\\g<0>", re.sub(r"[\\^~]", " ", text)).replace("\0", "{}")
+
+
+def _tabular(caption: str, alignment: str, header: list[str], rows: list[list[str]]) -> str:
+    head, *body = (" & ".join(cells) + " \\\\" for cells in [list(map(_escape, header)), *rows])
+    top = [f"% {caption}", f"\\begin{{tabular}}{{{alignment}}}", "\\toprule", head, "\\midrule"]
+    return "\n".join([*top, *body, "\\bottomrule", "\\end{tabular}", ""])
+
+
+def text_table(table: pd.DataFrame, caption: str) -> str:
+    """A table of strings, with names in its first column."""
+    rows = [list(map(_escape, cells)) for cells in table.to_numpy().tolist()]
+    return _tabular(caption, "l".ljust(table.shape[1], "r"), list(table.columns), rows)
 
 
 def _table(rows: pd.DataFrame, keys: list[str], value: str, caption: str) -> str:
-    methods = in_order(rows["method"])
-    lines = [
-        f"% {caption}: mean and standard deviation",
-        f"\\begin{{tabular}}{{{'l' * len(keys)}{'r' * len(methods)}}}",
-        "\\toprule",
-        " & ".join(map(_escape, [*keys, *methods])) + " \\\\",
-        "\\midrule",
-    ]
+    methods, lines = in_order(rows["method"]), []
     for key, part in rows.groupby(keys):
         found = {
             row["method"]: f"${row[value]:.4f} \\pm {row[f'{value}_sd']:.4f}$"
             for row in part.to_dict("records")
         }
         cells = [_escape(DATASET_TITLES.get(str(name), str(name))) for name in key]
-        lines.append(" & ".join(cells + [found.get(name, "--") for name in methods]) + " \\\\")
-    return "\n".join([*lines, "\\bottomrule", "\\end{tabular}", ""])
+        lines.append(cells + [found.get(name, "--") for name in methods])
+    alignment = "l" * len(keys) + "r" * len(methods)
+    return _tabular(f"{caption}: mean and standard deviation", alignment, [*keys, *methods], lines)
 
 
-def write_tables(summary: pd.DataFrame, paper: Paper, folder: Path) -> None:
-    """One table for each of the paper's figures, and one for all other runs."""
+def write_tables(summary: pd.DataFrame, paper: Paper, ranked: pd.Index, folder: Path) -> None:
+    """A table for each of the paper's figures, and one for the other runs that are not `ranked`."""
     cost, time = "Cost over the reference's", "Seconds to propose"
     for algo, rows in paper.cost.groupby("algo"):
         write_text(folder / f"{algo}_cost.tex", _table(rows, ["dataset", "alpha"], "ratio", cost))
     for algo, rows in paper.time.groupby("algo"):
         text = _table(rows, ["dataset", "fraction"], "propose_seconds", time)
         write_text(folder / f"{algo}_runtime.tex", text)
-    rest = summary.drop(paper.cost.index.union(paper.time.index))
+    rest = summary.drop(paper.cost.index.union(paper.time.index).union(ranked))
     if len(rest):
         names = ("fraction", "seed", "options", "protocol")
         varying = [name for name in names if rest[name].nunique() > 1]

@@ -40,11 +40,18 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     "kmeans++": ("#777777", "X", (0, (6, 3))),
     "fast_filtering": ("#E69F00", "v", (0, (4, 1))),
     "sample_and_search": ("#56B4E9", "P", (0, (2, 1))),
+    "fast_sampling": ("#882255", "d", (0, (5, 2))),
+    "fast_estimation": ("#999933", "p", (0, (3, 2))),
+    "gamlath": ("#332288", "h", (0, (5, 1, 1, 1))),
+    "gamlath_random": ("#117733", "H", (0, (5, 1, 1, 1, 1, 1))),
+    "fan_shin": ("#661100", "8", (0, (1, 1))),
+    "kmeans--": ("#AA4499", "x", (0, (7, 1))),
+    "repair": ("#44AA99", "+", (0, (2, 2))),
     "sklearn_1": ("#555555", "<", (0, (1, 3))),
     "sklearn_10": ("#000000", ">", (0, (8, 2))),
 }
 _SPARE_COLOURS = ("#882255", "#332288", "#999933", "#117733", "#661100")
-_SPARE_MARKERS = "*hpd8H"
+_SPARE_MARKERS = "*1234|"
 
 
 def style(method: str) -> dict[str, Any]:

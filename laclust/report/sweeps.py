@@ -59,18 +59,25 @@ def _draw_sweep(summary: pd.DataFrame, axis: str, folder: Path, name: str) -> Pa
     return save(figure, folder, name)
 
 
-def draw_sweeps(summary: pd.DataFrame, shown: pd.Index, folder: Path) -> list[tuple[str, Path]]:
-    """Draw every sweep and lone run with rows beyond those `shown`. Returns captions and paths."""
+def draw_sweeps(
+    summary: pd.DataFrame, shown: pd.Index, ranked: pd.Index, folder: Path
+) -> list[tuple[str, Path]]:
+    """Draw every sweep and lone run with rows beyond those `shown`. Returns captions and paths.
+
+    Rows that are `ranked` in the league are drawn only if they make a sweep themselves.
+    """
     figures, in_sweeps = [], set()
     for axis in _AXES:
         others = [name for name in IDENTITY if name != axis]
         for key, rows in summary.groupby(others):
-            if rows[axis].nunique() > 1 and not rows.index.isin(shown).all():
+            new = rows[~rows.index.isin(shown)]
+            wanted = new[axis].nunique() > 1 or not new.index.isin(ranked).all()
+            if rows[axis].nunique() > 1 and wanted:
                 tag = digest([str(part) for part in key])[:8]
                 name = f"sweep-{key[0]}-{key[1]}-{axis}-{tag}"
                 figures.append((_caption(rows, axis), _draw_sweep(rows, axis, folder, name)))
                 in_sweeps |= set(rows["run"])
     for run, rows in summary.groupby("run"):
-        if run not in in_sweeps and not rows.index.isin(shown).all():
+        if run not in in_sweeps and not rows.index.isin(shown.union(ranked)).all():
             figures.append((_caption(rows), draw_run(rows, folder)))
     return figures

@@ -53,7 +53,9 @@ def test_every_config_composes(path):
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else [])]
     with composing():
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5}.get(name.split("_")[-1])
+    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 120}.get(
+        name.split("_")[-1]
+    )
     assert (
         len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)
     )

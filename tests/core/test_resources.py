@@ -37,8 +37,9 @@ def peak_bytes(model, X, y):
 
 @pytest.mark.parametrize(("algo", "method"), [(a, m) for a in METHODS for m in METHODS[a]])
 def test_one_seed_gives_one_result_on_any_number_of_threads(algo, method):
-    X, _, y = plain.blobs(50_000, 30, 4)
-    y[:35_000] = 0
+    m = 50_000 if method in ("nguyen", "ergun", "sampling", "predictor") else 3000
+    X, _, y = plain.blobs(m, 30, 4)
+    y[: m * 7 // 10] = 0
     one, three = (ESTIMATORS[algo](method=method, random_state=0, n_jobs=n) for n in (1, 3))
     np.testing.assert_array_equal(one.fit(X, y).cluster_centers_, three.fit(X, y).cluster_centers_)
     assert one.cost_ == three.cost_

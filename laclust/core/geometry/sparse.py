@@ -96,7 +96,7 @@ class Distances:
     """Takes row numbers, and gives their exact distances in the shape (len(centers), len(rows))."""
 
     def __init__(self, X: SparseRows, centers: np.ndarray) -> None:
-        self.X, self.centers = X, _by_column(np.require(centers, np.float64, "CW"))
+        self.X, self.centers = X, _by_column(np.require(centers, np.float64, ["C", "W"]))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         out = np.empty((len(rows), len(self.centers.lengths)))

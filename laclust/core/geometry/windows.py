@@ -32,7 +32,7 @@ def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) 
 
 
 @strict_kernel
-def _sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarray) -> None:
+def sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarray) -> None:
     """Prefix sums of x - x[middle] and its square, made zero at the middle.
 
     A window that holds the middle then only ever adds up its own values, so an outlier that lies
@@ -76,7 +76,7 @@ def _scan(
     for j in range(len(tile)):
         x = tile[j]
         center = np.float64(x[middle])
-        _sum_outward(x, middle, sums, squares)
+        sum_outward(x, middle, sums, squares)
         for g in range(len(widths)):
             w = widths[g]
             low, high = 0, min(n - w, middle)
@@ -143,7 +143,7 @@ def weighted_window_means(runs: Runs, widths: np.ndarray) -> np.ndarray:
         while 2 * before[middle + 1] < before[n]:
             middle += 1
         center, sums[middle], squares[middle] = x[middle], 0.0, 0.0
-        for i in range(middle, n):  # outward, as in `_sum_outward`
+        for i in range(middle, n):  # outward, as in `sum_outward`
             sums[i + 1] = sums[i] + u[i] * (x[i] - center)
             squares[i + 1] = squares[i] + u[i] * (x[i] - center) ** 2
         for i in range(middle - 1, -1, -1):

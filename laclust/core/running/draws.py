@@ -1,27 +1,54 @@
-"""Random subsets of an exact size, drawn in one branch-free pass."""
+"""Random subsets of an exact size."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from laclust.core.running.jit import kernel
+
+
+@kernel
+def _below(bound: int, seed: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """A number below `bound` from the top half of SplitMix64's output, and the next seed."""
+    seed += np.uint64(0x9E3779B97F4A7C15)
+    bits = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((bits >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32), seed
+
+
+@kernel
+def draw_ranks(out: np.ndarray, n: int, marks: np.ndarray, seed: np.uint64) -> np.uint64:
+    """Fill `out` with distinct numbers below n, in order, by Floyd's method. Returns the next seed.
+
+    `marks` has a bit for each number, and is all zero before and after.
+    """
+    one, six, low = np.uint64(1), np.uint64(6), np.uint64(63)
+    for top in range(n - len(out), n):
+        rank, seed = _below(top + 1, seed)
+        rank = np.uint64(top) if marks[rank >> six] >> (rank & low) & one else rank
+        marks[rank >> six] |= one << (rank & low)
+    count = 0
+    for word in range(len(marks)):
+        while marks[word]:
+            out[count] = 64 * word + np.intp(trailing_zeros(marks[word]))  # type: ignore[call-arg]
+            marks[word] &= marks[word] - one
+            count += 1
+    return seed
 
 
 @kernel
 def mark_subset(mask: np.ndarray, size: int, seed: np.uint64) -> None:
     """Set `size` uniformly chosen entries of mask to 1 and the rest to 0.
 
-    This is selection sampling. The random numbers are the top half of SplitMix64's output.
+    This is selection sampling.
     """
     n = len(mask)
     for i in range(n):
-        seed += np.uint64(0x9E3779B97F4A7C15)
-        bits = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        draw = ((bits >> np.uint64(32)) * np.uint64(n - i)) >> np.uint64(32)
+        draw, seed = _below(n - i, seed)
         chosen = np.int64(draw) < size
         mask[i] = chosen
         size -= int(chosen)
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Independent seeds for `mark_subset`."""
+    """Independent seeds for these kernels."""
     return rng.integers(1 << 64, size=count, dtype=np.uint64)

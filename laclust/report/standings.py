@@ -1,0 +1,75 @@
+"""Ranking methods over runs that differ in their labelling, and testing them against one."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from laclust.harness.comparison import TOLERANCE
+from laclust.harness.store import IDENTITY
+
+BASELINE = "nguyen"
+CONFIDENCE = 0.95
+#: Runs that agree in all of these are one setting, under several labellings.
+SETTING = [name for name in IDENTITY if name != "seed"]
+#: And runs that agree in these cluster the same points, so their costs can be compared.
+_PROBLEM = ["data_sha256", "algo", "k", "fraction"]
+
+
+def select(summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary's rows for settings in which the baseline meets a rival under several seeds."""
+    rows = summary[summary["method"] != "reference"]  # which sees the true labels
+    rows = rows.groupby("run").filter(lambda run: len(run) > 1 and BASELINE in set(run["method"]))
+    rows = rows[rows.groupby(SETTING)["seed"].transform("nunique") > 1]
+    if rows.empty:
+        return rows
+    rows = rows[rows["protocol"] == rows["protocol"].max()]
+    sampled = rows["seed"].where(rows["fraction"] < 1, -1)  # then the seed also picks the rows
+    best = rows.groupby([*_PROBLEM, sampled])["cost"].transform("min")
+    baseline = rows[rows["method"] == BASELINE].set_index("run")
+    return rows.assign(
+        setting=rows.groupby(SETTING).ngroup(),
+        excess=np.log(rows["cost"] / best),
+        difference=np.log(rows["cost"] / rows["run"].map(baseline["cost"])),
+        slowness=np.log(rows["seconds"] / rows["run"].map(baseline["seconds"])),
+    )
+
+
+def _ranks(costs: pd.Series) -> pd.Series:
+    """From 1; costs that agree share the mean of their ranks."""
+    ordered = costs.sort_values()
+    return (ordered.diff() > TOLERANCE * ordered).cumsum().rank()
+
+
+def paired(differences: pd.Series) -> tuple[float, float, float, str]:
+    """The mean of log ratios and its Student interval, as changes in cost; and the verdict."""
+    mean, count = differences.mean(), len(differences)
+    half = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * differences.std() / np.sqrt(count)
+    low, high = np.expm1([mean - half, mean + half])
+    verdict = "cheaper" if high < -TOLERANCE else "dearer" if low > TOLERANCE else "tie"
+    return float(np.expm1(mean)), float(low), float(high), verdict
+
+
+def standings(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per method that took part in all of these runs, the best first."""
+    rows = rows[rows.groupby("method")["run"].transform("size") == rows["run"].nunique()]
+    rows = rows.assign(rank=rows.groupby("run", group_keys=False)["cost"].transform(_ranks))
+    table = []
+    for method, own in rows.groupby("method"):
+        verdicts = [paired(part)[3] for _, part in own.groupby("setting")["difference"]]
+        by_seed = own.pivot(index="seed", columns="setting", values="difference").dropna()
+        change, low, high, verdict = paired(by_seed.mean(axis=1))
+        table.append(
+            {
+                "method": method,
+                "rank": own["rank"].mean(),
+                "over_best": np.exp(own["excess"].mean()),
+                "seconds": np.exp(np.log(own["seconds"]).mean()),
+                "time_ratio": np.exp(own["slowness"].mean()),
+                "change": change,
+                "low": low,
+                "high": high,
+                "verdict": verdict,
+                **{word: verdicts.count(word) for word in ("cheaper", "tie", "dearer")},
+            }
+        )
+    return pd.DataFrame(table).sort_values(["rank", "method"], ignore_index=True)
