@@ -16,11 +16,11 @@ from laclust.harness.settings import Settings
 Library = Callable[[np.ndarray, int], np.ndarray]
 
 
-def patches(m: int, size: int) -> np.ndarray:
+def patches(m: int, size: int, seed: int = 0) -> np.ndarray:
     """Random windows of CIFAR-10's test images, each less its mean and of length just below 1."""
     images = load_points(Settings("cifar10", data_dir=DATA)).values.reshape(-1, 3, 32, 32)
     windows = np.lib.stride_tricks.sliding_window_view(images, (size, size), (2, 3))
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     image, top, left = (rng.integers(n, size=m) for n in (len(images), 33 - size, 33 - size))
     X = windows[image, :, top, left].reshape(m, -1).astype(np.float32)
     X -= X.mean(axis=1, keepdims=True)

@@ -12,6 +12,7 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import validate_data
 
 from laclust.cautions import rounded_integers
+from laclust.chunked import is_chunked
 from laclust.core.points import Points
 from laclust.validation import as_points
 
@@ -34,6 +35,8 @@ class Estimator(BaseEstimator):
             raise
 
     def _points(self, X: Any, reset: bool) -> Points:
+        if is_chunked(X):
+            return self._chunked_points(X, reset)
         if np.ma.is_masked(X):
             place = np.argwhere(np.ma.getmaskarray(X))[0].tolist()
             raise ValueError(f"X is masked at {place}. Drop such rows or impute them.")
@@ -47,6 +50,14 @@ class Estimator(BaseEstimator):
             names = getattr(self, "feature_names_in_", None)
             if caution := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):
                 warnings.warn(caution, DataConversionWarning, stacklevel=3)
+        return points
+
+    def _chunked_points(self, X: Any, reset: bool) -> Points:
+        from laclust.chunked.points import ChunkedPoints
+
+        points = ChunkedPoints.of(X)
+        named = X._meta if hasattr(X, "columns") else np.empty((1, points.dim))
+        validate_data(self, named, reset=reset, skip_check_array=True)
         return points
 
     def __sklearn_tags__(self) -> Any:

@@ -1,6 +1,7 @@
 """The scikit-learn estimators: they validate once, then call code that trusts its input."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
@@ -17,11 +18,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from laclust.base import Estimator
 from laclust.cautions import empty_clusters, overrun_labels
+from laclust.chunked import computed
 from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.errors import LabelsChangedWarning
-from laclust.fitting import Plan, fit_centers
+from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.labels import encode_labels, looks_continuous, looks_like_ids, without_weightless
 from laclust.methods import METHODS, SPARSE_METHODS
 from laclust.methods.base import Method
@@ -86,14 +88,14 @@ class _LearningAugmented(
             if y is None:
                 classes, codes = np.arange(k or _DEFAULT_CLUSTERS), None
             else:
-                classes, codes = encode_labels(y, len(points), self.unlabeled)
+                classes, codes = encode_labels(computed(y), len(points), self.unlabeled)
                 classes, codes = without_weightless(classes, codes, points.weights)
                 _warn_of_scores(classes, len(points))
             k = k or len(classes)
             if k > counted:
                 raise ValueError(f"n_samples={counted} should be >= n_clusters={k}.")
             with progress_bar(0 if self.verbose else None) as report:
-                outcome = fit_centers(points, codes, self._plan(k, init), report)
+                outcome = _fitter(points)(points, codes, self._plan(k, init), report)
             best = outcome.solution
             self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
             self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
@@ -161,7 +163,7 @@ class _LearningAugmented(
         if points.sparse and self._algo != "kmeans":
             raise TypeError(stays_dense("k-medians"))
         if weights is not None:
-            points = replace(points, weights=as_weights(weights, len(points)))
+            points = replace(points, weights=as_weights(computed(weights), len(points)))
         return points.unit() if self._objective.spherical else points
 
     def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
@@ -202,6 +204,14 @@ class _LearningAugmented(
         valid = isinstance(self.verbose, Integral | np.bool_) and int(self.verbose) >= 0
         self._require("verbose", valid, "True or False")
         super()._check_params()
+
+
+def _fitter(points: Points) -> Callable[..., Outcome]:
+    if points.in_memory:
+        return fit_centers
+    from laclust.chunked.fitting import fit_chunks
+
+    return fit_chunks
 
 
 def _warn_of_scores(classes: np.ndarray, n_rows: int) -> None:

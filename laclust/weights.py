@@ -17,11 +17,14 @@ def repeats(points: Points, general: bool) -> np.ndarray | None:
     weights = points.weights
     if weights is None:
         return None
-    total, room = weights.sum(), _FEW_ENTRIES // row_width(points.values)
-    room = room if general else max(room, _MOST_REPEATS * len(points))
-    if total <= room and not np.any(weights % 1):
+    total, few, most = (
+        weights.sum(),
+        _FEW_ENTRIES // row_width(points.values),
+        _MOST_REPEATS * len(points),
+    )
+    if total <= (few if general else max(few, most)) and not np.any(weights % 1):
         return np.repeat(np.arange(len(points)), weights.astype(np.intp))
     if general:
         return None
-    ends = np.round(np.cumsum(weights) * (_MOST_REPEATS * len(points) / total))
+    ends = np.round(np.cumsum(weights) * (np.clip(few, len(points), most) / total))
     return np.repeat(np.arange(len(points)), np.diff(ends, prepend=0).astype(np.intp))

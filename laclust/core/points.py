@@ -34,7 +34,7 @@ class Points:
     values: Stored
     weights: np.ndarray | None = None  # None: every point counts once
     sparse: ClassVar[bool] = False
-    in_memory: ClassVar[bool] = True  # or else `values` is for no kernel
+    in_memory: ClassVar[bool] = True  # or else only `each` reaches the kernels
 
     @staticmethod
     def of(values: np.ndarray, weights: np.ndarray | None = None) -> "Points":
@@ -75,6 +75,10 @@ class Points:
     def map(self, function: Callable[[slice], R], work: int) -> list[R]:
         """Apply `function` to blocks of rows, side by side. `work` is a row's, beyond reading."""
         return pmap(function, row_spans(len(self), row_width(self.values) + work))
+
+    def each(self, function: Callable[..., R]) -> list[R]:
+        """Apply `function` to each part that lies in one memory, as points, where it lies."""
+        return [function(self)]
 
     def mass(self) -> np.ndarray:
         """The weights as an array, also where there are none."""

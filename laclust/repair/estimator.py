@@ -11,6 +11,8 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from laclust.base import Estimator
+from laclust.chunked import computed
+from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.labels import encode_labels, looks_continuous, looks_like_ids
 from laclust.repair.model import Model, repair_labels
@@ -92,10 +94,14 @@ class LabelRepair(ClassifierMixin, Estimator):
             points = self._points(X, reset=False)
             return np.concatenate(Model(**self._model).map_chances(function, points))
 
+    def _chunked_points(self, X: Any, reset: bool) -> Points:
+        warnings.warn("LabelRepair gathers Dask input into this process's memory.", stacklevel=4)
+        return self._points(X.compute(), reset)
+
     def _labels(self, y: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
         if y is None:
             raise ValueError("LabelRepair requires y to be passed, but the target y is None.")
-        classes, codes = encode_labels(y, n_rows, self.unlabeled)
+        classes, codes = encode_labels(computed(y), n_rows, self.unlabeled)
         many = f"y has {len(classes):,} different values in {n_rows:,} rows"
         if looks_continuous(classes, n_rows) or any(
             isinstance(v, float) and np.isinf(v) for v in classes

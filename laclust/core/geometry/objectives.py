@@ -1,7 +1,7 @@
 """What k-means and k-medians differ in: a distance, a power of it, and a cluster's best centre."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -30,6 +30,16 @@ class Solution(NamedTuple):
     distances: np.ndarray
     cost: float
     contested: np.ndarray  # the rows that may be just as near another centre
+
+    @staticmethod
+    def joined(parts: Sequence["Solution"], centers: np.ndarray) -> "Solution":
+        """The solution for all the points, from those for consecutive parts of them."""
+        _, labels, distances, costs, contested = zip(*parts, strict=True)
+        starts = np.cumsum([0, *map(len, labels[:-1])])
+        rows = np.concatenate([rows + start for rows, start in zip(contested, starts, strict=True)])
+        return Solution(
+            centers, np.concatenate(labels), np.concatenate(distances), sum(costs), rows
+        )
 
 
 class Objective(ABC):
@@ -65,6 +75,8 @@ class Objective(ABC):
         """Every point's exact distance to every centre, as users know it."""
         from scipy.spatial.distance import cdist
 
+        if not points.in_memory:
+            return np.concatenate(points.each(partial(self.table, centers=centers)))
         if points.sparse:
             return self.reported(self.distances(points, np.arange(len(points)), centers).T)
         out = np.empty((len(points), len(centers)))
@@ -118,6 +130,10 @@ class Objective(ABC):
 
     def assign(self, points: Points, centers: np.ndarray) -> Solution:
         """Send every point to its nearest centre."""
+        if not points.in_memory:
+            return Solution.joined(
+                points.each(partial(self.assign_apart, centers=centers)), centers
+            )
         search = self.search(points, centers[None])
         labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
 
@@ -130,6 +146,10 @@ class Objective(ABC):
         costs, contested = zip(*points.map(run, len(centers)), strict=True)
         cost = self.factor * float(sum(costs))
         return Solution(centers, labels, distances, cost, np.concatenate(contested))
+
+    def assign_apart(self, points: Points, centers: np.ndarray) -> Solution:
+        """`assign` in another process, which need not send the centres back."""
+        return self.assign(points, np.array(centers))._replace(centers=np.empty(0))
 
     def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
         """The solution with centre `order[i]` as its i-th. Ties still go to the first."""

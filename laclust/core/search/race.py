@@ -15,8 +15,7 @@ _STAKES = np.array([[0.25], [0.9]])  # the larger wins sooner where the ratios v
 
 def is_worth_racing(points: Points, k: int) -> bool:
     """Whether samples are small beside the data, and a pass over the data is slow."""
-    large = points.in_memory and len(points) >= 32 * _PILOT_ROWS
-    return large and k >= 64 and points.values.size * k >= 1e9
+    return len(points) >= 32 * _PILOT_ROWS and k >= 64 and points.values.size * k >= 1e9
 
 
 def likeliest(points: Points, sets: np.ndarray, objective: Objective) -> int:

@@ -6,6 +6,26 @@ from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
 
 
+def sample_chances(
+    points: Points, labels: np.ndarray, distances: np.ndarray, objective: Objective, size: float
+) -> np.ndarray:
+    """Each point's chance to be among about `size`.
+
+    Half of the sample goes to the points that are costly in the given partition, and half evenly
+    to its clusters, so that rare far points and tiny clusters are not missed.
+    """
+    sizes = np.bincount(labels, points.weights)
+    chances = points.weigh(np.power(distances, objective.power, dtype=np.float64))
+    chances *= size / 2 / (chances.sum() or 1)
+    shares = size / 2 / len(sizes) / np.where(sizes > 0, sizes, 1)
+    chances += (
+        shares.astype(np.float32)[labels]
+        if points.weights is None
+        else shares[labels] * points.weights
+    )
+    return chances
+
+
 def draw_sample(
     points: Points,
     labels: np.ndarray,
@@ -14,17 +34,10 @@ def draw_sample(
     size: float,
     rng: np.random.Generator,
 ) -> Points:
-    """About `size` points whose weighted cost estimates the whole data's, for any centres.
-
-    Half of the sample goes to the points that are costly in the given partition, and half evenly
-    to its clusters, so that rare far points and tiny clusters are not missed.
-    """
+    """About `size` points whose weighted cost estimates the whole data's, for any centres."""
     if len(points) <= size:
         return points
-    sizes = np.bincount(labels)
-    chances = points.weigh(np.power(distances, objective.power, dtype=np.float64))
-    chances *= size / 2 / (chances.sum() or 1)
-    chances += (size / 2 / len(sizes) / sizes.clip(1)).astype(np.float32)[labels]
+    chances = sample_chances(points, labels, distances, objective, size)
     rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
     weights = points.weigh(np.maximum(1 / chances[rows], 1), rows)
     return points.subset(rows, weights.astype(np.float32))

@@ -96,6 +96,13 @@ def costs(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
     return np.sum(points.map(run, sets.shape[1] + 4 * len(sets)), axis=0)
 
 
+def each_cost(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
+    """`costs`, by the quicker way."""
+    if _balls_prune_well(points, sets, objective):
+        return costs(points, sets, objective)
+    return np.concatenate([costs(points, centers[None], objective) for centers in sets])
+
+
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]

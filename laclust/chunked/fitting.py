@@ -1,0 +1,110 @@
+"""Fitting chunked points in a few passes: `fit_centers` on samples, and the cost on all of them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from laclust.chunked.columns import algorithm_1
+from laclust.chunked.points import ChunkedPoints
+from laclust.core.geometry.means import directions, update_means
+from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.points import Points
+from laclust.core.search.sample import sample_chances
+from laclust.core.search.scoring import each_cost
+from laclust.core.ties import first_least
+from laclust.fitting import Outcome, Plan, Report, Seconds, fit_centers
+from laclust.methods import nguyen
+from laclust.methods.base import Method
+
+# A centre drawn from n points costs a share 1 / n too much.
+_ROWS_PER_CLUSTER, _FEWEST_ROWS, _FEWEST_PER_CLUSTER = 2000, 20_000, 20
+_SAMPLE_BYTES = 512 << 20
+_PILOT = 0.25  # the share of a sample's size, and of the effort, that finding costly points takes
+_WORTH_A_PASS = 1e-4  # the share of the cost that a Lloyd step must be sure to gain
+_MOST_STEPS = 8
+
+
+def fit_chunks(
+    points: ChunkedPoints, labels: np.ndarray | None, plan: Plan, report: Report
+) -> Outcome:
+    """What `fit_centers` does for points in memory."""
+    objective, k, rng = plan.objective, plan.k or 1, np.random.default_rng([plan.seed, 0, 2])
+    room = _SAMPLE_BYTES / (points.dim * points.values.itemsize)
+    size = max(min(max(_ROWS_PER_CLUSTER * k, _FEWEST_ROWS), room), _FEWEST_PER_CLUSTER * k)
+
+    def fit_sample(chances: Any, plan: Plan) -> Outcome:
+        chances = _with_every_label(np.broadcast_to(chances, len(points)), points, labels)
+        rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
+        sample = points.subset(rows, points.weigh(1 / chances[rows], rows))
+        return fit_centers(sample, None if labels is None else labels[rows], plan)
+
+    if len(points) <= size:  # the sample would be all of it
+        return fit_centers(
+            points.subset(np.arange(len(points)), points.weights), labels, plan, report
+        )
+    report("Starting", 0.0, None)
+    if not plan.follow_up:
+        if labels is not None and plan.init is None and plan.method.propose is nguyen.kmeans:
+            sets = algorithm_1(points, labels, np.array(plan.method.guesses))
+            costs = np.sum(points.each(partial(each_cost, sets=sets, objective=objective)), axis=0)
+            best = first_least(costs)
+            found = Method(lambda *_: sets[[best]], (plan.method.guesses[best],), general=True)
+            plan = replace(plan, method=found)
+            if sets.shape[1] == k:  # nothing is left for a sample to decide
+                solution = objective.assign(points, sets[best])
+                return Outcome(solution, np.arange(k), found.guesses[0], 0, Seconds(0, 0, 0))
+        outcome = fit_sample(size / len(points), plan)
+        return outcome._replace(solution=objective.assign(points, outcome.solution.centers))
+
+    pilot = fit_sample(_PILOT * size / len(points), replace(plan, effort=_PILOT * plan.effort))
+    first = objective.assign(points, pilot.solution.centers)
+    report("Refining", 0.4, first.cost)
+    chances, cost = (
+        sample_chances(points, first.labels, first.distances, objective, size),
+        first.cost,
+    )
+    del first
+    outcome = fit_sample(chances, plan)
+    del chances
+    solution = _lloyd(points, outcome.solution.centers, plan)
+    if cost < solution.cost:
+        outcome, solution = pilot, _lloyd(points, pilot.solution.centers, plan)
+    report("Done", 1.0, solution.cost)
+    return outcome._replace(solution=solution)
+
+
+def _with_every_label(chances: np.ndarray, points: Points, labels: np.ndarray | None) -> np.ndarray:
+    """Chances up to 1 that give each label some rows, and none to a row of weight 0."""
+    chances = np.minimum(chances, 1, dtype=np.float32)
+    if labels is not None:
+        floors = np.append(2 * _FEWEST_PER_CLUSTER / np.bincount(labels + 1)[1:], 0).clip(max=1)
+        np.maximum(chances, floors.astype(np.float32)[labels], out=chances)
+    return chances if points.weights is None else chances * (points.weights > 0)
+
+
+def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
+    """For k-means, steps of one pass each, while they are sure to gain enough."""
+    objective = plan.objective
+    if objective.power != 2:
+        return objective.assign(points, centers)
+    for _ in range(1 + int(_MOST_STEPS * plan.effort)):
+        parts = points.each(partial(_assign_and_sum, centers=centers, objective=objective))
+        solution = Solution.joined([part[0] for part in parts], centers)
+        offsets, totals = (sum(part[i] for part in parts) for i in (1, 2))
+        del parts
+        means = centers + offsets / np.where(totals > 0, totals, np.inf)
+        moved = directions(means, centers) if objective.spherical else means
+        gain = np.sum(totals * ((centers - means) ** 2 - (moved - means) ** 2)) * objective.factor
+        if not gain > _WORTH_A_PASS / plan.effort * solution.cost:
+            break
+        centers = moved
+    return solution
+
+
+def _assign_and_sum(points: Points, centers: np.ndarray, objective: Objective) -> tuple[Any, ...]:
+    found = objective.assign_apart(points, centers)
+    nobody = np.full_like(found.labels, -1)
+    means, totals = update_means(points.values, points.mass(), found.labels, nobody, centers)
+    return found, (means - centers) * totals[:, None], totals[:, None]

@@ -1,0 +1,157 @@
+"""Dask input is fitted where its chunks are, in a counted number of passes."""
+
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import plain
+import pytest
+from scipy.spatial.distance import cdist
+
+from laclust import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
+
+dask = pytest.importorskip("dask")
+da, dd = pytest.importorskip("dask.array"), pytest.importorskip("dask.dataframe")
+
+X, TRUTH, Y = plain.blobs(50_000, 5, 4)
+X = X + 4 * np.random.default_rng(1).standard_t(3, X.shape)
+WEIGHTS = np.random.default_rng(2).integers(0, 4, len(X)) / 3
+UNEVEN = ((1, 0, 30_000, 19_999, 0), (2, 3))
+
+
+def counted(reads):
+    def read(block, block_id=None):
+        reads.append(block_id)
+        return block
+
+    return da.from_array(X, (10_000, 5)).map_blocks(read, meta=X[:0])
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize(("chunks", "weights"), [(7000, None), (UNEVEN, None), (UNEVEN, WEIGHTS)])
+def test_algorithm_1_gives_the_centres_of_memory(metric, chunks, weights, monkeypatch):
+    monkeypatch.setattr("laclust.chunked.columns._BAND_BYTES", 16 * len(X))
+    y = np.where(np.arange(len(X)) % 7, Y, -1)
+    a, b = (LearningAugmentedKMeans(refine=False, metric=metric, unlabeled=-1) for _ in range(2))
+    a.fit(X, y, weights)
+    b.fit(
+        da.from_array(X, chunks),
+        da.from_array(y, 999),
+        weights if weights is None else da.array(weights),
+    )
+    np.testing.assert_allclose(b.cluster_centers_, a.cluster_centers_, rtol=1e-11)
+    np.testing.assert_array_equal(b.labels_, a.labels_)
+    assert (b.cost_, b.alpha_) == pytest.approx((a.cost_, a.alpha_), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "metric", "power"),
+    [
+        (LearningAugmentedKMeans(), "euclidean", 2),
+        (LearningAugmentedKMeans(6), "euclidean", 2),
+        (LearningAugmentedKMeans(metric="cosine"), "cosine", 1),
+        (LearningAugmentedKMeans(method="ergun"), "euclidean", 2),
+        (LearningAugmentedKMedians(), "euclidean", 1),
+    ],
+)
+@pytest.mark.parametrize(("y", "weights"), [(Y, None), (Y, WEIGHTS)], ids=["plain", "weighted"])
+def test_the_refined_cost_is_exact_and_near_that_of_memory(model, metric, power, y, weights):
+    lazy = da.from_array(X, UNEVEN)
+    in_memory = model.set_params(random_state=0).fit(X, y, weights).cost_
+    table = cdist(X, model.fit(lazy, y, weights).cluster_centers_, metric)
+    assert type(model.labels_) is np.ndarray and model.cost_ < 1.002 * in_memory
+    np.testing.assert_array_equal(model.labels_, table.argmin(axis=1))
+    np.testing.assert_array_equal(model.predict(lazy), model.labels_)
+    np.testing.assert_allclose(model.transform(lazy), table, atol=1e-12)
+    exact = np.sum(table.min(axis=1) ** power * (1 if weights is None else weights))
+    assert model.cost_ == pytest.approx(exact) == -model.score(lazy, sample_weight=weights)
+
+
+@pytest.mark.parametrize(
+    ("model", "passes"),
+    [
+        (LearningAugmentedKMeans(refine=False), 3),
+        (LearningAugmentedKMeans(refine=False, method="predictor"), 2),
+        (LearningAugmentedKMedians(), 4),
+        (LearningAugmentedKMeans(effort=0.1), 4),
+    ],
+)
+def test_passes(model, passes):
+    model.set_params(random_state=0).fit(counted(reads := []), Y)
+    assert len(reads) == 5 * passes
+    model.predict(counted(reads := []))
+    assert len(reads) == 5
+
+
+def test_a_few_far_points_get_their_centre_and_a_rare_label_its_name():
+    far, y = X.copy(), Y.copy()
+    far[[7, 40_007]], y[7] = 1e5, 4
+    for labels in (y, None):
+        model = LearningAugmentedKMeans(5, random_state=0).fit(da.from_array(far, 9000), labels)
+        assert np.sum(model.labels_ == model.labels_[7]) == 2 and len(model.classes_) == 5
+
+
+def test_a_data_frame_of_unknown_length():
+    frame = pd.DataFrame(X, columns=list("abcde")).assign(label=np.array(list("pqrs"))[Y])
+    lazy = dd.from_pandas(frame, 5)
+    lazy, frame = lazy[lazy["a"] > -20], frame[frame["a"] > -20]
+    a, b = (
+        LearningAugmentedKMeans(refine=False).fit(table[list("abcde")], table["label"])
+        for table in (frame, lazy)
+    )
+    np.testing.assert_allclose(b.cluster_centers_, a.cluster_centers_)
+    assert b.feature_names_in_.tolist() == list("abcde") and b.classes_.tolist() == list("pqrs")
+    np.testing.assert_array_equal(b.predict(lazy[list("abcde")]), a.labels_)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_nothing_is_gathered(refine, monkeypatch):
+    monkeypatch.setattr("laclust.chunked.columns._BAND_BYTES", 1 << 22)
+    lazy = da.random.default_rng(0).random((200_000, 100), chunks=(5000, 100))
+    model, y = LearningAugmentedKMeans(refine=refine, alpha=0.1, effort=0.1), np.arange(200_000) % 2
+    with dask.config.set(scheduler="synchronous"):
+        model.fit(lazy[:30_000], y[:30_000])
+        tracemalloc.start()
+        model.fit(lazy, y)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < lazy.nbytes / 2.5
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_bad_value_is_named_by_its_row(refine):
+    bad = X.copy()
+    bad[31_000] = 0
+    with pytest.raises(ValueError, match="Row 31000 of X is all zeros"):
+        LearningAugmentedKMeans(metric="cosine", refine=refine).fit(da.from_array(bad, 9000), Y)
+    bad[31_000, 3] = np.nan
+    with pytest.raises(ValueError, match="NaN at row 31000, column 3"):
+        LearningAugmentedKMeans(refine=refine).fit(da.from_array(bad, 9000), Y)
+
+
+def test_label_repair_says_that_it_gathers():
+    with pytest.warns(UserWarning, match="gathers"):
+        LabelRepair().fit(da.from_array(X[:200], 50), Y[:200])
+
+
+def test_a_killed_worker_changes_nothing(tmp_path):
+    alone = [
+        "unshare",
+        "--map-root-user",
+        "--net",
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "-",
+    ]
+    if not shutil.which("unshare") or subprocess.run([*alone, "true"]).returncode:
+        pytest.skip("cannot make a network namespace that has only loopback")
+    script = Path(__file__).with_name("cluster.py")
+    done = subprocess.run(
+        [*alone, sys.executable, script, tmp_path], capture_output=True, text=True, timeout=280
+    )
+    assert done.stdout == "the same\n", done.stderr
