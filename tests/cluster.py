@@ -11,6 +11,7 @@ import plain
 from distributed import Client, LocalCluster
 
 from laclust import LearningAugmentedKMeans
+from laclust.chunked import columns
 
 
 def read_or_die(block, mark, block_id=None):
@@ -29,7 +30,9 @@ if __name__ == "__main__":
         LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster,
         Client(cluster),
     ):
-        for refine in (False, True):
+        for refine, shared_disk in ((False, True), (True, True), (False, False)):
+            if not shared_disk:
+                columns._all_workers_see = lambda folder: False
             model = LearningAugmentedKMeans(refine=refine, random_state=0)
             mark.touch()
             centers = model.fit(lazy, y).cluster_centers_

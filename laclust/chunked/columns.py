@@ -1,6 +1,7 @@
 """Algorithm 1 on chunks, exactly. It needs whole columns, so the data is turned once, on disk."""
 
 import tempfile
+import uuid
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from dask.base import get_scheduler
 
 from laclust.chunked.points import ChunkedPoints, compute
+from laclust.core.geometry.columns import gather_columns
 from laclust.core.geometry.means import directions
 from laclust.core.geometry.objectives import KMEANS
 from laclust.core.points import Points
@@ -31,8 +33,8 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     weights = dask.delayed(points.weights, traverse=False)
     with tempfile.TemporaryDirectory(dir=dask.config.get("temporary-directory", None)) as folder:
         plain = replace(points, weights=None)
-        if getattr(get_scheduler(), "__module__", "dask.").startswith("dask."):  # one machine
-            columns = _through_a_file(plain, bands, dtype, Path(folder) / "columns.npy")
+        if _all_workers_see(Path(folder)):
+            columns = _through_files(plain, bands, dtype, Path(folder))
         else:
             columns = _through_the_workers(plain, bands, dtype)
         with_mean = np.append(guesses, 0.0)
@@ -43,15 +45,24 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     return sets[:-1]
 
 
+def _all_workers_see(folder: Path) -> bool:
+    client = getattr(get_scheduler(), "__self__", None)  # only a cluster's scheduler is a method
+    if client is None or not hasattr(client, "run"):
+        return True
+    seen = client.run(folder.exists)
+    return bool(seen) and all(seen.values())
+
+
 def _groups(labels: np.ndarray) -> list[np.ndarray]:
     return label_groups(labels.astype(np.int32))
 
 
 def _scan(
-    band: np.ndarray, groups: list[np.ndarray], weights: np.ndarray | None, guesses: np.ndarray
+    band: Any, groups: list[np.ndarray], weights: np.ndarray | None, guesses: np.ndarray
 ) -> np.ndarray:
+    """`band` is the columns, or reads them; Dask would read ahead if that were a task."""
     with threads(1):
-        points = Points.of(np.ascontiguousarray(band), weights)
+        points = Points.of(np.ascontiguousarray(band() if callable(band) else band), weights)
         return nguyen.kmeans(Task(points, groups, KMEANS, seed=0), guesses)
 
 
@@ -61,7 +72,7 @@ def _checked(points: Points, dtype: np.dtype) -> np.ndarray:
 
 
 def _through_the_workers(points: ChunkedPoints, bands: list[slice], dtype: np.dtype) -> list[Any]:
-    """Dask's own shuffle, which keeps little in memory and survives a lost worker."""
+    """Dask's own shuffle, through the workers' disks. Its buffers take a gigabyte a worker."""
     tasks = points.tasks(partial(_checked, dtype=dtype))
     shapes = ((span.stop - span.start, points.dim) for span in points.spans)
     rows = da.concatenate(
@@ -71,18 +82,26 @@ def _through_the_workers(points: ChunkedPoints, bands: list[slice], dtype: np.dt
     return list(rows.rechunk((-1, widths), method="p2p").to_delayed().ravel())
 
 
-def _through_a_file(
-    points: ChunkedPoints, bands: list[slice], dtype: np.dtype, path: Path
+def _through_files(
+    points: ChunkedPoints, bands: list[slice], dtype: np.dtype, folder: Path
 ) -> list[Any]:
-    np.lib.format.open_memmap(path, "w+", dtype, (points.dim, len(points)))
-    points.each(partial(_write, path=path), [span.start for span in points.spans])
-    return [dask.delayed(_read)(path, band.start, band.stop) for band in bands]
+    """A file per chunk, by column, of which each band reads one stretch."""
+    rows = points.spans
+    points.each(partial(_write, dtype=dtype), [folder / str(span.start) for span in rows])
+    return [partial(_read, folder, rows, dtype, band.start, band.stop) for band in bands]
 
 
-def _write(points: Points, start: int, path: Path) -> None:
-    file = np.load(path, mmap_mode="r+")
-    file[:, start : start + len(points)] = _checked(points, file.dtype).T
+def _write(points: Points, path: Path, dtype: np.dtype) -> None:
+    stored = _checked(points, dtype)
+    unfinished = path.with_suffix(f".{uuid.uuid4().hex}")  # Dask may run a task twice at once
+    gather_columns(stored, np.arange(len(stored)), slice(0, points.dim)).tofile(unfinished)
+    unfinished.replace(path)
 
 
-def _read(path: Path, start: int, stop: int) -> np.ndarray:
-    return np.array(np.load(path, mmap_mode="r")[start:stop].T, order="C")
+def _read(folder: Path, rows: list[slice], dtype: np.dtype, start: int, stop: int) -> np.ndarray:
+    band = np.empty((rows[-1].stop, stop - start), dtype)
+    for span in rows:
+        n, path = span.stop - span.start, folder / str(span.start)
+        stretch = np.fromfile(path, dtype, n * (stop - start), offset=n * start * dtype.itemsize)
+        band[span] = stretch.reshape(stop - start, n).T
+    return band
