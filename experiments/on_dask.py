@@ -55,9 +55,9 @@ def fit(X: Any, y: np.ndarray, **options: Any) -> Any:
     return LearningAugmentedKMeans(random_state=0, **options).fit(X, y)
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def timed(work: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
     start = perf_counter()
-    return work(), perf_counter() - start
+    return work(*args, **options), perf_counter() - start
 
 
 def row(name: str, cost: float, time: float, base: tuple[float, float]) -> dict[str, str]:
@@ -72,15 +72,12 @@ def data_that_fits(X: da.Array, y: np.ndarray, folder: Path) -> None:
     with cluster("6GB", folder):
         for refine in (False, True):
             models = [fit(data, y, refine=refine) for data in (whole, X)]  # which also warms up
-            turns = [
-                [timed(lambda d=d, r=refine: fit(d, y, refine=r))[1] for d in (whole, X)]
-                for _ in range(3)
-            ]
+            turns = [[timed(fit, d, y, refine=refine)[1] for d in (whole, X)] for _ in range(3)]
             times = np.median(turns, axis=0)
             base = models[0].cost_, times[0]
             for where, model, time in zip(("in memory", "Dask"), models, times, strict=True):
                 rows.append(row(f"{where}, refine={refine}", model.cost_, time, base))
-        peer, time = timed(lambda: KMeans(K, random_state=0).fit(X))
+        peer, time = timed(KMeans(K, random_state=0).fit, X)
         cost = LearningAugmentedKMeans(init=peer.cluster_centers_, refine=False).fit(whole).cost_
         rows.append(row(f"dask-ml, {peer.n_iter_} steps", cost, time, base))
     show(f"{len(X):,} x {DIM}, {X.nbytes / 1e9:.1f} GB, k = {K}", rows)
@@ -92,11 +89,11 @@ def beyond_memory(X: da.Array, y: np.ndarray, folder: Path) -> None:
         for refine in (True, False):
             fit(X[: 2 * CHUNK], y[: 2 * CHUNK], refine=refine)
             before = set(client.run(os.getpid).values())
-            model, time = timed(lambda r=refine: fit(X, y, refine=r))
+            model, time = timed(fit, X, y, refine=refine)
             pids = set(client.run(os.getpid).values())
             killer = threading.Timer(time / 3, os.kill, (min(pids), signal.SIGKILL))
             killer.start()
-            again, longer = timed(lambda r=refine: fit(X, y, refine=r))
+            again, longer = timed(fit, X, y, refine=refine)
             client.wait_for_workers(2)
             assert min(pids) not in client.run(os.getpid).values()
             same = np.array_equal(again.cluster_centers_, model.cluster_centers_)

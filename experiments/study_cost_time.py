@@ -1,4 +1,4 @@
-"""Cost against time for every method, with and without refinement, and for the controls."""
+"""Cost against time for six methods, with and without refinement, and for the controls."""
 
 import pandas as pd
 from common import STUDIES, show, study
@@ -19,6 +19,7 @@ from laclust.report.style import (
 
 NAME = "cost_time"
 DATASETS = ("mnist", "phy", "cifar10", "mnist784")
+STUDIED = ("nguyen", "ergun", "sampling", "predictor", "fast_filtering", "sample_and_search")
 CONTROLS = ("predictor+lloyd", "kmeans++", "kmeans+++refine", "sklearn_1", "sklearn_10")
 
 
@@ -48,7 +49,8 @@ def draw(summary: pd.DataFrame, algo: str) -> None:
 
 if __name__ == "__main__":
     summaries = []
-    for algo, known in METHODS.items():
+    for algo in METHODS:
+        known = [name for name in STUDIED if name in METHODS[algo]]
         methods = (*known, *(f"{name}+refine" for name in known), *CONTROLS)
         settings = {"algo": algo, "methods": methods, "alpha": 0.3, "trials": 5, "timing": True}
         summary = pd.concat(study(NAME, dataset=name, **settings) for name in DATASETS)

@@ -64,6 +64,12 @@ def benchmark_set():
 
 
 @pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built, but their files stay empty: rendering would take most of a test's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

@@ -13,6 +13,8 @@ import slurm
 ROOT = Path(__file__).parents[1]
 COMMAND = re.compile(r'^(?:\$ |eval "\$\()?(?:laclust|python (run)\.py) (.*?)(?:\)")?$', re.M)
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def commands(page):
     blocks = "".join(re.findall(r"```(?:sh|console)\n(.*?)```", page.read_text(), re.S))
@@ -25,6 +27,7 @@ def shortened(words):
         return words
     if any(word.startswith("experiment=") for word in words):
         words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
+        words += ["seed=0", "predictor=paper"]
     return [*words, "trials=1"]
 
 

@@ -86,7 +86,7 @@ def _waiting_for_all() -> Iterator[None]:
         jobs = submit(*arguments)
         for job in jobs:
             job.wait()
-        return jobs
+        return [job for job in jobs if job.paths.result_pickle.exists()]
 
     with patch.object(AutoExecutor, "map_array", submit_and_wait):
         yield

@@ -21,16 +21,16 @@ _TABLE_ENTRIES = 1 << 21
 @kernel
 def _mark_below(values: np.ndarray, low: float, high: float, mask: np.ndarray) -> np.ndarray:
     """Mark the values up to `high`, and return the places of those from `low` on."""
-    count = 0
-    for i in range(len(values)):
-        mask[i] = values[i] <= high
-        count += (values[i] >= low) & (values[i] <= high)
-    places = np.empty(count, np.intp)
-    for i in range(len(values) - 1, -1, -1):
-        if (values[i] >= low) & (values[i] <= high):
-            count -= 1
-            places[count] = i
-    return places
+    places, count = np.empty(len(values), np.intp), 0  # of which few are ever touched
+    for start in range(0, len(values), 128):
+        block, marks, found = values[start : start + 128], mask[start : start + 128], False
+        for i in range(len(block)):
+            marks[i] = block[i] <= high
+            found |= (block[i] >= low) & (block[i] <= high)
+        for i in range(len(block) if found else 0):
+            places[count] = start + i
+            count += (block[i] >= low) & (block[i] <= high)
+    return places[:count]
 
 
 def nearest_masks(

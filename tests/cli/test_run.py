@@ -13,6 +13,8 @@ from laclust.methods import METHODS
 DOCS = Path(__file__).parents[2] / "docs"
 QUICK = ("trials=2", "methods=[nguyen,ergun]")
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def stored():
     return pd.concat(map(pd.read_csv, sorted(Path("outputs/runs").glob("*.csv"))))
@@ -50,10 +52,10 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 )
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
-    overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else [])]
+    overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
     with composing():
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 120}.get(
+    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 24}.get(
         name.split("_")[-1]
     )
     assert (

@@ -25,6 +25,8 @@ OLD_PROCESSOR = {
     "OPENBLAS_CORETYPE": "Nehalem",
 }
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def one_hot(distinct=50):
     """600 rows of very uneven frequency, in which every distance is tied."""

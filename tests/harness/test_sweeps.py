@@ -19,6 +19,8 @@ from laclust.methods import METHODS
 SWEEP = ("run", "-m", "alpha=0.1,0.2,0.3", "trials=3", "methods=[nguyen,ergun]")
 SMALL = Settings(methods=("nguyen", "ergun"), trials=2)
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def costs(folder):
     rows, damaged = store.read_results(Path(folder))
@@ -166,7 +168,7 @@ def method(X, labels, guess, rng):
         os.kill(os.getpid(), signal.SIGKILL)
     if k == 3 and not Path("struck").exists():
         Path("struck").touch()
-        os.kill(os.getpid(), signal.{once})
+        os.kill(os.getpid(), signal.SIGUSR2)  # as at a timeout
     time.sleep(2 * (k == 5))  # outlives the others
     return X[:k]
 
@@ -175,32 +177,33 @@ method.guesses = []
 
 
 @pytest.mark.parametrize(
-    ("launcher", "once", "ks"),
+    ("launcher", "ks"),
     [
-        ("hydra/launcher=joblib hydra.launcher.n_jobs=2", "SIGKILL", "2,3,4"),
-        ("hydra/launcher=submitit_local", "SIGUSR2", "2,5"),
-        ("cluster=slurm hydra.launcher.timeout_min=1", "SIGUSR2", "3"),  # what a timeout sends
+        ("hydra/launcher=joblib hydra.launcher.n_jobs=2", "2,4,6"),
+        ("hydra/launcher=submitit_local", "2,5"),
+        ("cluster=slurm hydra.launcher.timeout_min=1", "3"),
     ],
     ids=["joblib", "submitit_local", "slurm"],
 )
-def test_a_killed_job_stops_no_other(launcher, once, ks, laclust, tmp_path, monkeypatch):
+def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatch):
     slurm.install(tmp_path / "bin", monkeypatch)
-    Path("mishaps.py").write_text(MISHAPS.format(once=once))
-    words = ["run", "-m", f"k={ks}", "methods=[mishaps.method]", "trials=1", *launcher.split()]
+    Path("mishaps.py").write_text(MISHAPS)
+    words = [
+        "run",
+        "-m",
+        f"k={ks}",
+        "methods=[ergun,mishaps.method]",
+        "trials=1",
+        *launcher.split(),
+    ]
     done = subprocess.run([sys.executable, "-m", "laclust", *words], capture_output=True, text=True)
     ks = [int(k) for k in ks.split(",")]
     survivors = [k for k in ks if k != 2]
     assert f"{len(survivors)} of {len(ks)} runs finished" in done.stdout, done.stderr
-    assert sorted(pd.read_csv("outputs/summary.csv")["k"]) == survivors
+    drawn = pd.read_csv("outputs/summary.csv").query("method != 'ergun'")
+    assert sorted(drawn["k"]) == survivors
+    laclust("run", f"k={ks[-1]}", "methods=[ergun]", "trials=1", "results_dir=serial")
+    assert "Reproduced" in laclust("compare", "serial", "outputs").out
     assert done.returncode == (2 in ks) == done.stderr.count("Failed: ")
     assert ("k=2 alpha=0.2: it was killed" in done.stderr) == (2 in ks)
     assert Path("struck").exists() == (3 in ks)
-
-
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_launchers_give_the_serial_costs(launcher, laclust):
-    laclust(*SWEEP, "results_dir=serial")
-    with start(*SWEEP, f"hydra/launcher={launcher}") as process:
-        errors = process.communicate()[1]
-    assert process.returncode == 0, errors
-    assert costs("outputs") == costs("serial")

@@ -1,11 +1,10 @@
 """Adding centres where they gain most, and removing those that are missed least."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from laclust.core.geometry.objectives import Objective
 from laclust.core.points import Points
+from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import spans
 from laclust.core.search.sample import draw_sample
 from laclust.core.ties import ROUGH, first_least_of_rough
@@ -29,37 +28,56 @@ def grow(
     mass = points.mass()
     if not len(centers):
         centers = points.read(draw(mass, rng.random(1)))
-    gaps = objective.assign(points, centers).distances
-    added = []
+    gaps, added = objective.assign(points, centers).distances, []
+    chances = gaps**objective.power * mass
     for _ in range(k - len(centers)):
-        drawn = draw(gaps**objective.power * mass, rng.random(2 + int(np.log(k))))
-        added.append(_best_addition(points, points.read(drawn), gaps, objective))
+        candidates = points.read(draw(chances, rng.random(2 + int(np.log(k)))))
+        center, rows, nearer = _best_addition(points, candidates, gaps, objective)
+        gaps[rows], chances[rows] = nearer, nearer**objective.power * mass[rows]
+        added.append(center)
     return np.vstack([centers, *added])
+
+
+@kernel
+def _lowered_costs(
+    table: np.ndarray, gaps: np.ndarray, mass: np.ndarray, power: int, won: np.ndarray
+) -> np.ndarray:
+    """The cost with each candidate added. `won` marks the points that it may take."""
+    costs = np.empty(len(table))
+    for c in range(len(table)):
+        total = 0.0
+        for i in range(len(gaps)):
+            gap = table[c, i] if table[c, i] < gaps[i] else gaps[i]
+            won[c, i] = table[c, i] < gaps[i] * (1 + ROUGH)
+            total += mass[i] * (gap * gap if power == 2 else gap)
+        costs[c] = total
+    return costs
 
 
 def _best_addition(
     points: Points, candidates: np.ndarray, gaps: np.ndarray, objective: Objective
-) -> np.ndarray:
-    """The candidate that lowers the cost most. `gaps`, the distances so far, are lowered to it.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The candidate that lowers the cost most, the rows that it may take, and their new `gaps`.
 
-    The next draw follows `gaps`, so they are measured exactly.
+    The next draw follows those, so they are measured exactly.
     """
-    power, rough = objective.power, np.zeros(len(candidates))
-    won = np.empty((len(candidates), len(points)), bool)
+    power, mass, rough, won = objective.power, points.mass(), np.zeros(len(candidates)), []
     for part in spans(len(points), _TABLE_ENTRIES // len(candidates)):
         table = objective.distances(points, np.arange(part.start, part.stop), candidates)
-        won[:, part] = table < gaps[part] * (1 + ROUGH)
-        rough += points.weigh(np.minimum(table, gaps[part], out=table) ** power, part).sum(axis=1)
+        won.append(np.empty(table.shape, bool))
+        rough += _lowered_costs(np.ascontiguousarray(table), gaps[part], mass[part], power, won[-1])
 
-    @lru_cache(maxsize=1)
-    def lowered(i: int) -> np.ndarray:
-        rows, result = np.flatnonzero(won[i]), gaps.copy()
-        result[rows] = np.minimum(gaps[rows], objective.distances_to(points, rows, candidates[i]))
-        return result
+    def lowered(i: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.flatnonzero(np.concatenate([part[i] for part in won]))
+        return rows, np.minimum(gaps[rows], objective.distances_to(points, rows, candidates[i]))
 
-    best = first_least_of_rough(rough, lambda i: np.sum(points.weigh(lowered(i) ** power)))
-    gaps[:] = lowered(best)
-    return candidates[best]
+    def exact(i: int) -> float:
+        (rows, nearer), after = lowered(i), gaps.copy()
+        after[rows] = nearer
+        return np.sum(points.weigh(after**power))
+
+    best = first_least_of_rough(rough, exact)
+    return candidates[best], *lowered(best)
 
 
 def grow_quickly(
