@@ -100,6 +100,13 @@ def test_labels_that_differ_in_form_or_space_are_one():
     assert found.labels[:6] == ["red oak"] * 4 + ["m²", "m2"]
 
 
+def test_word_vectors():
+    words = ["the", '"', ",", "#", "7", "it's"] * 4
+    text = "24 3\n" + "".join(f"{word} {i}.5 -1.25 {i % 5}.5 \n" for i, word in enumerate(words))
+    Path("y.txt").write_text("a\nb\n" * 12)
+    assert read(text, "--labels", "y.txt").X[:, 0].tolist() == [i + 0.5 for i in range(24)]
+
+
 def test_a_line_of_two_numbers_is_counts_only_if_they_are_right():
     body = "1.5 2\n3 4.5\n5 6\n"
     Path("y.txt").write_text("a\na\nb\n")

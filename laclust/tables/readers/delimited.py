@@ -84,7 +84,9 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
             others = [cell for cell in cells if not is_number(cell)]
             if delimiter == "\t":
                 mixed = any(all(map(is_number, cell.split())) for cell in others)
-            if delimiter != " " or not any(re.search("[,;|]", cell) for cell in others):
+            if delimiter != " " or not any(
+                re.search(r"\d.?[,;|]|[,;|].?\d", cell) for cell in others
+            ):
                 shares[delimiter] = 1 - len(others) / max(len(cells), 1)
     if shares.get("\t") and not mixed:  # cells between tabs may hold spaces
         shares.pop(" ", None)
@@ -97,6 +99,8 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     """Labels, ids and whatever else is not plainly a column of numbers stay text, as typed."""
     data, notices = to_utf8(path, data, options)
     delimiter = find_delimiter(path, data, options)
+    if delimiter == " " and data.find(b'\n"') >= 0:  # word vectors have a lone quote for a word
+        data = re.sub(rb'\n"([^"\s]*)(?= [^"\n]*(\n|\Z))', rb'\n"""\1"', data)
     try:
         table = _read(path, squeezed(data, " \t") if delimiter == " " else data, delimiter, options)
     except _Ragged as ragged:
