@@ -24,10 +24,11 @@ def outcomes(summary):
     return [verdict.outcome for verdict in judge(paper.Paper.select(summary))]
 
 
-def test_the_stored_results_redraw_to_the_stored_report(laclust):
+def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
     shutil.copytree(ROOT / "results" / "runs", "copy/runs")
     assert laclust("figures", "copy").err == ""
-    assert Path("copy/REPORT.md").read_bytes() == (ROOT / "results" / "REPORT.md").read_bytes()
+    for name in ("REPORT.md", "LEAGUE.md"):
+        assert Path("copy", name).read_bytes() == (ROOT / "results" / name).read_bytes()
     for folder in ("figures", "tables"):
         drawn, kept = (base / folder for base in (Path("copy"), ROOT / "results"))
         assert {p.name for p in drawn.iterdir()} == {p.name for p in kept.iterdir()}
@@ -91,8 +92,13 @@ def test_an_empty_folder(laclust):
 
 
 @pytest.mark.parametrize("name", ["algorithms", "results"])
-def test_notebooks_run_and_draw(name):
+def test_notebooks_run_and_are_stored_with_their_pictures(name):
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
+
+    def pictures():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    stored = pictures()
     nbclient.execute(notebook, cwd=ROOT / "notebooks", timeout=300)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert pictures() == stored > 0

@@ -23,6 +23,7 @@ from laclust.tables.table import Content, ReadOptions, Table
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _END = "\0"  # follows the last line; no text holds it, and an open quote swallows it
+_QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=( [-\d.e]++){2,}+ ?\r?\n)')  # as in word vectors
 _SNIFF_CELLS = 200
 _LONGEST_LINE = 1 << 24
 _MOST_DELIMITERS = 200_000
@@ -98,9 +99,9 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
 def read(path: Path, data: Content, options: ReadOptions) -> Table:
     """Labels, ids and whatever else is not plainly a column of numbers stay text, as typed."""
     data, notices = to_utf8(path, data, options)
+    if _QUOTE_AS_WORD.search(data):
+        data = _QUOTE_AS_WORD.sub(lambda word: b'\n"""%b"' % word[1], data)
     delimiter = find_delimiter(path, data, options)
-    if delimiter == " " and data.find(b'\n"') >= 0:  # word vectors have a lone quote for a word
-        data = re.sub(rb'\n"([^"\s]*)(?= [^"\n]*(\n|\Z))', rb'\n"""\1"', data)
     try:
         table = _read(path, squeezed(data, " \t") if delimiter == " " else data, delimiter, options)
     except _Ragged as ragged:
