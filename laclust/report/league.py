@@ -21,9 +21,9 @@ A run is one data set, objective, predictor and labelling; all methods get the s
 and seconds are geometric means over runs. The best cost is the least that any method reached on
 those points. A change is from `{BASELINE}` on the same labels, with a {CONFIDENCE:.0%} Student
 interval over the labellings; where that holds zero, it is a tie. The intervals are not corrected
-for their number, and speak of these data sets alone. A mean over data sets leans on those where methods
-differ most, so read it beside the counts of settings. Times are of single fits, with scoring and
-without compiling."""
+for their number, and speak of these data sets alone. A mean over data sets leans on those where
+methods differ most, so read it beside the counts of settings. Times are of single fits, with
+scoring and without compiling."""
 
 
 def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
