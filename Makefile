@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run paper test lint
+.PHONY: run paper test test-slow lint
 
 run: .venv/.installed
 	$(BIN)/python run.py dataset=mnist algo=kmeans $(ARGS)
@@ -11,7 +11,10 @@ paper: .venv/.installed
 	$(BIN)/python run.py -m experiment=paper $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(ARGS)
+
+test-slow: .venv/.installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 -m slow $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

@@ -35,6 +35,7 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_commands(page, laclust, tmp_path, monkeypatch):
     scripts = slurm.install(tmp_path / "bin", monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)

@@ -84,6 +84,12 @@ class Points:
         """The weights as an array, also where there are none."""
         return np.ones(len(self), np.float32) if self.weights is None else self.weights
 
+    def rough_mass(self) -> np.ndarray:
+        """`mass` to guide a search: float32 where that holds it, which spares a compilation."""
+        mass = self.mass()
+        fits = mass.dtype == np.float32 or (mass.min() > 1e-20 and mass.max() < 1e20)
+        return mass.astype(np.float32, copy=False) if fits else mass
+
     def weigh(self, values: np.ndarray, rows: Rows = _ALL) -> np.ndarray:
         """A value for each of `rows`, times that row's weight."""
         return values if self.weights is None else values * self.weights[rows]

@@ -110,6 +110,7 @@ def test_flags_that_print(laclust, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["laclust run", "python run.py"])
+@pytest.mark.slow
 def test_bash_completes(command, tmp_path):
     script = f"""eval "$({command} -sc install=bash)"
     COMP_LINE="{command} dataset=mn" COMP_CWORD=2 hydra_bash_completion

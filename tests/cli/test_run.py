@@ -38,6 +38,7 @@ def test_the_main_job(laclust):
 
 @pytest.mark.parametrize("algo", METHODS)
 @pytest.mark.parametrize("dataset", ["mnist", "cifar10", "phy", "mnist784", "blobs"])
+@pytest.mark.slow
 def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
     methods = [*METHODS[algo], "reference", "kmeans++", "sklearn_1", "nguyen+refine", "ergun+lloyd"]
     settings = f"dataset={dataset} algo={algo} methods=[{','.join(methods)}] trials=1 fraction=0.1"

@@ -35,6 +35,7 @@ def test_costs(row, real_data):
 
 
 @pytest.mark.parametrize("dataset", ["mnist", "phy", "cifar10"])
+@pytest.mark.slow
 def test_k_medoids_gives_scikit_learn_extras_partition(dataset, real_data):
     with threads(None):
         found = partition(as_points(real_data(dataset)), 10, "kmedoids")

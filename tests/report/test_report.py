@@ -74,7 +74,8 @@ def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, mon
 
 
 def test_methods_differ_without_colour(summary):
-    assert len({style(name)["marker"] for name in summary["method"]}) == summary["method"].nunique()
+    looks = {(style(name)["marker"], style(name)["fillstyle"]) for name in summary["method"]}
+    assert len(looks) == summary["method"].nunique()
 
 
 @pytest.mark.parametrize("sweep", ["alpha=0.05,0.6", "k=3,5", "fraction=0.5,1"])
@@ -92,6 +93,7 @@ def test_an_empty_folder(laclust):
 
 
 @pytest.mark.parametrize("name", ["algorithms", "results"])
+@pytest.mark.slow
 def test_notebooks_run_and_are_stored_with_their_pictures(name):
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
 

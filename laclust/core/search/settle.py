@@ -76,7 +76,7 @@ def _start(
     X, k, power = points.values, len(centers), objective.power
     length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
     near, own, lead = shortlists(points, centers, length, rng)
-    mass = pulls = points.mass()
+    mass = pulls = points.rough_mass()
     cost = sum(mass[s] @ own[s].astype(np.float64) ** power for s in row_spans(len(own), 1))
     mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
     if power == 1:

@@ -69,7 +69,7 @@ def _splits(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split each cluster towards a costly point. Returns them by gain, the gains and the halves."""
-    groups, mass = group_rows(now.labels, len(now.centers)), points.mass()
+    groups, mass = group_rows(now.labels, len(now.centers)), points.rough_mass()
     halves = np.repeat(now.centers[clusters, None], 2, axis=1)
     draws, kind = rng.random(len(clusters)), (objective.power, objective.norm, objective.spherical)
 
