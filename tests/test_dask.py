@@ -95,6 +95,20 @@ def test_a_few_far_points_get_their_centre_and_a_rare_label_its_name():
         assert np.sum(model.labels_ == model.labels_[7]) == 2 and len(model.classes_) == 5
 
 
+@pytest.mark.parametrize(
+    "weights", [np.arange(len(X)) < 7, np.where(np.arange(len(X)) == 5, 1e7, 1)]
+)
+def test_samples_follow_the_weights(weights):
+    model = LearningAugmentedKMeans(3, random_state=0)
+    in_memory = model.fit(X, None, weights).cost_
+    assert model.fit(da.from_array(X, 9000), None, weights).cost_ < 1.002 * in_memory
+
+
+def test_a_first_fit_needs_no_earlier_import_of_distributed():
+    code = "import dask.array as da, laclust; laclust.LearningAugmentedKMeans(2).fit(da.eye(3))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_a_data_frame_of_unknown_length():
     frame = pd.DataFrame(X, columns=list("abcde")).assign(label=np.array(list("pqrs"))[Y])
     lazy = dd.from_pandas(frame, 5)

@@ -10,9 +10,8 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask.base import get_scheduler
 
-from laclust.chunked.points import ChunkedPoints, compute
+from laclust.chunked.points import ChunkedPoints, active_client, compute
 from laclust.core.geometry.columns import gather_columns
 from laclust.core.geometry.means import directions
 from laclust.core.geometry.objectives import KMEANS
@@ -46,8 +45,7 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
 
 
 def _all_workers_see(folder: Path) -> bool:
-    client = getattr(get_scheduler(), "__self__", None)  # only a cluster's scheduler is a method
-    if client is None or not hasattr(client, "run"):
+    if (client := active_client()) is None:
         return True
     seen = client.run(folder.exists)
     return bool(seen) and all(seen.values())

@@ -55,10 +55,12 @@ def fit_chunks(
             if sets.shape[1] == k:  # nothing is left for a sample to decide
                 solution = objective.assign(points, sets[best])
                 return Outcome(solution, np.arange(k), found.guesses[0], 0, Seconds(0, 0, 0))
-        outcome = fit_sample(size / len(points), plan)
+        outcome = fit_sample(_blind_chances(points, size), plan)
         return outcome._replace(solution=objective.assign(points, outcome.solution.centers))
 
-    pilot = fit_sample(_PILOT * size / len(points), replace(plan, effort=_PILOT * plan.effort))
+    pilot = fit_sample(
+        _blind_chances(points, _PILOT * size), replace(plan, effort=_PILOT * plan.effort)
+    )
     first = objective.assign(points, pilot.solution.centers)
     report("Refining", 0.4, first.cost)
     chances, cost = (
@@ -73,6 +75,13 @@ def fit_chunks(
         outcome, solution = pilot, _lloyd(points, pilot.solution.centers, plan)
     report("Done", 1.0, solution.cost)
     return outcome._replace(solution=solution)
+
+
+def _blind_chances(points: Points, size: float) -> Any:
+    """Before any cost is known: half of a sample is spread evenly, and half follows the weights."""
+    if (weights := points.weights) is None:
+        return size / len(points)
+    return size / 2 * (1 / np.count_nonzero(weights) + weights / weights.sum())
 
 
 def _with_every_label(chances: np.ndarray, points: Points, labels: np.ndarray | None) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import dask
 import dask.array as da
 import numpy as np
+from dask.base import get_scheduler
 
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
@@ -26,6 +27,8 @@ class ChunkedPoints(Points):
     @staticmethod
     def of(values: Any, weights: np.ndarray | None = None) -> "ChunkedPoints":
         """Points from a Dask array or data frame. Values are checked whenever they are read."""
+        if not all(isinstance(kind, np.dtype) for kind in np.ravel(getattr(values, "dtypes", []))):
+            values = values.astype(np.float64)  # nullable columns
         X = values.to_dask_array() if hasattr(values, "to_dask_array") else da.asarray(values)
         if X.ndim != 2 or not X.shape[1]:
             raise ValueError(f"X must have rows and columns, but has shape {X.shape}. Reshape it.")
@@ -33,7 +36,7 @@ class ChunkedPoints(Points):
             raise TypeError(
                 "Sparse chunks are not supported: Dask input stays dense. Convert them."
             )
-        X = X.astype(np.float64) if X.dtype == object else X  # as nullable columns give
+        X = X.astype(np.float64) if X.dtype == object else X  # columns of mixed types
         if np.isnan(X.shape).any():
             X = X.copy().compute_chunk_sizes()
         if not (filled := np.flatnonzero(X.chunks[0]).tolist()):
@@ -76,9 +79,16 @@ class ChunkedPoints(Points):
         return replace(self, spherical=True)
 
 
+def active_client() -> Any:
+    """The client of the cluster that tasks go to, or None if they stay on this machine."""
+    client = getattr(get_scheduler(), "__self__", None)  # only a cluster's scheduler is a method
+    return client if hasattr(client, "run") else None
+
+
 def compute(tasks: list[Any]) -> list[Any]:
     """The tasks' results. Labels and weights travel in the graph, which outlives any worker."""
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+    quiet = {"distributed.admin.large-graph-warning-threshold": "1 TB"} if active_client() else {}
+    with dask.config.set(quiet):
         return list(dask.compute(*tasks))
 
 
