@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from laclust.base import Estimator
 from laclust.cautions import empty_clusters, overrun_labels
-from laclust.chunked import computed
+from laclust.chunked import computed, is_chunked
 from laclust.core.geometry.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
@@ -207,7 +207,7 @@ class _LearningAugmented(
 
 
 def _fitter(points: Points) -> Callable[..., Outcome]:
-    if points.in_memory:
+    if not is_chunked(points.values):
         return fit_centers
     from laclust.chunked.fitting import fit_chunks
 

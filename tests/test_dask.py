@@ -48,6 +48,17 @@ def test_algorithm_1_gives_the_centres_of_memory(metric, chunks, weights, monkey
     assert (b.cost_, b.alpha_) == pytest.approx((a.cost_, a.alpha_), rel=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_guesses_that_float32_cannot_tell_apart(seed, monkeypatch):
+    sets = X[:4] + 1e-8 * np.random.default_rng(seed).normal(size=(15, 4, 5))
+    monkeypatch.setattr("laclust.chunked.fitting.algorithm_1", lambda *_: sets)
+    monkeypatch.setattr("laclust.core.search.scoring._balls_prune_well", lambda *_: False)
+    model = LearningAugmentedKMeans(refine=False).fit(counted(reads := []), Y)
+    exact = [cdist(X, centers, "sqeuclidean").min(axis=1).sum() for centers in sets]
+    np.testing.assert_array_equal(model.cluster_centers_, sets[np.argmin(exact)])
+    assert model.cost_ == pytest.approx(min(exact), rel=1e-13) and len(reads) <= 5 * 3
+
+
 @pytest.mark.parametrize(
     ("model", "metric", "power"),
     [

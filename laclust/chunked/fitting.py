@@ -12,7 +12,7 @@ from laclust.core.geometry.means import directions, update_means
 from laclust.core.geometry.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.search.sample import sample_chances
-from laclust.core.search.scoring import each_cost
+from laclust.core.search.scoring import cost_bounds, not_ruled_out
 from laclust.core.ties import first_least
 from laclust.fitting import Outcome, Plan, Report, Seconds, fit_centers
 from laclust.methods import nguyen
@@ -47,14 +47,14 @@ def fit_chunks(
     report("Starting", 0.0, None)
     if not plan.follow_up:
         if labels is not None and plan.init is None and plan.method.propose is nguyen.kmeans:
-            sets = algorithm_1(points, labels, np.array(plan.method.guesses))
-            costs = np.sum(points.each(partial(each_cost, sets=sets, objective=objective)), axis=0)
-            best = first_least(costs)
-            found = Method(lambda *_: sets[[best]], (plan.method.guesses[best],), general=True)
-            plan = replace(plan, method=found)
+            guesses = plan.method.guesses
+            sets = algorithm_1(points, labels, np.array(guesses))
+            running = _contenders(points, sets, objective)
             if sets.shape[1] == k:  # nothing is left for a sample to decide
-                solution = objective.assign(points, sets[best])
-                return Outcome(solution, np.arange(k), found.guesses[0], 0, Seconds(0, 0, 0))
+                best, solution = _cheapest(points, sets, running, objective)
+                return Outcome(solution, np.arange(k), guesses[best], 0, Seconds(0, 0, 0))
+            found = Method(lambda *_: sets[running[:1]], (guesses[running[0]],), general=True)
+            plan = replace(plan, method=found)
         outcome = fit_sample(_blind_chances(points, size), plan)
         return outcome._replace(solution=objective.assign(points, outcome.solution.centers))
 
@@ -75,6 +75,32 @@ def fit_chunks(
         outcome, solution = pilot, _lloyd(points, pilot.solution.centers, plan)
     report("Done", 1.0, solution.cost)
     return outcome._replace(solution=solution)
+
+
+def _contenders(points: ChunkedPoints, sets: np.ndarray, objective: Objective) -> np.ndarray:
+    """The numbers of the sets that one quick pass leaves in the running, the likeliest first."""
+    bounds = np.sum(points.each(partial(cost_bounds, sets=sets, objective=objective)), axis=0)
+    running = not_ruled_out(bounds)
+    return np.roll(running, -np.argmin(bounds[:, running].sum(axis=0)))
+
+
+def _cheapest(
+    points: ChunkedPoints, sets: np.ndarray, running: np.ndarray, objective: Objective
+) -> tuple[int, Solution]:
+    """What `choose` gives. It takes one pass, or two if the first in the running loses."""
+    parts = points.each(partial(_assign_and_score, sets=sets[running], objective=objective))
+    exact = np.full(len(sets), np.inf)
+    exact[running] = sum(part[1] for part in parts)
+    if (best := first_least(exact)) == running[0]:
+        return best, Solution.joined([part[0] for part in parts], sets[best].copy())
+    del parts
+    return best, objective.assign(points, sets[best].copy())
+
+
+def _assign_and_score(points: Points, sets: np.ndarray, objective: Objective) -> tuple[Any, ...]:
+    found = objective.assign_part(points, sets[0])
+    others = [objective.assign_part(points, centers).cost for centers in sets[1:]]
+    return found, np.array([found.cost, *others])
 
 
 def _blind_chances(points: Points, size: float) -> Any:
@@ -113,7 +139,7 @@ def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
 
 
 def _assign_and_sum(points: Points, centers: np.ndarray, objective: Objective) -> tuple[Any, ...]:
-    found = objective.assign_apart(points, centers)
+    found = objective.assign_part(points, centers)
     nobody = np.full_like(found.labels, -1)
     means, totals = update_means(points.values, points.mass(), found.labels, nobody, centers)
     return found, (means - centers) * totals[:, None], totals[:, None]

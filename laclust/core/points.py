@@ -34,7 +34,6 @@ class Points:
     values: Stored
     weights: np.ndarray | None = None  # None: every point counts once
     sparse: ClassVar[bool] = False
-    in_memory: ClassVar[bool] = True  # or else only `each` reaches the kernels
 
     @staticmethod
     def of(values: np.ndarray, weights: np.ndarray | None = None) -> "Points":

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from laclust.core.geometry.columns import Runs, scan_sorted_columns, scan_weighted_columns
+from laclust.core.geometry.columns import scan_sorted_columns
+from laclust.core.geometry.runs import Runs, scan_weighted_columns
 from laclust.core.geometry.windows import kept_count, tightest_window_means, weighted_window_means
 from laclust.core.ties import first_least
 from laclust.methods.anchors import nearest_masks, trimmed_centers

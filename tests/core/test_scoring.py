@@ -1,5 +1,7 @@
 """The shortcuts in assignment, scoring and Lloyd's iteration against measuring everything."""
 
+from dataclasses import replace
+
 import numpy as np
 import plain
 import pytest
@@ -40,6 +42,17 @@ def test_sets_that_float32_cannot_tell_apart(objective):
     sets = X[:4] + 1e-8 * np.random.default_rng(0).normal(size=(15, 4, 20))
     expected = np.argmin([plain.cost(X, centers, objective) for centers in sets])
     assert scoring.choose(as_points(X), sets, objective)[0] == expected
+
+
+@pytest.mark.parametrize("objective", [KMEANS, KMEDIANS])
+@pytest.mark.parametrize("name", plain.HARD)
+def test_quick_bounds_hold_the_weighted_costs(name, objective, monkeypatch):
+    monkeypatch.setattr(scoring, "_balls_prune_well", lambda *_: False)
+    X, rng = plain.HARD[name][0], np.random.default_rng(0)
+    sets, weights = rng.choice(X, (5, 3)).astype(np.float64), rng.lognormal(0, 3, len(X))
+    exact = [weights @ plain.losses(X, centers, objective).min(axis=1) for centers in sets]
+    low, high = scoring.cost_bounds(replace(as_points(X), weights=weights), sets, objective)
+    assert np.all(low <= exact) and np.all(exact <= high)
 
 
 @each_objective

@@ -158,3 +158,6 @@ class EuclideanSearch:
         runner_up = np.empty(len(rows), np.float32)
         _nearest(self.X, rows, *self._frame, (labels, squared, runner_up))
         return labels, np.sqrt(squared, out=squared), np.sqrt(runner_up, out=runner_up)
+
+
+search = EuclideanSearch

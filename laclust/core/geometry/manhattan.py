@@ -1,8 +1,11 @@
 """Manhattan distances and the coordinate-wise median that minimises their sum."""
 
+from functools import partial
+
 import numpy as np
 
 from laclust.core.geometry.columns import column_spans, gather_columns
+from laclust.core.geometry.exhaustive import ExhaustiveSearch
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
 
@@ -25,6 +28,17 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
     out = np.empty((len(centers), len(rows)))
     pmap(lambda s: _distances(X, rows[s], centers, out, s.start), row_spans(len(rows), X.shape[1]))
     return out
+
+
+def distances_to(X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+    """The distance from each of X[rows] to one centre."""
+    return distances(X, rows, center[None])[0]
+
+
+def search(X: np.ndarray, sets: np.ndarray) -> ExhaustiveSearch:
+    """Nearest centres in sets of shape (n_sets, k, d)."""
+    measures = [partial(distances, X, centers=centers) for centers in sets]
+    return ExhaustiveSearch(measures, sets.shape[1])
 
 
 @kernel

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from laclust.core.geometry import euclidean, manhattan, sparse
-from laclust.core.geometry.exhaustive import ExhaustiveSearch
 from laclust.core.geometry.means import directions, subset_means, update_means
 from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.geometry.weiszfeld import subset_medians
@@ -37,9 +37,11 @@ class Solution(NamedTuple):
         _, labels, distances, costs, contested = zip(*parts, strict=True)
         starts = np.cumsum([0, *map(len, labels[:-1])])
         rows = np.concatenate([rows + start for rows, start in zip(contested, starts, strict=True)])
-        return Solution(
-            centers, np.concatenate(labels), np.concatenate(distances), sum(costs), rows
-        )
+        return Solution(centers, _end_to_end(labels), _end_to_end(distances), sum(costs), rows)
+
+
+def _end_to_end(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 class Objective(ABC):
@@ -52,32 +54,31 @@ class Objective(ABC):
     spherical = False  # whether points and centres have length 1
     factor = 1.0  # of the sum
 
+    def _geometry(self, points: Points) -> ModuleType:
+        """The module whose `search`, `distances` and `distances_to` measure these points."""
+        return sparse if points.sparse else euclidean
+
     def search(self, points: Points, sets: np.ndarray) -> Search:
         """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
-        if points.sparse:
-            measures = [sparse.Distances(points.values, centers) for centers in sets]
-            return ExhaustiveSearch(measures, sets.shape[1])
-        return euclidean.EuclideanSearch(points.values, sets)
+        return self._geometry(points).search(points.values, sets)
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
-        if points.sparse:
-            return sparse.Distances(points.values, centers)(rows)
-        return euclidean.distances(points.values, rows, centers)
+        return self._geometry(points).distances(points.values, rows, centers)
 
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
         """The exact distance from each of `rows` to one centre."""
-        if points.sparse:
-            return self.distances(points, rows, center[None])[0]
-        return euclidean.distances_to(points.values, rows, np.ascontiguousarray(center))
+        center = np.ascontiguousarray(center)
+        return self._geometry(points).distances_to(points.values, rows, center)
 
     def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
         """Every point's exact distance to every centre, as users know it."""
+        return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
+
+    def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
         from scipy.spatial.distance import cdist
 
-        if not points.in_memory:
-            return np.concatenate(points.each(partial(self.table, centers=centers)))
-        if points.sparse:
+        if points.sparse:  # their `distances` are exact
             return self.reported(self.distances(points, np.arange(len(points)), centers).T)
         out = np.empty((len(points), len(centers)))
         points.map(lambda s: cdist(points.read(s), centers, self.metric, out=out[s]), 0)
@@ -130,10 +131,11 @@ class Objective(ABC):
 
     def assign(self, points: Points, centers: np.ndarray) -> Solution:
         """Send every point to its nearest centre."""
-        if not points.in_memory:
-            return Solution.joined(
-                points.each(partial(self.assign_apart, centers=centers)), centers
-            )
+        return Solution.joined(points.each(partial(self.assign_part, centers=centers)), centers)
+
+    def assign_part(self, points: Points, centers: np.ndarray) -> Solution:
+        """`assign` for a part that lies in one memory, which need not send the centres back."""
+        centers = np.require(centers, requirements="W")  # or the kernels would compile again
         search = self.search(points, centers[None])
         labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
 
@@ -145,11 +147,7 @@ class Objective(ABC):
 
         costs, contested = zip(*points.map(run, len(centers)), strict=True)
         cost = self.factor * float(sum(costs))
-        return Solution(centers, labels, distances, cost, np.concatenate(contested))
-
-    def assign_apart(self, points: Points, centers: np.ndarray) -> Solution:
-        """`assign` in another process, which need not send the centres back."""
-        return self.assign(points, np.array(centers))._replace(centers=np.empty(0))
+        return Solution(np.empty(0), labels, distances, cost, np.concatenate(contested))
 
     def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
         """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
@@ -219,15 +217,8 @@ class _KMedians(Objective):
 class _ManhattanKMedians(Objective):
     algo, power, metric, norm = "kmedians", 1, "cityblock", 1
 
-    def search(self, points: Points, sets: np.ndarray) -> Search:
-        measures = [partial(self.distances, points, centers=centers) for centers in sets]
-        return ExhaustiveSearch(measures, sets.shape[1])
-
-    def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-        return manhattan.distances(points.values, rows, centers)
-
-    def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-        return self.distances(points, rows, center[None])[0]
+    def _geometry(self, points: Points) -> ModuleType:
+        return manhattan
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return manhattan.coordinate_medians(points.values, rows, weights)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from laclust.core.geometry.exhaustive import ExhaustiveSearch
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
@@ -105,3 +106,18 @@ class Distances:
             row_spans(len(rows), row_width(self.X) * (1 + out.shape[1] // 4)),
         )
         return out.T
+
+
+def distances(X: SparseRows, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """Exact, in the shape (len(centers), len(rows))."""
+    return Distances(X, centers)(rows)
+
+
+def distances_to(X: SparseRows, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+    """The distance from each of these rows to one centre."""
+    return distances(X, rows, center[None])[0]
+
+
+def search(X: SparseRows, sets: np.ndarray) -> ExhaustiveSearch:
+    """Nearest centres in sets of shape (n_sets, k, d)."""
+    return ExhaustiveSearch([Distances(X, centers) for centers in sets], sets.shape[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.geometry.columns import Runs
+from laclust.core.geometry.runs import Runs
 from laclust.core.running.jit import strict_kernel
 from laclust.core.ties import TIE
 

@@ -28,7 +28,9 @@ _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a flo
 
 
 @kernel
-def _cost_bounds(X: np.ndarray, rows: np.ndarray, frame: Frame, k: int, power: int) -> np.ndarray:
+def _cost_bounds(
+    X: np.ndarray, rows: np.ndarray, weights: np.ndarray | None, frame: Frame, k: int, power: int
+) -> np.ndarray:
     """Lower and upper bounds, shape (2, n_sets), on the cost of each run of k centres."""
     origin, centers, center_norms, step = frame
     n_sets = len(centers) // k
@@ -55,25 +57,24 @@ def _cost_bounds(X: np.ndarray, rows: np.ndarray, frame: Frame, k: int, power: i
                     slack = error * (np.float32(3) * norms[i] + np.float32(2) * squared)
                     slack += np.float32(FLOAT32_TINY)
                     low, high = max(squared - slack, np.float32(0)), squared + slack
-                    low_sum += np.float64(low if power == 2 else np.sqrt(low))
-                    high_sum += np.float64(high if power == 2 else np.sqrt(high))
+                    weight = 1.0 if weights is None else weights[rows[start + i]]
+                    low_sum += weight * np.float64(low if power == 2 else np.sqrt(low))
+                    high_sum += weight * np.float64(high if power == 2 else np.sqrt(high))
                 bounds[0, g] += low_sum
                 bounds[1, g] += high_sum
     return bounds
 
 
-def _shortlist(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
-    """The sets that float32 arithmetic cannot rule out."""
+def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     n_sets, k, d = sets.shape
-    origin = pivot(sets[n_sets // 2], points.values)
-    frame = centred(sets.reshape(-1, d), origin, _BLOCK)
+    X, weights = points.values, points.weights
+    frame = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), _BLOCK)
     parts = points.map(
-        lambda s: _cost_bounds(points.values, np.arange(s.start, s.stop), frame, k, power), k
+        lambda s: _cost_bounds(X, np.arange(s.start, s.stop), weights, frame, k, power), k
     )
-    low, high = np.sum(parts, axis=0)
-    if not (np.isfinite(high).all() and frame.norms.max() < 1e36):  # float32 overflowed
-        return np.arange(n_sets)
-    return np.flatnonzero(low <= high.min())
+    bounds = np.sum(parts, axis=0)
+    overflowed = not (np.isfinite(bounds[1]).all() and frame.norms.max() < 1e36)
+    return np.repeat([[0], [np.inf]], n_sets, axis=1) if overflowed else bounds
 
 
 def _balls_prune_well(points: Points, sets: np.ndarray, objective: Objective) -> bool:
@@ -96,11 +97,16 @@ def costs(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
     return np.sum(points.map(run, sets.shape[1] + 4 * len(sets)), axis=0)
 
 
-def each_cost(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
-    """`costs`, by the quicker way."""
+def cost_bounds(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
+    """Quick bounds on dense points' `costs`, of shape (2, n_sets). Those of parts add up."""
     if _balls_prune_well(points, sets, objective):
-        return costs(points, sets, objective)
-    return np.concatenate([costs(points, centers[None], objective) for centers in sets])
+        return np.tile(costs(points, sets, objective), (2, 1))
+    return _rough_bounds(points, sets, objective.power)
+
+
+def not_ruled_out(bounds: np.ndarray) -> np.ndarray:
+    """The sets that may be the cheapest, or tie with it."""
+    return np.flatnonzero(bounds[0] <= bounds[1].min() * (1 + TIE))
 
 
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
@@ -117,8 +123,8 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
             running = running[running != leader]
             running = running[not_dearer(points, sets[running], known, objective)]
             return _cheapest(points, sets, running, objective, (leader, known))
-        elif points.weights is None:
-            running = running[_shortlist(points, rivals, objective.power)]
+        else:
+            running = running[not_ruled_out(_rough_bounds(points, rivals, objective.power))]
     return _cheapest(points, sets, running, objective)
 
 
