@@ -4,8 +4,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import spans
 from laclust.core.ties import TIE
+
+
+@kernel
+def _nearest(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per column: the first row that ties with the least, that least, and the others' least."""
+    k, n = table.shape
+    labels, least, runner_up = np.empty(n, np.int32), np.empty(n), np.empty(n)
+    for i in range(n):
+        first, second, label = np.inf, np.inf, 0
+        for c in range(k):
+            first, second = min(first, table[c, i]), min(second, max(first, table[c, i]))
+        for c in range(k - 1, -1, -1):
+            label = c if table[c, i] <= first * (1 + TIE) else label
+        labels[i], least[i] = label, first
+        runner_up[i] = second if table[label, i] == first else first
+    return labels, least, runner_up
 
 
 class ExhaustiveSearch:
@@ -20,9 +37,8 @@ class ExhaustiveSearch:
         for span in spans(len(rows), (1 << 18) // self.k):
             for g, measure in enumerate(self.measures):
                 table = measure(rows[span])
-                least[g, span] = table.min(axis=0)
+                found = _nearest(table)
+                least[g, span] = found[1]
                 if g == 0:
-                    labels[span] = np.argmax(table <= least[g, span] * (1 + TIE), axis=0)
-                    table[labels[span], np.arange(table.shape[1])] = np.inf
-                    runner_up[span] = table.min(axis=0)
+                    labels[span], _, runner_up[span] = found
         return labels, least, runner_up

@@ -10,6 +10,7 @@ from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
 
 _CANCELLED = 1e-3  # a squared distance below this share of the squared lengths has lost digits
+_ENTRY_PRICE = 10  # finding a non-zero's column, in entries of a dense matrix
 
 
 @kernel
@@ -48,17 +49,22 @@ class _Centers(NamedTuple):
 @kernel
 def _by_column(centers: np.ndarray) -> _Centers:
     k, d = centers.shape
-    lengths, places, count = np.zeros(k), np.zeros(d, np.int32), 0
+    lengths, sizes, places, count = np.empty(k), np.zeros(d), np.empty(d, np.int32), 0
     for c in range(k):
+        length = 0.0
         for j in range(d):
-            lengths[c] += centers[c, j] * centers[c, j]
-            places[j] |= centers[c, j] != 0
+            length += centers[c, j] * centers[c, j]
+            sizes[j] += abs(centers[c, j])
+        lengths[c] = length
     for j in range(d):
-        places[j], count = (count, count + 1) if places[j] else (-1, count)
+        places[j] = count if sizes[j] else -1
+        count += sizes[j] != 0
     columns = np.empty((count, k))
     for j in range(d):
-        for c in range(k if places[j] >= 0 else 0):
-            columns[np.uintp(places[j]), c] = centers[c, j]
+        if places[j] >= 0:
+            column = columns[places[j]]
+            for c in range(k):
+                column[c] = centers[c, j]
     return _Centers(centers, lengths, places, columns)
 
 
@@ -103,7 +109,7 @@ class Distances:
         out = np.empty((len(rows), len(self.centers.lengths)))
         pmap(
             lambda s: _distances(self.X, rows[s], self.centers, out[s]),
-            row_spans(len(rows), row_width(self.X) * (1 + out.shape[1] // 4)),
+            row_spans(len(rows), row_width(self.X) * (_ENTRY_PRICE + out.shape[1] // 4)),
         )
         return out.T
 

@@ -17,7 +17,7 @@ from laclust.core.running.blocks import (
     pivot,
 )
 from laclust.core.running.jit import kernel
-from laclust.core.running.parallel import map_clusters
+from laclust.core.running.parallel import map_clusters, pmap
 from laclust.core.running.products import products
 from laclust.core.search.race import is_worth_racing, likeliest, not_dearer
 from laclust.core.ties import TIE, first_least
@@ -113,9 +113,12 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
     running = np.flatnonzero(np.logical_not(repeats))
-    if len(running) > 1 and not points.sparse:
+    if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
-        if objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
+        if points.sparse:  # a search holds a copy of its sets, so each gets its own
+            each = pmap(lambda centers: costs(points, centers[None], objective), list(rivals))
+            running = running[[first_least(np.concatenate(each))]]
+        elif objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
             running = running[[first_least(costs(points, rivals, objective))]]
         elif is_worth_racing(points, sets.shape[1]):
             leader = int(running[likeliest(points, rivals, objective)])
