@@ -21,6 +21,7 @@ from laclust.methods.base import Method
 # A centre drawn from n points costs a share 1 / n too much.
 _ROWS_PER_CLUSTER, _FEWEST_ROWS, _FEWEST_PER_CLUSTER = 2000, 20_000, 20
 _SAMPLE_BYTES = 512 << 20
+_QUICK_ENTRIES = 8e6  # so many take little time, and tell close minima apart
 _PILOT = 0.25  # the share of a sample's size, and of the effort, that finding costly points takes
 _WORTH_A_PASS = 1e-4  # the share of the cost that a Lloyd step must be sure to gain
 _MOST_STEPS = 8
@@ -31,13 +32,13 @@ def fit_chunks(
 ) -> Outcome:
     """What `fit_centers` does for points in memory."""
     objective, k, rng = plan.objective, plan.k or 1, np.random.default_rng([plan.seed, 0, 2])
-    room = _SAMPLE_BYTES / (points.dim * points.values.itemsize)
-    size = max(min(max(_ROWS_PER_CLUSTER * k, _FEWEST_ROWS), room), _FEWEST_PER_CLUSTER * k)
+    size = _sample_size(points, k)
 
     def fit_sample(chances: Any, plan: Plan) -> Outcome:
         chances = _with_every_label(np.broadcast_to(chances, len(points)), points, labels)
         rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
-        sample = points.subset(rows, points.weigh(1 / chances[rows], rows))
+        weights = points.weigh(1 / chances[rows], rows)
+        sample = points.subset(rows, weights if np.ptp(weights) else None)  # which is quicker
         return fit_centers(sample, None if labels is None else labels[rows], plan)
 
     if len(points) <= size:  # the sample would be all of it
@@ -53,8 +54,7 @@ def fit_chunks(
             if sets.shape[1] == k:  # nothing is left for a sample to decide
                 best, solution = _cheapest(points, sets, running, objective)
                 return Outcome(solution, np.arange(k), guesses[best], 0, Seconds(0, 0, 0))
-            found = Method(lambda *_: sets[running[:1]], (guesses[running[0]],), general=True)
-            plan = replace(plan, method=found)
+            plan = _proposing(plan, sets[running[0]], guesses[running[0]])
         outcome = fit_sample(_blind_chances(points, size), plan)
         return outcome._replace(solution=objective.assign(points, outcome.solution.centers))
 
@@ -68,13 +68,25 @@ def fit_chunks(
         first.cost,
     )
     del first
-    outcome = fit_sample(chances, plan)
+    outcome = fit_sample(chances, _proposing(plan, pilot.solution.centers, pilot.guess))
     del chances
     solution = _lloyd(points, outcome.solution.centers, plan)
     if cost < solution.cost:
         outcome, solution = pilot, _lloyd(points, pilot.solution.centers, plan)
     report("Done", 1.0, solution.cost)
     return outcome._replace(solution=solution)
+
+
+def _sample_size(points: Points, k: int) -> float:
+    quick = min(_QUICK_ENTRIES / max(points.dim, 32), len(points) / 4)
+    room = _SAMPLE_BYTES / (points.dim * points.values.itemsize)
+    return max(min(max(_ROWS_PER_CLUSTER * k, _FEWEST_ROWS, quick), room), _FEWEST_PER_CLUSTER * k)
+
+
+def _proposing(plan: Plan, centers: np.ndarray, guess: float | None) -> Plan:
+    """The plan with a method that proposes these centres, if it is asked."""
+    guesses = () if guess is None else (guess,)
+    return replace(plan, method=Method(lambda *_: centers[None].copy(), guesses, general=True))
 
 
 def _contenders(points: ChunkedPoints, sets: np.ndarray, objective: Objective) -> np.ndarray:
