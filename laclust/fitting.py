@@ -137,10 +137,10 @@ def _propose(points: Points, labels: np.ndarray, plan: Plan) -> np.ndarray:
     objective = KMEANS if plan.objective.spherical else plan.objective  # then onto the sphere
     task = Task(points, groups, objective, plan.seed, plan.n_rounds, plan.delta)
     sets = plan.method.propose(task, np.array(plan.method.guesses))
-    if plan.objective.spherical:
-        means = np.array([plan.objective.center(points, rows) for rows in groups])
-        for centers in sets:
-            centers[:] = directions(centers, means)
+    for centers in sets if plan.objective.spherical else ():
+        centers[:] = directions(centers, np.zeros(1))
+        for label in np.flatnonzero(~centers.any(axis=1)):  # trimming left it no direction
+            centers[label] = plan.objective.center(points, groups[label])
     return sets
 
 

@@ -1,9 +1,11 @@
 """Dask input is fitted where its chunks are, in a counted number of passes."""
 
+import os
 import shutil
 import subprocess
 import sys
 import tracemalloc
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +67,7 @@ def test_guesses_that_float32_cannot_tell_apart(seed, monkeypatch):
         (LearningAugmentedKMeans(), "euclidean", 2),
         (LearningAugmentedKMeans(6), "euclidean", 2),
         (LearningAugmentedKMeans(metric="cosine"), "cosine", 1),
+        (LearningAugmentedKMeans(5, metric="cosine"), "cosine", 1),
         (LearningAugmentedKMeans(method="ergun"), "euclidean", 2),
         (LearningAugmentedKMedians(), "euclidean", 1),
     ],
@@ -156,6 +159,24 @@ def test_a_bad_value_is_named_by_its_row(refine):
     bad[31_000, 3] = np.nan
     with pytest.raises(ValueError, match="NaN at row 31000, column 3"):
         LearningAugmentedKMeans(refine=refine).fit(da.from_array(bad, 9000), Y)
+
+
+def test_a_failed_fit_keeps_its_error_and_leaves_no_files(tmp_path, monkeypatch):
+    def rmdir(*args, **options):  # as if a task that is still running wrote its file just then
+        with suppress(FileNotFoundError):
+            folders[0].joinpath("late").touch()
+        real(*args, **options)
+
+    def fail(points, path, dtype):
+        folders.append(path.parent)
+        raise ValueError("the cause")
+
+    folders, real, scratch = [], os.rmdir, tmp_path / "not made yet"
+    monkeypatch.setattr("laclust.chunked.columns._write", fail)
+    monkeypatch.setattr(os, "rmdir", rmdir)
+    with dask.config.set(temporary_directory=scratch), pytest.raises(ValueError, match="cause"):
+        LearningAugmentedKMeans(refine=False).fit(da.from_array(X, 9000), Y)
+    assert folders[0].is_relative_to(scratch) and not list(scratch.iterdir())
 
 
 def test_label_repair_says_that_it_gathers():

@@ -2,6 +2,8 @@
 
 import tempfile
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -30,10 +32,10 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     bands = spans(points.dim, _BAND_BYTES // (len(points) * dtype.itemsize))
     groups = dask.delayed(_groups)(labels.astype(np.min_scalar_type(-labels.max() - 1)))
     weights = dask.delayed(points.weights, traverse=False)
-    with tempfile.TemporaryDirectory(dir=dask.config.get("temporary-directory", None)) as folder:
+    with _scratch() as folder:
         plain = replace(points, weights=None)
-        if _all_workers_see(Path(folder)):
-            columns = _through_files(plain, bands, dtype, Path(folder))
+        if _all_workers_see(folder):
+            columns = _through_files(plain, bands, dtype, folder)
         else:
             columns = _through_the_workers(plain, bands, dtype)
         with_mean = np.append(guesses, 0.0)
@@ -42,6 +44,19 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     if points.spherical:
         return directions(sets[:-1], directions(sets[-1], np.eye(1, points.dim)))
     return sets[:-1]
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A folder that is moved before it is removed, since tasks may outlive a fit that fails."""
+    if parent := dask.config.get("temporary-directory", None):
+        Path(parent).mkdir(parents=True, exist_ok=True)  # as Dask's workers do
+    with tempfile.TemporaryDirectory(dir=parent or None, ignore_cleanup_errors=True) as name:
+        (folder := Path(name, "columns")).mkdir()
+        try:
+            yield folder
+        finally:
+            folder.rename(Path(name, "done"))
 
 
 def _all_workers_see(folder: Path) -> bool:

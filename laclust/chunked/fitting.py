@@ -21,7 +21,7 @@ from laclust.methods.base import Method
 # A centre drawn from n points costs a share 1 / n too much.
 _ROWS_PER_CLUSTER, _FEWEST_ROWS, _FEWEST_PER_CLUSTER = 2000, 20_000, 20
 _SAMPLE_BYTES = 512 << 20
-_QUICK_ENTRIES = 8e6  # so many take little time, and tell close minima apart
+_QUICK_BYTES = 16 << 20  # so much takes little time to fit, and tells close minima apart
 _PILOT = 0.25  # the share of a sample's size, and of the effort, that finding costly points takes
 _WORTH_A_PASS = 1e-4  # the share of the cost that a Lloyd step must be sure to gain
 _MOST_STEPS = 8
@@ -78,8 +78,8 @@ def fit_chunks(
 
 
 def _sample_size(points: Points, k: int) -> float:
-    quick = min(_QUICK_ENTRIES / max(points.dim, 32), len(points) / 4)
-    room = _SAMPLE_BYTES / (points.dim * points.values.itemsize)
+    row = max(points.dim * points.values.itemsize, 64)
+    quick, room = min(_QUICK_BYTES / row, len(points) / 4), _SAMPLE_BYTES / row
     return max(min(max(_ROWS_PER_CLUSTER * k, _FEWEST_ROWS, quick), room), _FEWEST_PER_CLUSTER * k)
 
 
