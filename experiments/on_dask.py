@@ -19,7 +19,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
-from common import scrambled, seconds, show, show_machine
+from common import blobs, scrambled, seconds, show, show_machine
 from distributed import Client, LocalCluster
 from patches import patches
 
@@ -68,7 +68,7 @@ def row(name: str, cost: float, time: float, base: tuple[float, float]) -> dict[
 def data_that_fits(X: da.Array, y: np.ndarray, folder: Path) -> None:
     from dask_ml.cluster import KMeans
 
-    whole, rows = X.compute(), []
+    whole, rows, k = X.compute(), [], int(y.max()) + 1
     with cluster("6GB", folder):
         for refine in (False, True):
             models = [fit(data, y, refine=refine) for data in (whole, X)]  # which also warms up
@@ -77,10 +77,17 @@ def data_that_fits(X: da.Array, y: np.ndarray, folder: Path) -> None:
             base = models[0].cost_, times[0]
             for where, model, time in zip(("in memory", "Dask"), models, times, strict=True):
                 rows.append(row(f"{where}, refine={refine}", model.cost_, time, base))
-        peer, time = timed(KMeans(K, random_state=0).fit, X)
+        peer, time = timed(KMeans(k, random_state=0).fit, X)
         cost = LearningAugmentedKMeans(init=peer.cluster_centers_, refine=False).fit(whole).cost_
         rows.append(row(f"dask-ml, {peer.n_iter_} steps", cost, time, base))
-    show(f"{len(X):,} x {DIM}, {X.nbytes / 1e9:.1f} GB, k = {K}", rows)
+    show(f"{len(X):,} x {X.shape[1]}, {X.nbytes / 1e9:.1f} GB, k = {k}", rows)
+
+
+def narrow_and_compressed(folder: Path) -> None:
+    """A quick fit, beside which reading weighs more."""
+    X, y = blobs(2_000_000, 32, 10)
+    zarr.create_array(folder / "blobs.zarr", data=X.astype(np.float32), chunks=(100_000, 32))
+    data_that_fits(da.from_zarr(folder / "blobs.zarr"), y, folder)
 
 
 def beyond_memory(X: da.Array, y: np.ndarray, folder: Path) -> None:
@@ -118,3 +125,4 @@ if __name__ == "__main__":
         points = da.from_zarr(Path(name) / "patches.zarr")
         beyond_memory(points, labels, Path(name))
         data_that_fits(points[:SMALL], labels[:SMALL], Path(name))
+        narrow_and_compressed(Path(name))

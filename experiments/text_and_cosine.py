@@ -8,7 +8,7 @@ from typing import Any
 import faiss
 import numpy as np
 from common import peak_megabytes, scrambled, show, show_machine
-from docstrings import tf_idf
+from docstrings import PACKAGES, tf_idf
 from patches import advice, patches
 from sklearn.cluster import KMeans
 from sklearn.preprocessing import normalize
@@ -50,8 +50,8 @@ def spherical_faiss(X: np.ndarray, k: int, steps: int) -> Callable[[int], float]
     return fit
 
 
-def text() -> None:
-    X, truth = tf_idf()
+def text(packages: tuple[str, ...]) -> None:
+    X, truth = tf_idf(packages)
     k = int(truth.max()) + 1
     y = scrambled(truth, k, 0.2, seed=0)
     fits = {
@@ -82,5 +82,6 @@ def cosine() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     show_machine()
-    text()
+    text(PACKAGES)
+    text(("sklearn",))
     cosine()
