@@ -92,6 +92,7 @@ def test_the_refined_cost_is_exact_and_near_that_of_memory(model, metric, power,
         (LearningAugmentedKMeans(refine=False, method="predictor"), 2),
         (LearningAugmentedKMedians(), 4),
         (LearningAugmentedKMeans(effort=0.1), 4),
+        (LearningAugmentedKMeans(effort=0.2), 5),
     ],
 )
 def test_passes(model, passes):
@@ -99,6 +100,14 @@ def test_passes(model, passes):
     assert len(reads) == 5 * passes
     model.predict(counted(reads := []))
     assert len(reads) == 5
+
+
+def test_clusters_that_lie_apart_get_their_exact_means():
+    y = np.arange(400_000) % 2
+    apart = np.random.default_rng(0).normal(size=(len(y), 2)) + 30 * y[:, None]
+    model = LearningAugmentedKMeans(random_state=0).fit(da.from_array(apart, 100_000), y)
+    means = [apart[0::2].mean(axis=0), apart[1::2].mean(axis=0)]
+    np.testing.assert_allclose(model.cluster_centers_, means, atol=1e-11)
 
 
 def test_a_few_far_points_get_their_centre_and_a_rare_label_its_name():

@@ -23,7 +23,7 @@ _ROWS_PER_CLUSTER, _FEWEST_ROWS, _FEWEST_PER_CLUSTER = 2000, 20_000, 20
 _SAMPLE_BYTES = 512 << 20
 _QUICK_BYTES = 16 << 20  # so much takes little time to fit, and tells close minima apart
 _PILOT = 0.25  # the share of a sample's size, and of the effort, that finding costly points takes
-_WORTH_A_PASS = 1e-4  # the share of the cost that a Lloyd step must be sure to gain
+_WORTH_A_PASS = 1e-4  # the share of the cost that a further Lloyd step must be sure to gain
 _MOST_STEPS = 8
 
 
@@ -132,11 +132,11 @@ def _with_every_label(chances: np.ndarray, points: Points, labels: np.ndarray | 
 
 
 def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
-    """For k-means, steps of one pass each, while they are sure to gain enough."""
+    """For k-means, steps of a pass each: one to undo the sample's noise, and more if they pay."""
     objective = plan.objective
     if objective.power != 2:
         return objective.assign(points, centers)
-    for _ in range(1 + int(_MOST_STEPS * plan.effort)):
+    for step in range(1 + int(_MOST_STEPS * plan.effort)):
         parts = points.each(partial(_assign_and_sum, centers=centers, objective=objective))
         solution = Solution.joined([part[0] for part in parts], centers)
         offsets, totals = (sum(part[i] for part in parts) for i in (1, 2))
@@ -144,7 +144,7 @@ def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
         means = centers + offsets / np.where(totals > 0, totals, np.inf)
         moved = directions(means, centers) if objective.spherical else means
         gain = np.sum(totals * ((centers - means) ** 2 - (moved - means) ** 2)) * objective.factor
-        if not gain > _WORTH_A_PASS / plan.effort * solution.cost:
+        if not gain > (_WORTH_A_PASS / plan.effort * solution.cost if step else 0):
             break
         centers = moved
     return solution
