@@ -115,6 +115,23 @@ def test_the_cosine_on_libsvm_files_of_any_width(laclust):
         assert cause in laclust.fails("fit", "a.txt", "--labels", "1", "--force", *flags)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1:1\n0 1:3 # ещё\n1 2:10\n1 2:14\n",
+        "%%MatrixMarket matrix coordinate real general\n% ещё\n"
+        "4 2 4\n1 1 1\n2 1 3\n3 2 10\n4 2 14\n",
+    ],
+    ids=["libsvm", "mtx"],
+)
+def test_sparse_text_as_editors_save_it(text, end, encoding, laclust):
+    Path("a.txt").write_bytes(text.replace("\n", end).encode(encoding))
+    laclust("fit", "a.txt", *(["--clusters", "2"] if text[0] == "%" else ["--labels", "1"]))
+    assert summary()["cost"] == pytest.approx(2 + 8)
+
+
 def test_a_wide_matrix_market_file_stays_sparse(laclust):
     X = scipy.sparse.eye(20_000, 30_000)
     scipy.io.mmwrite("a.mtx", X)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from laclust.errors import UserError
-from laclust.tables.readers.decoding import to_utf8
+from laclust.tables.readers.decoding import plain_lines, to_utf8
 from laclust.tables.table import CATEGORIES, CELL_BYTES, Content, ReadOptions, Table
 
 _ATTRIBUTE = r"""(?im)^\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*"""
@@ -17,7 +17,7 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     import arff
 
     data, notices = to_utf8(path, data, options)
-    text = re.sub(r"\r\n?", "\n", str(data, "utf-8-sig"))
+    text = plain_lines(data).decode()
     # liac-arff knows neither dates, nor ranges after a type, nor tabs; and it cuts integers short.
     text, width = re.subn(_ATTRIBUTE, r"@attribute \1 ", text)
     text = re.sub(_ATTRIBUTE + r"\s(integer|real|numeric)\b.*", r"@attribute \1 numeric", text)

@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,6 +14,7 @@ from numpy.lib import format as npy
 
 from laclust.errors import UserError, brief
 from laclust.tables.readers.content import as_file
+from laclust.tables.readers.decoding import plain_lines, to_utf8
 from laclust.tables.table import CELL_BYTES, Content, ReadOptions, Table, arrow_column
 
 Shapes = dict[str, tuple[int, ...]]
@@ -95,16 +97,18 @@ def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table
     """A row per point."""
     from scipy.io import mminfo, mmread
 
-    options.check_size(path, 16 * mminfo(io.BytesIO(data))[2])
-    return _table(path, mmread(io.BytesIO(data)), {}, options)
+    text = _numbers_as_text(path, data, options)
+    options.check_size(path, 16 * mminfo(io.BytesIO(text))[2])
+    return _table(path, mmread(io.BytesIO(text)), {}, options)
 
 
 def read_libsvm(path: Path, data: Content, options: ReadOptions) -> Table:
     """The label is column 1. Features count from 1, unless this file or the fitted one has a 0."""
     from sklearn.datasets import load_svmlight_file
 
+    text = _numbers_as_text(path, data, options)
     try:
-        X, y = load_svmlight_file(io.BytesIO(data), zero_based=True)
+        X, y = load_svmlight_file(io.BytesIO(text), zero_based=True)
     except ValueError as error:
         raise UserError(f"{path} is not sound libsvm text ({brief(error)}). Mend it.") from error
     first = options.usual.get("first_feature", min(X.indices.min(initial=1), 1))
@@ -115,6 +119,11 @@ def read_libsvm(path: Path, data: Content, options: ReadOptions) -> Table:
     table = Table(path, header, [arrow_column(y)], matrix, matrix_start=1)
     table.found["first_feature"] = int(first)
     return table
+
+
+def _numbers_as_text(path: Path, data: Content, options: ReadOptions) -> bytes:
+    """Only comments hold letters, so any code page will do."""
+    return plain_lines(to_utf8(path, data, replace(options, encoding="latin-1"))[0])
 
 
 def _table(path: Path, array: Any, others: dict[str, np.ndarray], options: ReadOptions) -> Table:

@@ -1,6 +1,7 @@
 """A file's bytes, unpacked, and its format, going by the content rather than the name."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import mmap
@@ -25,7 +26,6 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
 _DEEPEST = 3  # archives within archives
 _KEPT_UNMEASURED = 1 << 26  # what unpacks to more is measured first, without keeping it
 _START = 1 << 16
-_LEAD = rb"(\xef\xbb\xbf)?\s*"
 _FORMATS = {
     "parquet": rb"PAR1",
     "feather": rb"ARROW1|FEA1|\xff\xff\xff\xff",
@@ -33,8 +33,8 @@ _FORMATS = {
     "mat": rb"MATLAB 5",
     "workbook": rb"\xd0\xcf\x11\xe0",
     "mtx": rb"%%MatrixMarket",
-    "arff": _LEAD + rb"(%[^\r\n]*+\s*)*+(?i:@relation)\s",
-    "json": _LEAD + rb'(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
+    "arff": rb"\s*(%[^\r\n]*+\s*)*+(?i:@relation)\s",
+    "json": rb'\s*(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
     "libsvm": rb"(#[^\n]*\n|[-+\d.]+ *\r?\n)*+"  # comments, and rows without a feature
     rb"[-+\d.]+([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
 }
@@ -57,7 +57,7 @@ _REFUSED = {
     rb"CDF[\1\2\5]": ("a netCDF file", "Convert it with xarray: to_dataframe().to_parquet(...)"),
     rb'.{4}\0{4}\{"': ("a safetensors file", "Save the array with numpy.save"),
     rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8[79]a": ("a PDF or a picture", "Export the numbers as CSV"),
-    _LEAD + rb"<(?i:!doctype|html|\?xml)": ("a web page or XML", "Get or save the table as CSV"),
+    rb"\s*<(?i:!doctype|html|\?xml)": ("a web page or XML", "Get or save the table as CSV"),
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]": (
         "a 7z, rar, zstd or tar archive",
         "Unpack it first",
@@ -111,6 +111,7 @@ def _zipped_format(path: Path, names: list[str]) -> str | None:
 
 
 def _plain_format(path: Path, start: bytes) -> str:
+    start = start.removeprefix(codecs.BOM_UTF8)
     for mark, (what, cure) in _REFUSED.items():
         if re.match(mark, start, re.DOTALL):
             raise UserError(f"{path} is {what}. {cure}")

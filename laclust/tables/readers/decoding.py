@@ -44,6 +44,11 @@ def to_utf8(path: Path, data: Content, options: ReadOptions) -> tuple[Content, l
     return data[:-1] if data[-1:] == b"\x1a" else data, notices  # DOS's end-of-file mark
 
 
+def plain_lines(data: Content) -> bytes:
+    """UTF-8 text without a byte-order mark, and with Unix line ends."""
+    return bytes(data).removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def _unmarked_utf16(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
