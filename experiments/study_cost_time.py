@@ -37,6 +37,7 @@ def draw(summary: pd.DataFrame, algo: str) -> None:
             rand.errorbar(row["seconds"], row["ari"], **look)
         whole.set(title=f"{DATASET_TITLES[dataset]}, {ALGO_TITLES[algo]}")
         close.set_title("those within 3% of the best", fontsize=9)
+        close.ticklabel_format(axis="y", useOffset=False)
         for ax in (whole, close, rand):
             ax.set(xlabel="seconds", ylabel=AXIS_TITLES["ratio"])
             ax.set_xlim(rows["seconds"].min() / 1.5, rows["seconds"].max() * 1.5)
