@@ -139,6 +139,23 @@ def _choices(override: Override) -> list[str]:
     return [f"{key}={value}" for value in values]
 
 
+def _compose(config_name: str, lines: list[str]) -> Job:
+    """Hydra takes a key that is null for one that is not there, so it gets a value to delete."""
+    try:
+        return Job(lines, hydra.compose(config_name, lines, return_hydra_config=True))
+    except (AssertionError, AttributeError, ValueError) as error:  # Hydra does not wrap these
+        raise UserError(f"Hydra cannot apply {' '.join(lines)} ({brief(error)}).") from error
+    except HydraException as error:
+        if not (key := re.match(r"Could not delete from config. '(.+)' does not", str(error))):
+            raise
+        deleting = (f"~{key[1]}", f"~{key[1]}=null")
+        place = next((i for i, line in enumerate(lines) if line in deleting), None)
+        if place is None:
+            raise
+        others = [line for line in lines[place:] if line not in deleting]
+        return _compose(config_name, [*lines[:place], f"{key[1]}=0", deleting[0], *others])
+
+
 def expand(
     overrides: list[str], config_name: str = "config", unions: tuple[str, ...] = ()
 ) -> list[Job]:
@@ -150,10 +167,8 @@ def expand(
     last = {override.get_key_element(): override for override in parse(overrides)}
     jobs = []
     for lines in product(*map(_choices, last.values())):
-        try:
-            config = hydra.compose(config_name, list(lines), return_hydra_config=True)
-        except (AssertionError, AttributeError, ValueError) as error:  # Hydra does not wrap these
-            raise UserError(f"Hydra cannot apply {' '.join(lines)} ({brief(error)}).") from error
+        job = _compose(config_name, list(lines))
+        config = job.config
         if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
             raise UserError(
                 f"hydra/sweeper={config.hydra.runtime.choices['hydra/sweeper']} is not supported. "
@@ -167,5 +182,5 @@ def expand(
         if extra:
             jobs += expand([*lines, *extra], config_name, (*unions, union or ""))
         else:
-            jobs.append(Job(list(lines), config))
+            jobs.append(job)
     return jobs

@@ -92,8 +92,14 @@ def test_a_key_of_the_swept_group_may_be_set(laclust):
 def test_a_deleted_key_has_its_default(laclust):
     keys = set(yaml.safe_load(laclust("run", "--cfg", "job").out)) - {"trials"}
     laclust("run", "trials=1")
-    deleted = [f"~{key}" for key in keys - {"dataset", "algo", "predictor", "n_jobs"}]
+    deleted = [f"~{key}" for key in keys - {"dataset", "algo", "predictor"}]
     assert "Reusing 6 of 6" in laclust("run", "trials=1", *deleted).err
+
+
+def test_a_key_that_is_null_can_be_deleted(laclust):
+    laclust("run", "-m", "algo=kmedians", "~algo.delta", "~n_jobs=null", "k=2,3", *QUICK)
+    assert stored("k") == [2, 3]
+    assert "Unknown key 'colour'" in laclust.fails("run", "~colour")
 
 
 def test_flags_that_print(laclust, monkeypatch):
