@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run paper test test-slow lint
+.PHONY: run paper test test-slow test-data lint
 
 run: .venv/.installed
 	$(BIN)/python run.py dataset=mnist algo=kmeans $(ARGS)
@@ -15,6 +15,9 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 -m slow $(ARGS)
+
+test-data: .venv/.installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 -m data $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

@@ -1,16 +1,49 @@
 import os
+import re
+import site
 import socket
+import tempfile
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
-from laclust.cli import main
-from laclust.data import DATASETS, cifar10, mnist784, phy
-
-SOURCES = {"cifar10": cifar10.SOURCE, "phy": phy.SOURCE, "mnist784": mnist784.SOURCE}
 DATA = Path(os.environ["LACLUST_DATA"]).resolve() if os.environ.get("LACLUST_DATA") else None
+DOWNLOADED = ("cifar10", "phy", "mnist784")
+# What programs need to start, and what says how to run the tests. Nothing else reaches a test.
+KEPT = re.compile(
+    r"PATH|PYTHONPATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT|TMPDIR|PYTEST_.*|OPENBLAS_(CORETYPE|L2_SIZE)"
+    r"|NUMBA_(CACHE_DIR|BOUNDSCHECK)|LACLUST_DATA"
+)
+
+
+def pytest_configure(config):
+    """An empty home and a bare environment, before NumPy, Dask or matplotlib have read theirs."""
+    if hasattr(config, "workerinput"):  # it inherits both
+        return
+    home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    config.add_cleanup(home.cleanup)
+    kept = {name: value for name, value in os.environ.items() if KEPT.fullmatch(name)}
+    kept |= {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase(), "PYTHONUTF8": "1"}
+    os.environ.clear()
+    os.environ.update(kept)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that ask for a data set which does not ship."""
+    for item in items:
+        params = item.callspec.params if hasattr(item, "callspec") else {}
+        name = getattr(params.get("row"), "dataset", params.get("dataset"))
+        if {"data_dir", "stored_set"} & set(item.fixturenames) and name in (None, *DOWNLOADED):
+            item.add_marker("data")
+
+
+@pytest.fixture(autouse=True)
+def no_data_folder(monkeypatch):
+    """Real data comes through the fixtures alone."""
+    monkeypatch.delenv("LACLUST_DATA", raising=False)
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +65,8 @@ def data_dir():
     """`data_dir(name)` is a folder that has that real data set. Without one, the test skips."""
 
     def find(name):
-        if source := SOURCES.get(name):
+        if name in DOWNLOADED:
+            source = import_module(f"laclust.data.{name}").SOURCE
             names = [*source.local_names, source.url.rsplit("/", 1)[1]]
             if DATA is None or not any((DATA / file).is_file() for file in names):
                 pytest.skip(f"{name} is not in $LACLUST_DATA")
@@ -43,6 +77,8 @@ def data_dir():
 
 @pytest.fixture(scope="session")
 def real_data(data_dir):
+    from laclust.data import DATASETS
+
     loaded = {}
 
     def load(name):
@@ -54,10 +90,13 @@ def real_data(data_dir):
 
 
 @pytest.fixture(scope="session")
-def benchmark_set():
+def stored_set():
+    """`stored_set("benchmarks/wine")` is that file's arrays. Without it, the test skips."""
+    import numpy as np
+
     def load(name):
-        if DATA is None or not (path := DATA / "benchmarks" / f"{name}.npz").is_file():
-            pytest.skip(f"benchmarks/{name}.npz is not in $LACLUST_DATA")
+        if DATA is None or not (path := DATA / f"{name}.npz").is_file():
+            pytest.skip(f"{name}.npz is not in $LACLUST_DATA")
         return dict(np.load(path))
 
     return load
@@ -77,6 +116,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def laclust(in_empty_folder, capsys):
     """Runs the command in an empty folder. `laclust.fails` returns its one-line error."""
+    from laclust.cli import main
 
     def attempt(*args):
         try:

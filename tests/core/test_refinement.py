@@ -86,7 +86,7 @@ def test_reaches_the_optimum_of_dynamic_programming_on_a_line(seed):
 @pytest.mark.parametrize(
     ("name", "k", "best"), [("tsplib1060", 50, 255_695_703.9), ("image", 25, 4_159_794.7)]
 )
-def test_within_one_percent_of_the_best_known_cost(name, k, best, benchmark_set):
-    X = benchmark_set(name)["X"]
+def test_within_one_percent_of_the_best_known_cost(name, k, best, stored_set):
+    X = stored_set(f"benchmarks/{name}")["X"]
     costs = [LearningAugmentedKMeans(k, random_state=seed).fit(X).cost_ for seed in range(5)]
     assert np.mean(costs) < 1.01 * best
