@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array
 from sklearn.base import clone
 
 FORMATS = Path(__file__).parent / "formats"
+WINE = Path(__file__).parents[1] / "docs" / "wine.csv"
 X = pd.DataFrame([[0, 0], [2, 0], [1, 3], [10, 4], [12, 4], [11, 9]], columns=["x", "y"])
 Y = list("aaaabb")
 
@@ -17,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="pickled under NumPy 2")
 
 
-def unpickled(name):
-    return pickle.loads((FORMATS / "estimators1" / f"{name}.pickle").read_bytes())
+def unpickled(name, version=1):
+    return pickle.loads((FORMATS / f"estimators{version}" / f"{name}.pickle").read_bytes())
 
 
 @needs_numpy_2
@@ -35,6 +37,32 @@ def test_fitted_estimators_predict_and_fit_again(name, cost):
     assert "random_state=0" in repr(model)
     for again in (clone(model), pickle.loads(pickle.dumps(model))):
         assert again.fit(X, Y).cost_ == pytest.approx(cost)
+
+
+@needs_numpy_2
+@pytest.mark.parametrize(("name", "rounds"), [("kmeans", 2), ("kmedians", 5)])
+def test_estimators_of_format_2(name, rounds):
+    model = unpickled(name, 2)
+    assert model.cluster_names_[model.predict(X)].tolist() == list("aaabbb")
+    assert (model.metric, model.n_iter_) == ("euclidean", rounds)
+    assert clone(model).fit(X, Y).cost_ == pytest.approx(model.cost_)
+
+
+@needs_numpy_2
+@pytest.mark.parametrize(
+    "name", ["kmeans", "cosine", "sparse", "kmedians", "manhattan", "repair", "repair_sparse"]
+)
+def test_estimators_of_format_3_answer_as_they_did(name):
+    wine = pd.read_csv(WINE)
+    labels, points = wine.pop("predicted"), wine.drop(columns="id").to_numpy()
+    points = (points - points.mean(axis=0)) / points.std(axis=0)
+    points = csr_array(points * (abs(points) > 1)) if "sparse" in name else points
+    model, before = unpickled(name, 3), np.load(FORMATS / "estimators3" / "answers.npz")[name]
+    for again in (model, pickle.loads(pickle.dumps(model))):
+        answer = again.predict_proba if "repair" in name else again.transform
+        np.testing.assert_allclose(answer(points[::9]), before, rtol=1e-7, atol=1e-12)
+        assert repr(again).endswith("random_state=0)")
+    assert len(clone(model).fit(points, labels).labels_) == len(model.labels_)
 
 
 @needs_numpy_2
@@ -59,3 +87,9 @@ def test_a_results_folder_is_drawn_whole(laclust):
 def test_saved_centres_predict(laclust):
     Path("new.csv").write_text("x,y\n11,4\n")
     assert "\n1,b,0.0" in laclust("predict", FORMATS / "fit1", "new.csv").out
+
+
+def test_saved_centres_of_format_2_assign_as_they_did(laclust):
+    laclust("predict", FORMATS / "fit2", WINE, "--out", "now.csv")
+    before = pd.read_csv(FORMATS / "fit2" / "assignments.csv").drop(columns="predicted")
+    pd.testing.assert_frame_equal(pd.read_csv("now.csv"), before)
