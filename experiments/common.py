@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
-from laclust.core.geometry.objectives import KMEANS
+from laclust.checks.arrays import as_points
+from laclust.core.objectives import KMEANS
 from laclust.core.running.parallel import row_spans, thread_count, threads
 from laclust.estimators import ESTIMATORS
 from laclust.harness import trials
@@ -22,7 +23,6 @@ from laclust.harness.predictors import Truth, paper
 from laclust.harness.problem import Problem, load_points
 from laclust.harness.settings import Settings
 from laclust.report.summary import markdown_table, summarise
-from laclust.validation import as_points
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"

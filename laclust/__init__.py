@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from laclust.errors import LabelsChangedWarning
-    from laclust.estimators import LearningAugmentedKMeans, LearningAugmentedKMedians
-    from laclust.repair.estimator import LabelRepair
+    from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,13 +17,13 @@ __all__ = [
     "LearningAugmentedKMeans",
     "LearningAugmentedKMedians",
 ]
-_HOMES = {"LabelRepair": "repair.estimator", "LabelsChangedWarning": "errors"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `laclust --help` does not wait for scikit-learn and numba.
     if name in __all__:
-        return getattr(import_module(f"laclust.{_HOMES.get(name, 'estimators')}"), name)
+        home = "errors" if name.endswith("Warning") else "estimators"
+        return getattr(import_module(f"laclust.{home}"), name)
     raise AttributeError(f"module 'laclust' has no attribute {name!r}")
 
 

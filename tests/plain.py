@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from laclust.checks.arrays import as_points
 from laclust.core.running.blocks import group_rows
 from laclust.methods.base import Task
-from laclust.validation import as_points
 
 
 def kept(n, guess):
@@ -30,7 +30,9 @@ def window_mean(values, w):
 
 def losses(X, centers, objective):
     """Every point against every centre."""
-    return cdist(np.asarray(X, np.float64), centers, objective.metric) ** objective.power
+    return (
+        cdist(np.asarray(X, np.float64), centers, "minkowski", p=objective.norm) ** objective.power
+    )
 
 
 def cost(X, centers, objective):

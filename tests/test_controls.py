@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
-from laclust.progress import progress_bar
+from laclust.support.progress import progress_bar
 
 X, TRUTH, Y = plain.blobs()
 PLANE = np.random.default_rng(0).random((1500, 2))

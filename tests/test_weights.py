@@ -26,7 +26,7 @@ def test_whole_weights_are_repeated_rows(algo, method):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_algorithm_1_heeds_weights_without_repeating_rows(seed, monkeypatch):
-    monkeypatch.setattr("laclust.weights._FEW_ENTRIES", 0)
+    monkeypatch.setattr("laclust.fitting.repeats._FEW_ENTRIES", 0)
     rng = np.random.default_rng(seed)
     n, guess = rng.integers(1, 12), rng.choice([0, 0.1, 0.25, 0.4, 0.5])
     columns = np.column_stack([rng.integers(4, size=(n, 8)), rng.standard_cauchy((n, 8)) + 1e6])

@@ -16,7 +16,7 @@ import numpy as np
 from laclust.chunked.points import ChunkedPoints, active_client, compute
 from laclust.core.geometry.columns import gather_columns
 from laclust.core.geometry.means import directions
-from laclust.core.geometry.objectives import KMEANS
+from laclust.core.objectives import KMEANS
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.running.parallel import spans, threads

@@ -8,15 +8,16 @@ import numpy as np
 
 from laclust.chunked.columns import algorithm_1
 from laclust.chunked.points import ChunkedPoints
-from laclust.core.geometry.means import directions, update_means
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.geometry.means import directions
+from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.search.sample import sample_chances
 from laclust.core.search.scoring import cost_bounds, not_ruled_out
 from laclust.core.ties import first_least
-from laclust.fitting import Outcome, Plan, Report, Seconds, fit_centers
+from laclust.fitting import Outcome, Plan, Seconds, fit_centers
 from laclust.methods import nguyen
 from laclust.methods.base import Method
+from laclust.support.progress import Report
 
 # A centre drawn from n points costs a share 1 / n too much.
 _ROWS_PER_CLUSTER, _FEWEST_ROWS, _FEWEST_PER_CLUSTER = 2000, 20_000, 20
@@ -153,5 +154,5 @@ def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
 def _assign_and_sum(points: Points, centers: np.ndarray, objective: Objective) -> tuple[Any, ...]:
     found = objective.assign_part(points, centers)
     nobody = np.full_like(found.labels, -1)
-    means, totals = update_means(points.values, points.mass(), found.labels, nobody, centers)
+    means, totals = points.cluster_means(points.mass(), found.labels, nobody, centers)
     return found, (means - centers) * totals[:, None], totals[:, None]

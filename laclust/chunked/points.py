@@ -9,10 +9,10 @@ import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 
+from laclust.checks.arrays import as_points
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.core.running.rows import UnitRows
-from laclust.validation import as_points
 
 R = TypeVar("R")
 

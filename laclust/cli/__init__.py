@@ -181,7 +181,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (UserError, OSError, MemoryError) as error:
-        from laclust.terminal import notice
+        from laclust.support.terminal import notice
 
         notice(f"error: {brief(error)}")
         return 1

@@ -1,25 +1,45 @@
 """Where argparse's objects stop: from parsed flags to the options that `tables` takes."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective
+from laclust.checks.arrays import as_points
+from laclust.core.objectives import Objective
 from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
+from laclust.outputs.writing import check_free
+from laclust.support.terminal import notice, say
 from laclust.tables import ReadOptions, Table
 from laclust.tables.inputs import Input, InputOptions, read_input
-from laclust.tables.output import check_free
 from laclust.tables.scaling import dominant_column
 from laclust.tables.selection import Selection
-from laclust.terminal import notice, say
-from laclust.validation import as_points, draw_seed
 
 T = TypeVar("T", ReadOptions, InputOptions)
+_FLAGS = {
+    "n_clusters": "--clusters",
+    "refine=False": "--no-refine",
+    "LabelRepair": "laclust repair",
+}
+
+
+def as_flag(name: str) -> str:
+    """What the command calls a thing of the Python API."""
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+
+
+@contextmanager
+def as_user_errors() -> Iterator[None]:
+    """Show what `checks` refuses without a traceback."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise UserError(str(error)) from None
 
 
 def from_flags(options: type[T], args: Namespace, **others: Any) -> T:
@@ -36,9 +56,9 @@ def read_flagged(args: Namespace) -> Input:
     for line in found.selection.describe():
         say(line)
     if not args.standardize and (
-        caution := dominant_column(found.selection.X, found.selection.columns)
+        warning := dominant_column(found.selection.X, found.selection.columns)
     ):
-        notice(f"Warning: {caution}")
+        notice(f"Warning: {warning}")
     return found
 
 
@@ -49,10 +69,10 @@ def check_out(args: Namespace, names: Sequence[str]) -> None:
 
 
 def checked_seed(args: Namespace) -> int:
-    """The seed that the estimators would draw from `random_state=args.seed`."""
+    """--seed, which is the estimators' `random_state`."""
     if not 0 <= args.seed < 2**32:
         raise UserError(f"--seed must be from 0 to {2**32 - 1}; got {args.seed}.")
-    return draw_seed(args.seed)
+    return args.seed
 
 
 def as_record(args: Namespace) -> dict[str, Any]:

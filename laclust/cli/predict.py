@@ -6,20 +6,21 @@ from argparse import Namespace
 from laclust.cli.flags import as_measured, from_flags
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
-from laclust.files import write_text
-from laclust.tables import ReadOptions, output, read_table, roles
-from laclust.tables.matching import aligned, id_columns, match_columns
-from laclust.tables.saved import SUMMARY, SavedModel
+from laclust.outputs import writing
+from laclust.outputs.matching import aligned, id_columns, match_columns
+from laclust.outputs.saved import SUMMARY, SavedModel
+from laclust.support.files import write_text
+from laclust.support.terminal import notice, printable
+from laclust.tables import ReadOptions, read_table, roles
 from laclust.tables.scaling import standardized
 from laclust.tables.selection import read_points
-from laclust.terminal import notice, printable
 
 
 def predict(args: Namespace) -> None:
     """Write `row`, `assigned`, `distance` and any id column as CSV."""
     model = SavedModel.load(args.model)
     if args.out:
-        output.check_free([args.out], [args.path, args.model / SUMMARY], args.force)
+        writing.check_free([args.out], [args.path, args.model / SUMMARY], args.force)
     sources, usual = model.layout.sources, model.layout.reading
     fitted = sources if model.named else []
     options = from_flags(ReadOptions, args, expected=sources, fitted=fitted, usual=usual)
@@ -39,10 +40,10 @@ def predict(args: Namespace) -> None:
             as_measured(X, model.objective, table, selection), centers
         )
     assigned = [model.labels[i] for i in solution.labels.tolist()]
-    columns = output.assignments(
+    columns = writing.assignments(
         table, selection, assigned, model.objective.reported(solution.distances)
     )
-    text = output.csv_text(columns, for_spreadsheets=bool(args.out))
+    text = writing.csv_text(columns, for_spreadsheets=bool(args.out))
     if args.out:
         write_text(args.out, text)
         notice(f"Wrote {table.n_rows:,} rows to {args.out}")

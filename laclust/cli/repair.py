@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from laclust.checks.arrays import as_points
+from laclust.checks.labels import encode_labels
+from laclust.checks.parameters import draw_seed
 from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
-from laclust.labels import encode_labels
+from laclust.outputs import repairs
+from laclust.outputs.picture import draw_clusters
 from laclust.repair.model import repair_labels
-from laclust.report.picture import draw_clusters
-from laclust.tables import repairs
+from laclust.support.terminal import counted, say
 from laclust.tables.scaling import column_moments, standardized
-from laclust.terminal import counted, say
-from laclust.validation import as_points
 
 _SHOWN = 5
 
 
 def repair(args: Namespace) -> None:
     """Read, repair, write and report."""
-    seed = checked_seed(args)
+    seed = draw_seed(checked_seed(args))
     check_out(args, repairs.FILES)
     given = read_flagged(args)
 

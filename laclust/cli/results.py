@@ -8,7 +8,7 @@ from laclust.errors import UserError
 from laclust.harness import comparison
 from laclust.harness.store import read_results
 from laclust.report.document import write_report
-from laclust.terminal import counted, notice, say
+from laclust.support.terminal import counted, notice, say
 
 
 def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:

@@ -14,7 +14,7 @@ from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_error
 from laclust.cli.sweep import Sweep, WholeSweep, is_serial, run_one
 from laclust.errors import UserError
 from laclust.harness.problem import data_folder, load_points
-from laclust.terminal import notice, say
+from laclust.support.terminal import notice, say
 
 
 @plain_errors()

@@ -27,12 +27,12 @@ from omegaconf import DictConfig, OmegaConf
 from laclust.cli.compose import Job, to_settings
 from laclust.cli.results import figures
 from laclust.errors import UserError, brief
-from laclust.files import write_text
 from laclust.harness import trials
 from laclust.harness.settings import Settings
 from laclust.report.summary import print_table, summarise
 from laclust.report.sweeps import draw_run
-from laclust.terminal import notice, say
+from laclust.support.files import write_text
+from laclust.support.terminal import notice, say
 
 _POOR_REFERENCE = 0.9  # a ratio to the reference below this is worth a remark
 

@@ -1,14 +1,19 @@
 """The one interface through which methods and searches read points."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import DTypeLike
 
+from laclust.core.geometry import euclidean, means, runs, shortlists
+from laclust.core.geometry.metric import Metric
+from laclust.core.geometry.moves import Clusters
+from laclust.core.geometry.shortlists import Shortlists
+from laclust.core.running.blocks import pivot, spread_out
 from laclust.core.running.parallel import pmap, row_spans
-from laclust.core.running.rows import SparseRows, Stored, UnitRows, dense_rows, row_width
+from laclust.core.running.rows import Stored, UnitRows, row_width
 
 R = TypeVar("R")
 Rows = np.ndarray | slice
@@ -16,7 +21,7 @@ _ALL = slice(None)
 _SHORTEST = 1e-300  # a shorter row cannot be scaled to length 1
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     """All arrays are viewed read-only, so that one compilation serves."""
     array = array.view()
     array.flags.writeable = False
@@ -28,17 +33,19 @@ class Points:
     """m finite points in d dimensions, each with a weight.
 
     `values` is the stored form: read-only, in the user's own type, perhaps on disk. It is for the
-    kernels in `geometry`, and for handing to other libraries. All else goes through the methods.
+    kernels in `geometry`, and for handing to other libraries. All else goes through the methods,
+    which `SparsePoints` and `ChunkedPoints` answer in their own way.
     """
 
     values: Stored
     weights: np.ndarray | None = None  # None: every point counts once
     sparse: ClassVar[bool] = False
+    euclidean: ClassVar[Metric] = euclidean
 
     @staticmethod
     def of(values: np.ndarray, weights: np.ndarray | None = None) -> "Points":
         """Points from a sound array."""
-        return Points(_read_only(values), weights)
+        return Points(read_only(values), weights)
 
     def __len__(self) -> int:
         return self.values.shape[0]
@@ -68,7 +75,7 @@ class Points:
             block /= largest  # or tiny entries would underflow when squared
             return largest[:, 0] * np.sqrt(np.einsum("ij,ij->i", block, block))
 
-        scale = _inverse(np.concatenate(self.map(lengths, 3 * self.dim)), first_row)
+        scale = inverse(np.concatenate(self.map(lengths, 3 * self.dim)), first_row)
         return _UnitPoints(UnitRows(self.values, scale, self.values.shape), self.weights)
 
     def map(self, function: Callable[[slice], R], work: int) -> list[R]:
@@ -93,6 +100,39 @@ class Points:
         """A value for each of `rows`, times that row's weight."""
         return values if self.weights is None else values * self.weights[rows]
 
+    def subset_means(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """One weighted mean of `rows` per row of weights."""
+        origin = pivot(self.read(spread_out(rows, 15)), self.values).astype(np.float64)
+        return means.subset_means(self.values, rows, weights, origin)
+
+    def cluster_means(
+        self, mass: np.ndarray, labels: np.ndarray, previous: np.ndarray | None, centers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The means under `labels` and their weights; an empty cluster keeps its centre.
+
+        If `centers` are the means under `previous`, only rows that moved need be read.
+        """
+        return means.update_means(self.values, mass, labels, previous, centers)
+
+    def shortlists(self, centers: np.ndarray, length: int, rng: np.random.Generator) -> Shortlists:
+        """About the `length` nearest of at least two centres."""
+        order = rng.permutation(len(centers)).astype(np.int32)
+        return shortlists.dense(self.values, centers, length, order)
+
+    def sorted_runs(
+        self, rows: np.ndarray, weights: np.ndarray, ignored: float
+    ) -> Iterator[tuple[Any, runs.Runs]]:
+        """Columns, with their sorted values. Those zero in all but a share `ignored` may lack."""
+        return runs.dense_runs(self.values, rows, weights)
+
+    def working_centers(self, means: np.ndarray, totals: np.ndarray, real: DTypeLike) -> np.ndarray:
+        """The field `rounded` of `Clusters`."""
+        return means.astype(real)
+
+    def current_means(self, clusters: Clusters) -> np.ndarray:
+        """The means after the moves so far."""
+        return clusters.centers
+
 
 class ZeroRowError(ValueError):
     """A row that has no direction."""
@@ -105,7 +145,8 @@ class ZeroRowError(ValueError):
         return f"Row {self.row} of X is all zeros, so it has no cosine. Drop such rows."
 
 
-def _inverse(lengths: np.ndarray, first_row: int) -> np.ndarray:
+def inverse(lengths: np.ndarray, first_row: int) -> np.ndarray:
+    """The factors that bring rows to length 1."""
     if len(zero := np.flatnonzero(lengths < _SHORTEST)):
         raise ZeroRowError(first_row + int(zero[0]))
     return 1 / lengths
@@ -116,48 +157,5 @@ class _UnitPoints(Points):
         return self.values.values[rows] * self.values.scale[rows][..., None]
 
     def subset(self, rows: np.ndarray, weights: np.ndarray | None = None) -> Points:
-        values = _read_only(np.ascontiguousarray(self.values.values[rows]))
+        values = read_only(np.ascontiguousarray(self.values.values[rows]))
         return _UnitPoints(UnitRows(values, self.values.scale[rows], values.shape), weights)
-
-
-class SparsePoints(Points):
-    """Points of which only the non-zeros are stored."""
-
-    sparse = True
-
-    @staticmethod
-    def of(values: Any, weights: np.ndarray | None = None) -> "SparsePoints":
-        """Points from a sound CSR matrix in canonical form."""
-        data, indices, indptr = map(_read_only, (values.data, values.indices, values.indptr))
-        stored = SparseRows(data, indices, indptr, np.ones(values.shape[0]), values.shape)
-        return SparsePoints(stored, weights)
-
-    def matrix(self, rows: Rows) -> csr_array:
-        """Some of the points, as a new float64 matrix."""
-        *arrays, scale, shape = self.values
-        part = csr_array(tuple(arrays), shape)[rows]
-        data = part.data * np.repeat(scale[rows], np.diff(part.indptr))
-        return csr_array((data, part.indices, part.indptr), part.shape)
-
-    def read(self, rows: Rows) -> np.ndarray:
-        if isinstance(rows, slice):
-            return self.matrix(rows).toarray()
-        return dense_rows(self.values, np.ravel(rows)).reshape(*np.shape(rows), self.dim)
-
-    def project(self, rows: Rows, origin: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        return self.matrix(rows) @ matrix - (origin @ matrix if origin.any() else 0)
-
-    def subset(self, rows: np.ndarray, weights: np.ndarray | None = None) -> Points:
-        *arrays, scale, shape = self.values
-        part = SparsePoints.of(csr_array(tuple(arrays), shape)[rows], weights)
-        return replace(part, values=part.values._replace(scale=scale[rows]))
-
-    def unit(self, first_row: int = 0) -> Points:
-        def lengths(span: slice) -> np.ndarray:
-            block = self.matrix(span)
-            filled, found = np.flatnonzero(np.diff(block.indptr)), np.zeros(block.shape[0])
-            found[filled] = np.hypot.reduceat(np.abs(block.data), block.indptr[filled])
-            return found
-
-        scale = _inverse(np.concatenate(self.map(lengths, 0)), first_row)
-        return replace(self, values=self.values._replace(scale=scale))

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress
 from urllib3.exceptions import HTTPError
 
 from laclust.errors import UserError, brief
-from laclust.terminal import console, notice
+from laclust.support.terminal import console, notice
 
 _PAUSES = (0.25, 0.5, 1, 2, 4)  # seconds before each further attempt that follows no progress
 _LONGEST_PAUSE = 120  # however long a server asks us to wait

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from laclust.errors import UserError
-from laclust.terminal import notice
+from laclust.support.terminal import notice
 
 
 def load(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from laclust.files import digest
+from laclust.support.files import digest
 
 
 def lock(results_dir: Path, name: str) -> BaseFileLock:

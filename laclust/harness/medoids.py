@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.geometry.objectives import KMEDIANS, Solution
+from laclust.core.objectives import KMEDIANS, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows, pivot
 from laclust.core.running.parallel import pmap, spans

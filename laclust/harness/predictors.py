@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from laclust.checks.labels import encode_labels
 from laclust.core.agreement import overlap
-from laclust.core.geometry.objectives import Objective
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows
 from laclust.core.ties import first_smallest
 from laclust.errors import UserError
-from laclust.labels import encode_labels
 
 _SAME_DISTANCE = 1e-6  # medians are no more precise
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from platformdirs import user_cache_path
 
+from laclust.checks.arrays import as_points
 from laclust.core.agreement import realised_error
-from laclust.core.geometry.objectives import OBJECTIVES
+from laclust.core.objectives import OBJECTIVES
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.running.parallel import thread_count, threads
 from laclust.data import DATASETS
 from laclust.errors import UserError
-from laclust.files import digest
 from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.harness.contenders import Contender
 from laclust.harness.predictors import PREDICTORS, Truth
 from laclust.harness.reference import PROTOCOL, cached_partition, checksum
 from laclust.harness.settings import Settings
-from laclust.validation import as_points
+from laclust.support.files import digest
 
 
 def seed_for(*parts: Any) -> int:

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, Objective, Solution
+from laclust.core.objectives import KMEANS, KMEDIANS, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import row_spans
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.resize import grow
 from laclust.core.ties import first_least
 from laclust.errors import UserError, brief
-from laclust.files import atomic
 from laclust.harness.medoids import alternate, central_points, distinct_rows
-from laclust.terminal import counted, notice
+from laclust.support.files import atomic
+from laclust.support.terminal import counted, notice
 
 #: Change it when the reference partition or a predictor changes; stored runs are then not reused.
 PROTOCOL = 2

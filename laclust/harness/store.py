@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from laclust.errors import UserError
-from laclust.files import digest, write_text
+from laclust.support.files import digest, write_text
 
 FORMAT_VERSION = 1
 #: What tells runs apart. Each is a key of the record's "identity" and a column of the CSV.

@@ -18,7 +18,7 @@ from laclust.harness import locks, store
 from laclust.harness.contenders import Contender, contender
 from laclust.harness.problem import Problem, identity, load_points
 from laclust.harness.settings import Settings
-from laclust.terminal import console, notice
+from laclust.support.terminal import console, notice
 
 _SAVE_SECONDS = 1.0  # the most finished work that a kill can lose
 Row = dict[str, Any]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from laclust.core.geometry.objectives import KMEANS
+from laclust.core.objectives import KMEANS
 from laclust.core.running.blocks import spread_out
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, spans

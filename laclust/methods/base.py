@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import map_clusters, spans
 

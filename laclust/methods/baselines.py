@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.geometry.objectives import KMEANS
+from laclust.core.objectives import KMEANS
 from laclust.core.running.draws import draw_seeds, mark_subset
 from laclust.core.running.parallel import TASK_WORK, pmap
 from laclust.core.search.resize import grow

@@ -68,7 +68,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         halves = np.empty((2, n // 2 + 2), np.result_type(tile.dtype, np.float32))
         return _scan(tile, counts, seeds[cluster][columns], np.empty(n, np.uint8), halves)
 
-    return scan_sorted_columns(task.points, task.groups, len(guesses), scan)
+    return scan_sorted_columns(task.points.values, task.groups, len(guesses), scan)
 
 
 def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:

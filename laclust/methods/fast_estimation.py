@@ -100,5 +100,8 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     plans = [_plan(len(rows), len(points), points.dim, guesses) for rows in task.groups]
     seeds = [draw_seeds(task.rng(i), points.dim) for i in range(len(task.groups))]
     return scan_sorted_columns(
-        points, task.groups, len(guesses), lambda tile, i, at: _scan(tile, plans[i], seeds[i][at])
+        points.values,
+        task.groups,
+        len(guesses),
+        lambda tile, i, at: _scan(tile, plans[i], seeds[i][at]),
     )

@@ -55,7 +55,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         ranks, near = draws[cluster]
         return _scan(tile, kept_count(tile.shape[1], guesses), ranks, near[..., columns].copy())
 
-    return scan_sorted_columns(points, task.groups, len(guesses), scan)
+    return scan_sorted_columns(points.values, task.groups, len(guesses), scan)
 
 
 def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from laclust.core.geometry.means import update_means
-from laclust.core.geometry.objectives import Search
 from laclust.core.geometry.windows import kept_count
+from laclust.core.objectives import Search
 from laclust.core.running.parallel import pmap
 from laclust.core.ties import first_smallest
 from laclust.methods.base import Task
@@ -42,9 +41,9 @@ def _descend(task: Task, centers: np.ndarray, count: int) -> np.ndarray:
         labels[kept] = nearest[kept]
         if np.array_equal(labels, previous):
             break
-        moved, _ = update_means(points.values, mass, labels, previous, means)
+        moved, _ = points.cluster_means(mass, labels, previous, means)
         drift = np.linalg.norm(moved - means, axis=1)[:k]
         doubt += drift[nearest]
         lead -= drift[nearest] + drift.max()
         means, previous = moved, labels
-    return update_means(points.values, mass, previous, np.full_like(previous, -1), means)[0][:k]
+    return points.cluster_means(mass, previous, np.full_like(previous, -1), means)[0][:k]

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from laclust.core.geometry.columns import scan_sorted_columns
-from laclust.core.geometry.runs import Runs, scan_weighted_columns
 from laclust.core.geometry.windows import kept_count, tightest_window_means, weighted_window_means
+from laclust.core.running.parallel import map_clusters
 from laclust.core.ties import first_least
 from laclust.methods.anchors import nearest_masks, trimmed_centers
 from laclust.methods.base import Task, mask_batches, table_batches
@@ -21,19 +21,30 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     O(d m log m) to sort, and O(d m) per guess. Sparse points take their non-zeros for d m.
     """
     if task.points.sparse or task.points.weights is not None:
-        whole = not np.any(task.points.mass() % 1)  # else there is no point to round to
-
-        def scan(runs: Runs, total: float) -> np.ndarray:
-            dropped = np.floor(guesses * total * (1 + 1e-12)) if whole else guesses * total
-            return weighted_window_means(runs, total - dropped)
-
-        return scan_weighted_columns(task.points, task.groups, guesses, scan)
+        return _on_weighted_values(task, guesses)
     return scan_sorted_columns(
-        task.points,
+        task.points.values,
         task.groups,
         len(guesses),
         lambda tile, *_: tightest_window_means(tile, kept_count(tile.shape[1], guesses)),
     )
+
+
+def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
+    """Algorithm 1 where a value may stand for many, as a sparse column's zero does."""
+    points = task.points
+    centers, mass = np.zeros((len(guesses), len(task.groups), points.dim)), points.mass()
+    whole = not np.any(mass % 1)  # else there is no point to round to
+
+    def scan(i: int) -> None:
+        weights = mass[task.groups[i]].astype(np.float64)
+        total = weights.sum()
+        dropped = np.floor(guesses * total * (1 + 1e-12)) if whole else guesses * total
+        for columns, runs in points.sorted_runs(task.groups[i], weights, min(guesses.min(), 0.49)):
+            centers[:, i, columns] = weighted_window_means(runs, total - dropped)
+
+    map_clusters(scan, task.groups)
+    return centers
 
 
 def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:

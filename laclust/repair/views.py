@@ -4,8 +4,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from sklearn.utils.extmath import randomized_svd
 
-from laclust.core.points import Points, SparsePoints
+from laclust.core.points import Points
 from laclust.core.running.blocks import spread_out
+from laclust.core.sparse_points import SparsePoints
 
 _PLAIN_AXES, _CLASS_AXES = 100, 50
 _ROWS_PER_AXIS = 8  # fewer would let the map learn single rows' labels
@@ -42,17 +43,17 @@ def _main_axes(sample: np.ndarray, count: int) -> np.ndarray:
     return np.ascontiguousarray(randomized_svd(sample, count, n_iter=3, random_state=0)[2].T)
 
 
-def class_centers(X: np.ndarray, held: csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Each class's centre and weight, where row i gives weight `held[i, c]` to class c."""
-    totals = np.asarray(held.sum(axis=0)) + 1e-9
-    return held.T @ X / totals[:, None], totals
+def class_centers(X: np.ndarray, members: csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Each class's centre and weight, where row i gives weight `members[i, c]` to class c."""
+    totals = np.asarray(members.sum(axis=0)) + 1e-9
+    return members.T @ X / totals[:, None], totals
 
 
-def discriminant(X: np.ndarray, held: csr_array) -> np.ndarray:
+def discriminant(X: np.ndarray, members: csr_array) -> np.ndarray:
     """A map under which classes are round, and axes count as much as classes differ along them."""
-    weights = np.asarray(held.sum(axis=1))
+    weights = np.asarray(members.sum(axis=1))
     X = X - np.average(X, axis=0, weights=weights)
-    centers, totals = class_centers(X, held)
+    centers, totals = class_centers(X, members)
     between = centers.T * totals @ centers / totals.sum()
     within = X.T * weights @ X / totals.sum() - between
     variances, axes = np.linalg.eigh(within)

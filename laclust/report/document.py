@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from laclust.files import write_text
 from laclust.report import standings
 from laclust.report.latex import write_tables
 from laclust.report.league import write_league
@@ -14,6 +13,7 @@ from laclust.report.style import ALGO_TITLES, DATASET_TITLES
 from laclust.report.summary import markdown_table, summarise
 from laclust.report.sweeps import draw_sweeps
 from laclust.report.verdicts import Verdict, judge
+from laclust.support.files import write_text
 
 _CAPTIONS = {
     "kmeans_cost": "k-means cost. As in the paper, PHY leaves out predictor and sampling.",

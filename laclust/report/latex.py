@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from laclust.files import write_text
 from laclust.report.paper import Paper
 from laclust.report.style import DATASET_TITLES, in_order
+from laclust.support.files import write_text
 
 
 def _escape(text: str) -> str:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from laclust.files import write_text
 from laclust.report import latex
 from laclust.report.standings import BASELINE, CONFIDENCE, paired, standings
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES, log_scale, save, style
 from laclust.report.summary import markdown_table
+from laclust.support.files import write_text
 
 _CONDITIONS = ["dataset", "predictor", "k", "alpha", "fraction", "options", "timing_threads"]
 _INTRODUCTION = f"""\
@@ -69,8 +69,9 @@ def _printed(table: pd.DataFrame) -> pd.DataFrame:
                 "seconds": f"{row.seconds:.3f}",
                 f"time / {BASELINE}": f"{row.time_ratio:.1f}",
                 "change in cost": _interval(row.change, row.low, row.high) * rival,
-                "verdict": row.verdict * rival,
-                "settings: cheaper, tie, dearer": f"{row.cheaper}, {row.tie}, {row.dearer}" * rival,
+                "verdict": row.verdict.replace("dearer", "costlier") * rival,
+                "settings: cheaper, tie, costlier": f"{row.cheaper}, {row.tie}, {row.dearer}"
+                * rival,
             }
         )
     return pd.DataFrame(lines)

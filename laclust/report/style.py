@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from laclust.files import atomic
+from laclust.support.files import atomic
 
 DATASET_TITLES = {
     "cifar10": "CIFAR-10",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from laclust.harness.store import IDENTITY
-from laclust.terminal import say
+from laclust.support.terminal import say
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from laclust.files import digest
 from laclust.harness.reference import PROTOCOL
 from laclust.harness.store import IDENTITY
 from laclust.report.style import curves, in_order, legend, log_scale, panels, save, style
+from laclust.support.files import digest
 
 _AXES = ("alpha", "k", "fraction")
 

@@ -101,11 +101,13 @@ def _comparable_on_phy(paper: Paper) -> Verdict:
         ratio, gap = cost["nguyen"] / cost["ergun"], cost.iloc[2:].min() / cost.iloc[:2].max()
         close = max(ratio, 1 / ratio) <= COMPARABLE_COST
         checks.append((where, f"nguyen / ergun = {ratio:.3f}", close))
-        checks.append((where, f"cheaper baseline / dearer of the two = {gap:.2f}", gap >= FAR_MORE))
+        checks.append(
+            (where, f"cheaper baseline / costlier of the two = {gap:.2f}", gap >= FAR_MORE)
+        )
     return Verdict(
         "k-means, PHY: nguyen and ergun are comparable; predictor and sampling cost far more.",
         f"At each alpha the two are within a factor of {COMPARABLE_COST}, and both baselines cost "
-        f"at least {FAR_MORE} times the dearer of them.",
+        f"at least {FAR_MORE} times the costlier of them.",
         checks,
         2 * len(ALPHAS),
     )

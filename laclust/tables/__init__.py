@@ -1,4 +1,4 @@
-"""Users' files: read as people really save them, and written so that nothing is lost."""
+"""Users' files, read as people really save them."""
 
 from laclust.tables.readers import read_table
 from laclust.tables.table import ReadOptions, Table

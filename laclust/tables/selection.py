@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from laclust.cautions import rounded_integers
+from laclust.checks.arrays import LARGEST, rounded_integers
 from laclust.core.running.parallel import pmap, row_spans, spans, threads
 from laclust.errors import UserError
+from laclust.support.terminal import counted
 from laclust.tables import roles, vectors
 from laclust.tables.numbers import decimal_mark, parse_numbers, unit_notices
 from laclust.tables.table import NUMBER, Table, listing
-from laclust.terminal import counted
-from laclust.validation import LARGEST
 
 
 @dataclass
@@ -121,10 +120,10 @@ def read_points(
             selection.notices.append(f"Filled bad or empty cells with medians in {rows}.")
     if issparse(X):
         return selection
-    if caution := rounded_integers(
+    if warning := rounded_integers(
         X, lambda i, j: _as_typed(table, i, places[j]), selection.columns
     ):
-        selection.notices.append(f"Warning: {caution}")
+        selection.notices.append(f"Warning: {warning}")
     if table.matrix is None and _ends_with_totals(selection.X):
         selection.notices.append(
             "Warning: the last row looks like column totals. If so, delete it."

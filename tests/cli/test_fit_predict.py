@@ -14,8 +14,7 @@ import scipy.sparse
 
 from laclust import LearningAugmentedKMedians
 from laclust.core.points import Points
-from laclust.report import picture
-from laclust.tables import output
+from laclust.outputs import picture, writing
 
 ROOT = Path(__file__).parents[2]
 # The third point is mislabelled and the last has no label.
@@ -214,14 +213,14 @@ def test_earlier_output_is_replaced_only_with_force(fit, laclust):
 
 def test_a_full_disk_leaves_earlier_output_whole(fit, laclust, monkeypatch):
     fit()
-    before, atomic = contents(), output.atomic
+    before, atomic = contents(), writing.atomic
 
     def full_at_the_last_file(path):
         if path.name == "summary.json":
             raise OSError(28, "No space left on device")
         return atomic(path)
 
-    monkeypatch.setattr(output, "atomic", full_at_the_last_file)
+    monkeypatch.setattr(writing, "atomic", full_at_the_last_file)
     flags = ("--labels", "label", "--force", "--columns", "x")
     assert "No space" in laclust.fails("fit", "a (1).csv", *flags)
     assert contents() == before

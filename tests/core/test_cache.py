@@ -18,7 +18,8 @@ def package(tmp_path):
     """A copy of the package's machinery, with a kernel that calls one in another file."""
     source, copy = Path(laclust.__file__).parent, tmp_path / "laclust"
     (copy / "core" / "running").mkdir(parents=True)
-    for name in ("__init__.py", "files.py", "core/running/jit.py", "core/running/cache.py"):
+    (copy / "support").mkdir()
+    for name in ("__init__.py", "support/files.py", "core/running/jit.py", "core/running/cache.py"):
         shutil.copy(source / name, copy / name)
     imported = "from laclust.core import (\n    callee,\n)"
     (copy / "caller.py").write_text(KERNEL.format(imported, "outer", "callee.inner(x)"))

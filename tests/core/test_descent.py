@@ -6,13 +6,13 @@ import numpy as np
 import plain
 import pytest
 
+from laclust.checks.arrays import as_points
 from laclust.core.geometry import shortlists
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN
+from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN
 from laclust.core.points import Points
 from laclust.core.search.lloyd import lloyd
 from laclust.core.search.settle import settle
 from laclust.core.search.swaps import promising_swaps
-from laclust.validation import as_points
 
 each_objective = pytest.mark.parametrize(
     "objective", [KMEANS, KMEDIANS, MANHATTAN], ids=["kmeans", "kmedians", "manhattan"]
@@ -33,7 +33,7 @@ def partition_cost(X, labels, weights):
 def test_shortlists_start_with_the_two_nearest_centres(name, rng):
     X = plain.HARD[name][0]
     centers = X[-20:].astype(np.float64)
-    near, first, second = shortlists.shortlists(as_points(X), centers, 4, rng)
+    near, first, second = as_points(X).shortlists(centers, 4, rng)
     table = plain.losses(X, centers, KMEDIANS)
     expected = np.sort(table, axis=1)[:, :2]
     for found in (np.take_along_axis(table, near[:, :2], 1), np.stack([first, second], axis=1)):
@@ -46,7 +46,7 @@ def test_shortcuts_at_large_k_find_most_near_centres(rank, narrowed, rng, monkey
     X = (rng.normal(size=(17_000, rank)) @ rng.normal(size=(rank, 160))).astype(np.float32)
     centers, ranked, rank_rows = X[:400].astype(np.float64) / 2, [], shortlists._rank
     monkeypatch.setattr(shortlists, "_rank", lambda *a: ranked.append(a[2]) or rank_rows(*a))
-    near = shortlists.shortlists(as_points(X), centers, 8, rng).near[:2000]
+    near = as_points(X).shortlists(centers, 8, rng).near[:2000]
     expected = plain.losses(X[:2000], centers, KMEANS).argsort(axis=1)[:, :4]
     assert np.mean(near[:, 0] == expected[:, 0]) > 0.999
     assert np.mean(np.any(near[:, None] == expected[:, :, None], axis=2)) > 0.97

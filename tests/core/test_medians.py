@@ -5,10 +5,10 @@ import plain
 import pytest
 
 from laclust import LearningAugmentedKMedians
+from laclust.checks.arrays import as_points
 from laclust.core.geometry import weiszfeld
-from laclust.core.geometry.objectives import KMEDIANS, MANHATTAN
+from laclust.core.objectives import KMEDIANS, MANHATTAN
 from laclust.methods import nguyen
-from laclust.validation import as_points
 
 
 def median(points):

@@ -5,9 +5,9 @@ import plain
 import pytest
 
 from laclust import LearningAugmentedKMeans
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS
+from laclust.checks.arrays import as_points
+from laclust.core.objectives import KMEANS, KMEDIANS
 from laclust.core.search import race, scoring
-from laclust.validation import as_points
 
 
 @pytest.fixture
@@ -18,14 +18,14 @@ def always_race(monkeypatch):
 
 
 @pytest.mark.parametrize("objective", [KMEANS, KMEDIANS])
-def test_dearer_sets_are_ruled_out_and_no_others(objective):
+def test_costlier_sets_are_ruled_out_and_no_others(objective):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30_000, 8))
     centers = X[:20] / 2
     sets = np.array([centers * scale for scale in (3, 1, 1.05, 0.95, 2)])
     costs = np.array([plain.cost(X, each, objective) for each in sets])
     points = as_points(X)
-    kept = set(race.not_dearer(points, sets, objective.assign(points, centers), objective))
+    kept = set(race.not_costlier(points, sets, objective.assign(points, centers), objective))
     assert set(np.flatnonzero(costs <= costs[1])) <= kept <= {1, 2, 3}
 
 
@@ -50,7 +50,8 @@ def test_a_refinement_that_started_from_the_wrong_guess_starts_again(always_race
     published = LearningAugmentedKMeans(refine=False).fit(X, y)
     monkeypatch.setattr(race, "likeliest", lambda *_: 0)
     monkeypatch.setattr(
-        "laclust.fitting.Refiner.refine", lambda self, c: self.objective.assign(self.points, c)
+        "laclust.fitting.stages.Refiner.refine",
+        lambda self, c: self.objective.assign(self.points, c),
     )
     model = LearningAugmentedKMeans().fit(X, y)
     assert (model.cost_, model.alpha_) == (published.cost_, published.alpha_) and model.alpha_ > 0.1

@@ -5,9 +5,9 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
 
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
-from laclust.core.geometry.objectives import KMEANS
+from laclust.checks.arrays import as_points
+from laclust.core.objectives import KMEANS
 from laclust.core.search.lloyd import lloyd
-from laclust.validation import as_points
 
 DIGITS = load_digits().data
 

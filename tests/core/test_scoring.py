@@ -8,13 +8,13 @@ import pytest
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
+from laclust.checks.arrays import as_points
 from laclust.core.agreement import adjusted_rand_index
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN
+from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN
 from laclust.core.running.products import products, weighted_sums
 from laclust.core.search import scoring
 from laclust.core.search.lloyd import lloyd
 from laclust.methods import GUESSES, METHODS
-from laclust.validation import as_points
 
 each_objective = pytest.mark.parametrize(
     "objective", [KMEANS, KMEDIANS, MANHATTAN], ids=["kmeans", "kmedians", "manhattan"]

@@ -3,12 +3,12 @@ import plain
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from laclust.core.geometry.objectives import KMEANS
+from laclust.checks.arrays import as_points
+from laclust.core.objectives import KMEANS
 from laclust.errors import UserError
 from laclust.harness import predictors
 from laclust.harness.medoids import total_distances
 from laclust.harness.reference import cached_partition
-from laclust.validation import as_points
 
 X, TRUTH, _ = plain.blobs()
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from laclust.checks.arrays import as_points
 from laclust.core.geometry import euclidean
 from laclust.harness import store
 from laclust.harness.reference import partition
 from laclust.methods import METHODS
-from laclust.validation import as_points
 
 OLD_RUNS = Path(__file__).parents[1] / "formats" / "runs1" / "runs"
 # The first 64-bit processors: two numbers to a vector, and no fused multiply-add.

@@ -6,7 +6,7 @@ import pytest
 
 from laclust import LearningAugmentedKMeans
 from laclust.core.agreement import realised_error
-from laclust.core.geometry.objectives import KMEANS
+from laclust.core.objectives import KMEANS
 from laclust.methods import GUESSES, nguyen
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from laclust.checks.arrays import as_points
 from laclust.core.running.parallel import threads
 from laclust.estimators import ESTIMATORS
 from laclust.harness.reference import partition
-from laclust.validation import as_points
 
 FOLDER = Path(__file__).parents[1] / "reference"
 COSTS = pd.read_csv(FOLDER / "costs.csv")

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from laclust import LabelRepair
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, MANHATTAN
+from laclust.core.objectives import KMEANS, KMEDIANS, MANHATTAN
 from laclust.core.running.draws import draw_ranks
 from laclust.estimators import ESTIMATORS
 from laclust.methods import (

@@ -5,7 +5,7 @@ import plain
 import pytest
 from scipy.stats import chisquare
 
-from laclust.core.geometry.objectives import KMEANS, KMEDIANS, OBJECTIVES
+from laclust.core.objectives import KMEANS, KMEDIANS, OBJECTIVES
 from laclust.core.running.draws import draw_seeds, mark_subset
 from laclust.methods import METHODS, baselines, ergun, fast_filtering
 

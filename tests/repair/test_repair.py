@@ -105,7 +105,7 @@ def test_a_good_networks_predictions_on_raw_pixels_are_left_alone(name, file, re
 
 
 def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
-    monkeypatch.setattr(model, "_MOST_VOTERS", 1000)
+    monkeypatch.setattr(model, "_MOST_REFERENCES", 1000)
     points, truth, y = plain.blobs(100_000, 20, 10)
     one, peaks = fit(points, y, n_jobs=1), []
     for rows in (20_000, 100_000):
@@ -118,14 +118,14 @@ def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
 
 
 def test_votes_equal_a_plain_version_and_ignore_a_rows_own_label():
-    voters = evidence.Voters(Y.astype(np.int32), np.linspace(1, 2, 300), 3)
-    found = evidence.votes(X[:20], np.arange(20), X, voters)[:3]
+    references = evidence.ReferenceLabels(Y.astype(np.int32), np.linspace(1, 2, 300), 3)
+    found = evidence.votes(X[:20], np.arange(20), X, references)[:3]
     for i in range(20):
         squared = np.sum((X - X[i]) ** 2, axis=1)
         near = squared.argsort()[1:33]
         gaps = squared[near] - squared[near[0]]
         for r, rank in enumerate((2, 6, 20)):
-            counts = np.bincount(Y[near], voters.weights[near] * np.exp(-gaps / gaps[rank]), 3)
+            counts = np.bincount(Y[near], references.weights[near] * np.exp(-gaps / gaps[rank]), 3)
             assert found[r, i] == pytest.approx(counts / counts.sum())
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from laclust.core.points import Points
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, spans
 from laclust.core.running.rows import Stored
@@ -75,7 +74,7 @@ def column_spans(X: np.ndarray, n_rows: int) -> list[slice]:
 
 
 def scan_sorted_columns(
-    points: Points,
+    X: Stored,
     groups: Sequence[np.ndarray],
     n_guesses: int,
     scan: Callable[[np.ndarray, int, slice], np.ndarray],
@@ -85,7 +84,6 @@ def scan_sorted_columns(
     `scan(tile, cluster, columns)` gets one sorted row per column and returns an array of shape
     (n_guesses, len(tile)). It may use 16 bytes of scratch per point of the cluster.
     """
-    X = points.values
     centers = np.empty((n_guesses, len(groups), X.shape[1]))
     order = sorted(range(len(groups)), key=lambda i: -len(groups[i]))
     tasks = [(i, columns) for i in order for columns in column_spans(X, len(groups[i]))]

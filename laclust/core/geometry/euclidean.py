@@ -16,6 +16,7 @@ from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.products import products
 from laclust.core.ties import TIE
 
+SCREENS = True
 _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
 

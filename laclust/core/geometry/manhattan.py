@@ -9,6 +9,8 @@ from laclust.core.geometry.exhaustive import ExhaustiveSearch
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
 
+SCREENS = False
+
 
 @kernel
 def _distances(
@@ -28,11 +30,6 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
     out = np.empty((len(centers), len(rows)))
     pmap(lambda s: _distances(X, rows[s], centers, out, s.start), row_spans(len(rows), X.shape[1]))
     return out
-
-
-def distances_to(X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-    """The distance from each of X[rows] to one centre."""
-    return distances(X, rows, center[None])[0]
 
 
 def search(X: np.ndarray, sets: np.ndarray) -> ExhaustiveSearch:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from laclust.core.points import Points, SparsePoints
-from laclust.core.running.blocks import block_rows, pivot, spread_out
+from laclust.core.running.blocks import block_rows
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.rows import SparseRows, Stored, add_row
@@ -43,12 +42,10 @@ def _subset_sums(
     return sums
 
 
-def subset_means(points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """One weighted mean of `rows` per row of weights."""
-    if isinstance(points, SparsePoints):
-        return weights @ points.matrix(rows) / weights.sum(axis=1, keepdims=True, dtype=np.float64)
-    X = points.values
-    origin = pivot(points.read(spread_out(rows, 15)), X).astype(np.float64)
+def subset_means(
+    X: Stored, rows: np.ndarray, weights: np.ndarray, origin: np.ndarray
+) -> np.ndarray:
+    """One weighted mean of dense rows per row of weights. `origin` lies amid them."""
     step = block_rows(2 * X.shape[1], 2 * len(weights))
     parts = pmap(
         lambda s: _subset_sums(X, rows, weights, origin, s.start, s.stop, step),
@@ -84,9 +81,10 @@ def _transfers(
 
 
 @kernel
-def _sparse_means(
+def sparse_means(
     X: SparseRows, weights: np.ndarray, labels: np.ndarray, centers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """`Points.cluster_means` for sparse rows."""
     means, totals = np.zeros(centers.shape), np.zeros(len(centers))
     for row in range(len(labels)):
         totals[labels[row]] += weights[row]
@@ -105,12 +103,7 @@ def update_means(
     previous: np.ndarray | None,
     centers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The means under `labels` and their weights; an empty cluster keeps its centre.
-
-    If `centers` are the means under `previous`, only dense rows that moved are read.
-    """
-    if isinstance(X, SparseRows):
-        return _sparse_means(X, weights, labels, centers)
+    """`Points.cluster_means` for dense rows."""
     step = max(TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
     parts = pmap(
         lambda s: _transfers(X, weights, labels, previous, centers, s.start, s.stop),

@@ -14,10 +14,8 @@ that instead. Sparse rows change that sum in a few places, so for them it stands
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from laclust.core.geometry import sparse
-from laclust.core.geometry.means import directions
 from laclust.core.running.jit import kernel
 from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
@@ -91,21 +89,6 @@ def _price(squared: float, total: float, pull: float, sphere: np.ndarray | None,
     before = total * np.sqrt(sphere[c])
     after = np.sqrt(abs(before**2 + 2 * pull * along + pull**2))
     return max(2 - 2 * (2 * along + pull) / (before + after), 0.0) if before + after else 2.0
-
-
-def for_measuring(X: Stored, means: np.ndarray, totals: np.ndarray, real: DTypeLike) -> np.ndarray:
-    """The field `rounded`."""
-    if isinstance(X, SparseRows):
-        return means * np.where(totals > 0, totals, 1)[:, None]
-    return means.astype(real)
-
-
-def current_centers(X: Stored, clusters: Clusters, spare: np.ndarray) -> np.ndarray:
-    """The centres after the moves so far."""
-    if isinstance(X, SparseRows):
-        totals = np.where(clusters.totals > 0, clusters.totals, 1)[:, None]
-        np.divide(clusters.rounded, totals, out=clusters.centers)
-    return directions(clusters.centers, spare) if clusters.sphere is not None else clusters.centers
 
 
 @kernel

@@ -1,13 +1,12 @@
 """Sorted columns as values with weights, which is how weighted and sparse points are scanned."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from laclust.core.geometry.columns import column_spans, gather_columns
-from laclust.core.points import Points
-from laclust.core.running.parallel import map_clusters
+from laclust.core.running.rows import Stored
 
 
 class Runs(NamedTuple):
@@ -18,52 +17,26 @@ class Runs(NamedTuple):
     starts: np.ndarray
 
 
-def scan_weighted_columns(
-    points: Points,
-    groups: Sequence[np.ndarray],
-    guesses: np.ndarray,
-    scan: Callable[[Runs, float], np.ndarray],
-) -> np.ndarray:
-    """`scan_sorted_columns` for weighted or sparse points. `scan` also gets the cluster's weight.
-
-    A sparse column's zeros are one value. If every guess would trim all else, its centre is 0.
-    """
-    centers, mass = np.zeros((len(guesses), len(groups), points.dim)), points.mass()
-
-    def run(i: int) -> None:
-        weights = mass[groups[i]].astype(np.float64)
-        cluster = (points, groups[i], weights)
-        ignored = min(guesses.min(), 0.49)
-        for columns, runs in _sparse_runs(*cluster, ignored) if points.sparse else _runs(*cluster):
-            centers[:, i, columns] = scan(runs, weights.sum())
-
-    map_clusters(run, groups)
-    return centers
-
-
-def _runs(points: Points, rows: np.ndarray, weights: np.ndarray) -> Iterator[tuple[Any, Runs]]:
-    for columns in column_spans(points.values, 4 * len(rows)):  # order and weights take room too
-        tile = gather_columns(points.values, rows, columns).astype(np.float64, copy=False)
+def dense_runs(X: Stored, rows: np.ndarray, weights: np.ndarray) -> Iterator[tuple[Any, Runs]]:
+    """`Points.sorted_runs` for dense rows."""
+    for columns in column_spans(X, 4 * len(rows)):  # order and weights take room too
+        tile = gather_columns(X, rows, columns).astype(np.float64, copy=False)
         order, starts = tile.argsort(), np.arange(0, tile.size + 1, len(rows))
         values = np.take_along_axis(tile, order, axis=1)
         yield columns, Runs(values.ravel(), weights[order].ravel(), starts)
 
 
-def _sparse_runs(
-    points: Any, rows: np.ndarray, weights: np.ndarray, ignored: float
-) -> Iterator[tuple[Any, Runs]]:
-    entries = points.matrix(rows)
+def sparse_runs(entries: Any, weights: np.ndarray, ignored: float) -> tuple[Any, Runs]:
+    """The same for a CSR matrix, in which a column's zeros are one value."""
     own = np.repeat(weights, np.diff(entries.indptr))
-    filled = np.bincount(entries.indices, own, points.dim)
+    filled = np.bincount(entries.indices, own, entries.shape[1])
     scanned = filled > ignored * weights.sum()
     columns, kept = np.flatnonzero(scanned), scanned[entries.indices]
     places = np.append(np.cumsum(scanned)[entries.indices[kept]] - 1, np.arange(len(columns)))
     counts = np.bincount(places)
-    zeros = (weights.sum() - filled[columns]).clip(0) * (counts <= len(rows))
+    zeros = (weights.sum() - filled[columns]).clip(0) * (counts <= len(weights))
     values = np.append(entries.data[kept], np.zeros(len(columns)))
     order = values.argsort()
     order = order[places[order].astype(np.min_scalar_type(len(columns))).argsort(kind="stable")]
-    yield (
-        columns,
-        Runs(values[order], np.append(own[kept], zeros)[order], np.append(0, counts.cumsum())),
-    )
+    starts = np.append(0, counts.cumsum())
+    return columns, Runs(values[order], np.append(own[kept], zeros)[order], starts)

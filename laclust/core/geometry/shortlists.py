@@ -3,12 +3,11 @@
 The lists guide a search, so they may miss a centre now and then. That buys two shortcuts.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from laclust.core.geometry import sparse
-from laclust.core.points import Points
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
     Frame,
@@ -19,16 +18,18 @@ from laclust.core.running.blocks import (
     squared_distance,
 )
 from laclust.core.running.jit import finite_kernel, kernel
+from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.products import products
+from laclust.core.running.rows import Stored, row_width
 
 # A key is a float32 distance widened to float64, with the centre's number in the spare low bits.
 # Keeping the least few keys then takes only minima and maxima, which vectorise.
 _NUMBER_BITS = (1 << 29) - 1
 _FAR = 1e36  # stands for whatever overflowed
 _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of a squared length
-#: Many centres are dealt at random into heats, and only the winners are ranked. There are at
-#: least this many, and 16 for each place on a list.
-_HEATS = 128
+#: Many centres are dealt at random into groups, and only each group's nearest is ranked. There
+#: are at least this many, and 16 for each place on a list.
+_GROUPS = 128
 _PILOT_ROWS = 512
 _RECALL = 0.97  # of the nearer half of each list, which a product along fewer axes must find
 
@@ -79,7 +80,7 @@ def _rank_exactly(table: np.ndarray, lists: Shortlists, first: int) -> None:
 def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
     centers, frame, axes, order = field
     length, step = lists.near.shape[1], frame.step
-    heat = max(len(order) // max(_HEATS, 16 * length), 1)
+    group = max(len(order) // max(_GROUPS, 16 * length), 1)
     keys, new = np.empty((length, step)), np.empty(step)
     key_bits, new_bits = keys.view(np.int64), new.view(np.int64)
     least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
@@ -89,10 +90,10 @@ def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> 
         n = len(block)
         dots = products(frame.centers, products(block, axes) if len(axes) else block)
         keys[:] = 2 * _FAR
-        for first in range(0, len(order), heat):
+        for first in range(0, len(order), group):
             for i in range(n):
                 least[i], winners[i] = _FAR, order[first]
-            for c in order[first : first + heat]:
+            for c in order[first : first + group]:
                 norm, dot = frame.norms[c], dots[c]
                 for i in range(n):
                     squared = abs(norms[i] + norm - np.float32(2) * dot[i])
@@ -115,26 +116,25 @@ def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> 
                 _rank_exactly(exact, lists, entry)
 
 
-def shortlists(
-    points: Points, centers: np.ndarray, length: int, rng: np.random.Generator
-) -> Shortlists:
-    """About the `length` nearest of at least two centres."""
-    X, (k, d) = points.values, centers.shape
-    lists, order = _blank(X, len(points), k, length), rng.permutation(k).astype(np.int32)
-    if points.sparse:
-        measure = sparse.Distances(X, centers)
-        points.map(
-            lambda s: _rank_exactly(measure(np.arange(s.start, s.stop)).T, lists, s.start), k
-        )
-        return lists
-    frame = centred(centers, pivot(centers, X), block_rows(d, k))
+def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Shortlists:
+    """`Points.shortlists` for dense rows. `order` deals the centres into groups."""
+    (m, d), k = X.shape, len(centers)
+    lists, frame = _blank(X, m, k, length), centred(centers, pivot(centers, X), block_rows(d, k))
     field = _along_main_axes(X, _Field(centers, frame, np.empty((0, d), np.float32), order), length)
 
     def run(span: slice) -> None:
         part = Shortlists(*(array[span] for array in lists))
         _rank(X, np.arange(span.start, span.stop), field, part)
 
-    points.map(run, k // 4)
+    pmap(run, row_spans(m, d + k // 4))
+    return lists
+
+
+def exact(X: Stored, distances: Callable[..., np.ndarray], k: int, length: int) -> Shortlists:
+    """The same from `distances(rows)` to all k centres."""
+    lists = _blank(X, X.shape[0], k, length)
+    tasks = row_spans(X.shape[0], row_width(X) + k)
+    pmap(lambda s: _rank_exactly(distances(np.arange(s.start, s.stop)).T, lists, s.start), tasks)
     return lists
 
 

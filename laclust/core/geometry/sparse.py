@@ -9,6 +9,7 @@ from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
 
+SCREENS = False
 _CANCELLED = 1e-3  # a squared distance below this share of the squared lengths has lost digits
 _ENTRY_PRICE = 10  # finding a non-zero's column, in entries of a dense matrix
 
@@ -117,11 +118,6 @@ class Distances:
 def distances(X: SparseRows, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Exact, in the shape (len(centers), len(rows))."""
     return Distances(X, centers)(rows)
-
-
-def distances_to(X: SparseRows, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-    """The distance from each of these rows to one centre."""
-    return distances(X, rows, center[None])[0]
 
 
 def search(X: SparseRows, sets: np.ndarray) -> ExhaustiveSearch:

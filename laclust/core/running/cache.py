@@ -19,7 +19,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from laclust.files import atomic, digest
+from laclust.support.files import atomic, digest
 
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from laclust([\w.]*) import (\([^)]*|.*)", re.MULTILINE)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from numba.core import event
 
-from laclust.terminal import notice
+from laclust.support.terminal import notice
 
 T = TypeVar("T")
 

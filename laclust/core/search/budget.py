@@ -1,6 +1,6 @@
 """How much searching an `effort` buys. The numbers come from the benchmarks in `experiments/`."""
 
-from laclust.core.geometry.objectives import Objective
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.rows import row_width
 
@@ -19,7 +19,7 @@ def _columns(points: Points) -> int:
 
 def round_work(points: Points, k: int, objective: Objective) -> float:
     """The work of one round of descent."""
-    per_entry = k + _SWEEPS if objective.metric == "euclidean" else _MANHATTAN * k
+    per_entry = k + _SWEEPS if objective.norm == 2 else _MANHATTAN * k
     return float(len(points)) * (_columns(points) + _ROW_OVERHEAD) * per_entry
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 
 MAX_STEPS = 300

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import pmap
 from laclust.core.search.resize import draw
 
 _PILOT_ROWS = 512
 _FIRST_ROWS = 256
-_RISK = 1e-12  # the chance of ruling out a set that is not dearer, on any data
+_RISK = 1e-12  # the chance of ruling out a set that is not costlier, on any data
 _STAKES = np.array([[0.25], [0.9]])  # the larger wins sooner where the ratios vary little
 
 
@@ -28,15 +28,15 @@ def likeliest(points: Points, sets: np.ndarray, objective: Objective) -> int:
     return int(np.argmin(pmap(cost, list(sets))))
 
 
-def not_dearer(
+def not_costlier(
     points: Points, sets: np.ndarray, known: Solution, objective: Objective
 ) -> np.ndarray:
     """The numbers of the sets that samples cannot show to cost more than `known`.
 
     Draw points in proportion to their cost in `known`, and take the ratio r of their cost in a
-    set to that. Unless the set is dearer, r averages at most 1. Then for any stake s in [0, 1] the
-    product of the 1 + s (r - 1) is a supermartingale, and by Ville's inequality it ever reaches
-    1 / _RISK with a chance of at most _RISK.
+    set to that. Unless the set is costlier, r averages at most 1. Then for any stake s in [0, 1]
+    the product of the 1 + s (r - 1) is a supermartingale, and by Ville's inequality it ever
+    reaches 1 / _RISK with a chance of at most _RISK.
     """
     if known.cost == 0:
         return np.arange(len(sets))

@@ -1,8 +1,9 @@
 """Refinement that escapes the basin which the labels chose.
 
-Rounds of descent polish the given centres and make the swaps that promise to gain. Breaths then
-look for a better arrangement, on a weighted sample if the data is large, and what they find is
-kept only if it wins on the whole data. Budgets count work, not seconds, so a seed fixes the result.
+Rounds of descent polish the given centres and make the swaps that promise to gain. Breaths, which
+add centres and remove as many, then look for a better arrangement, on a weighted sample if the data
+is large. What they find is kept only if it wins on the whole data. Budgets count work, not seconds,
+so a seed fixes the result.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.search import budget
 from laclust.core.search.sample import draw_sample
@@ -24,7 +25,7 @@ _ROUNDING = 1e-6  # a gain below this may be the same minimum again, numbered ot
 _STALLED = 3e-4  # a round that gains less ends a descent
 _CLEAR = 2e-3  # a breath that gains more is not counted, and a sample's find must gain as much
 _LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
-_MISLED = 0.05  # a sample that was drawn for a solution this much dearer is drawn again
+_MISLED = 0.05  # a sample that was drawn for a solution this much costlier is drawn again
 _DISCOUNT = 0.5  # removing a centre mostly costs about this share of its worth
 _TRIAL = 1e-4  # the tolerance to which a breath's outcome is settled
 _SETTLED = 1e-4  # the share of the points that may still change cluster at the end

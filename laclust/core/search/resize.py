@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import spans

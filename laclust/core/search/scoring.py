@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from laclust.core.geometry.euclidean import enclose
-from laclust.core.geometry.objectives import Objective, Solution
+from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
@@ -19,7 +19,7 @@ from laclust.core.running.blocks import (
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters, pmap
 from laclust.core.running.products import products
-from laclust.core.search.race import is_worth_racing, likeliest, not_dearer
+from laclust.core.search.race import is_worth_racing, likeliest, not_costlier
 from laclust.core.ties import TIE, first_least
 
 _UNIT_ROUNDOFF = 2.0**-24
@@ -115,16 +115,16 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
     running = np.flatnonzero(np.logical_not(repeats))
     if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
-        if points.sparse:  # a search holds a copy of its sets, so each gets its own
+        if not objective.measure(points).SCREENS:  # a search copies its sets, so each gets its own
             each = pmap(lambda centers: costs(points, centers[None], objective), list(rivals))
             running = running[[first_least(np.concatenate(each))]]
-        elif objective.metric != "euclidean" or _balls_prune_well(points, rivals, objective):
+        elif _balls_prune_well(points, rivals, objective):
             running = running[[first_least(costs(points, rivals, objective))]]
         elif is_worth_racing(points, sets.shape[1]):
             leader = int(running[likeliest(points, rivals, objective)])
             known = objective.assign(points, sets[leader].copy())
             running = running[running != leader]
-            running = running[not_dearer(points, sets[running], known, objective)]
+            running = running[not_costlier(points, sets[running], known, objective)]
             return _cheapest(points, sets, running, objective, (leader, known))
         else:
             running = running[not_ruled_out(_rough_bounds(points, rivals, objective.power))]

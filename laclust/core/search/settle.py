@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry import moves
-from laclust.core.geometry.means import update_means
-from laclust.core.geometry.objectives import Objective
-from laclust.core.geometry.shortlists import shortlists
+from laclust.core.geometry.means import directions
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.rows import Stored, row_width
@@ -45,7 +44,7 @@ def settle(
 ) -> Settled:
     """Descend until a sweep's worth of work gains less than a share `tolerance` of the cost."""
     k = len(centers)
-    if objective.metric != "euclidean" or k == 1:
+    if objective.norm != 2 or k == 1:
         found = lloyd(points, centers, objective, _MOVERS * tolerance, rough=True)
         centers, labels, distances, cost, _ = found
         costs = np.bincount(labels, points.weigh(distances**objective.power), k)
@@ -55,8 +54,13 @@ def settle(
     clusters, distances, cost = _start(points, centers, objective, rng)
     X, before = points.values, centers.copy()
     share = max(_HEAD_ON, points.dim**-0.5)
+
+    def current() -> np.ndarray:
+        means = points.current_means(clusters)
+        return directions(means, centers) if objective.spherical else means
+
     for _ in range(MAX_STEPS):
-        drift = moves.drift_since(moves.current_centers(X, clusters, centers), before)
+        drift = moves.drift_since(current(), before)
         seen, gain = _sweep(X, clusters, share * drift)
         if not gain > tolerance * cost * (_OVERHEAD + seen / X.shape[0]):
             break
@@ -65,17 +69,16 @@ def settle(
     costs, elsewhere = sum(parts[1:], parts[0])
     labels = clusters.near[:, 0].astype(np.int32)
     gain = 1 - costs.sum() / cost if cost else 0.0
-    centers = moves.current_centers(X, clusters, centers)
-    return Settled(centers, labels, distances, costs, elsewhere - costs, costs.sum(), gain)
+    return Settled(current(), labels, distances, costs, elsewhere - costs, costs.sum(), gain)
 
 
 def _start(
     points: Points, centers: np.ndarray, objective: Objective, rng: np.random.Generator
 ) -> tuple[moves.Clusters, np.ndarray, float]:
     """Take one of Lloyd's steps. Also returns the distances and the cost before it."""
-    X, k, power = points.values, len(centers), objective.power
+    k, power = len(centers), objective.power
     length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
-    near, own, lead = shortlists(points, centers, length, rng)
+    near, own, lead = points.shortlists(centers, length, rng)
     mass = pulls = points.rough_mass()
     cost = sum(mass[s] @ own[s].astype(np.float64) ** power for s in row_spans(len(own), 1))
     mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
@@ -83,11 +86,9 @@ def _start(
         floor = _FLOOR * mean or 1.0
         pulls = (mass / np.maximum(own / floor, 1)).astype(np.float32, copy=False)
     real = own.dtype if 1e-12 < mean < 1e12 or mean == 0 else np.float64  # squares must fit
-    means, totals = update_means(X, pulls, near[:, 0], None, centers)
-    rounded, lengths = (
-        moves.for_measuring(X, means, totals, real),
-        np.einsum("cj,cj->c", means, means),
-    )
+    means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
+    rounded = points.working_centers(means, totals, real)
+    lengths = np.einsum("cj,cj->c", means, means)
     sphere = lengths if objective.spherical else None
     clusters = moves.Clusters(
         means, rounded, totals, near, pulls, lead, mass, floor, lengths, sphere

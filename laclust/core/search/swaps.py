@@ -1,9 +1,12 @@
-"""Taking centres from where they are missed least to where they gain most."""
+"""Taking centres from where they are missed least to where they gain most.
+
+A breath, as Fritzke names it, adds some centres and then removes as many.
+"""
 
 import numpy as np
 
-from laclust.core.geometry.objectives import Objective
 from laclust.core.geometry.splits import first_reach, split
+from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.blocks import group_rows, spread_out
 from laclust.core.running.parallel import TASK_WORK, pmap
@@ -25,16 +28,16 @@ def promising_swaps(
     A removal is taken to cost `discount` times the centre's worth, since neighbours close ranks.
     """
     k = len(now.centers)
-    dearest = np.argsort(-now.costs, kind="stable")[: max(k // 4, min(k // 2, 4))]
-    dearest, gains, halves = _splits(points, now, dearest, objective, rng)
+    costliest = np.argsort(-now.costs, kind="stable")[: max(k // 4, min(k // 2, 4))]
+    costliest, gains, halves = _splits(points, now, costliest, objective, rng)
     worth = discount * now.worth
-    worth[dearest[gains > worth[dearest]]] = np.inf
+    worth[costliest[gains > worth[costliest]]] = np.inf
     count = int(np.sum(gains > np.sort(worth)[: len(gains)]))
-    worth[dearest[:count]] = np.inf
+    worth[costliest[:count]] = np.inf
     removed = least_missed(now.centers, worth, count, objective)
     removed = removed[gains[: len(removed)] > worth[removed]]
     centers = now.centers.copy()
-    centers[dearest[: len(removed)]], centers[removed] = halves[: len(removed)].swapaxes(0, 1)
+    centers[costliest[: len(removed)]], centers[removed] = halves[: len(removed)].swapaxes(0, 1)
     return centers, np.sum(gains[: len(removed)] - worth[removed])
 
 

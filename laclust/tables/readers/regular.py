@@ -26,7 +26,7 @@ _ONE_READING = {
 
 @kernel
 def _squeeze(text: np.ndarray, blank: np.ndarray, delimiter: int, out: np.ndarray) -> int:
-    size, quoted, held = np.uintp(0), False, True  # held: the last byte was blank, or a line's end
+    size, quoted, after = np.uintp(0), False, True  # after a blank, or a line's end
     gap = False  # a delimiter was written last, and a line's end takes it back
     for byte in text:
         ends = (byte == 10) | (byte == 13)
@@ -34,8 +34,8 @@ def _squeeze(text: np.ndarray, blank: np.ndarray, delimiter: int, out: np.ndarra
         skipped = blank[byte] & ~quoted
         size -= np.uintp(ends & gap)
         out[size] = delimiter if skipped else byte
-        size += np.uintp(~(skipped & held))
-        gap, held = skipped & (gap | ~held), skipped | ends
+        size += np.uintp(~(skipped & after))
+        gap, after = skipped & (gap | ~after), skipped | ends
     size -= np.uintp(gap)
     return int(size)
 

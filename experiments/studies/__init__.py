@@ -1,0 +1,1 @@
+"""What the advice buys, beyond the paper's settings."""

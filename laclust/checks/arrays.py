@@ -1,0 +1,127 @@
+"""Turning users' points, centres and weights into the arrays that the kernels trust."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from laclust.core.points import Points, ZeroRowError
+from laclust.core.running.parallel import pmap, row_spans, spans
+from laclust.core.sparse_points import SparsePoints
+
+LARGEST = 1e100  # sums of squares stay far from float64's limit
+_CONVERT_BYTES = 64 << 20
+_EXACT_INTEGERS = 2**53
+
+
+def as_points(X: Any, on_disk: bool = False, first_row: int = 0) -> Points:
+    """Check that a 2-D array is finite, and return it read-only in a form the kernels take.
+
+    Each dtype and memory layout costs a compilation, so a small array is brought to a common one.
+    Large and memory-mapped arrays are left as they are, unless numba cannot read their dtype.
+    """
+    if issparse(X):
+        return _as_sparse_points(X)
+    on_disk = on_disk or isinstance(X, np.memmap)
+    X = np.asarray(X)
+    if X.dtype == bool:
+        X = X.view(np.uint8)
+    if X.dtype.kind not in "iuf":
+        raise TypeError(f"X must hold real numbers, not {X.dtype}. Convert it to float first.")
+    readable = X.dtype.isnative and X.dtype.char not in "eg"
+    if not readable or (not on_disk and X.nbytes <= _CONVERT_BYTES):
+        narrow = np.can_cast(X.dtype, np.float32)
+        dtype = X.dtype if X.dtype == np.uint8 else np.dtype("float32" if narrow else "float64")
+        X = np.ascontiguousarray(X, dtype)
+    if X.dtype.kind == "f":
+        pmap(lambda span: _check_finite(X, span, first_row), spans(len(X), (1 << 19) // X.shape[1]))
+    return Points.of(X)
+
+
+def _as_sparse_points(X: Any) -> Points:
+    X = csr_array(X)
+    if X.dtype not in (np.float32, np.float64):
+        X = X.astype(np.float64)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    if len(bad := np.flatnonzero(~(np.abs(X.data) <= min(LARGEST, float(np.finfo(X.dtype).max))))):
+        _refuse(X.data[bad[0]], np.searchsorted(X.indptr, bad[0], "right") - 1, X.indices[bad[0]])
+    return SparsePoints.of(X)
+
+
+def _check_finite(X: np.ndarray, span: slice, first_row: int) -> None:
+    block = X[span]
+    if not (float(block.max()) <= LARGEST and float(block.min()) >= -LARGEST):
+        row, column = np.argwhere(~(np.abs(block, dtype=np.float64) <= LARGEST))[0]
+        _refuse(block[row, column], first_row + span.start + row, column)
+
+
+def _refuse(value: float, row: Any, column: Any) -> None:
+    where = f"at row {row}, column {column}"
+    if np.isfinite(value):
+        raise ValueError(f"X contains {value:g} {where}, beyond {LARGEST:g}. Rescale the data.")
+    what = "NaN" if np.isnan(value) else "infinity"
+    raise ValueError(f"X contains {what} {where}. Drop such rows or impute them.")
+
+
+def as_centers(init: Any, k: int | None, dim: int, unit: bool) -> np.ndarray:
+    """`init` as k finite float64 centres, or any number if k is None; if `unit`, at length 1."""
+    expected = f"init must be an array of centres, of shape ({k or 'k'}, {dim})"
+    try:
+        if np.iscomplexobj(init):
+            raise TypeError
+        centers = np.array(init, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{expected}, or None for k-means++; got {init!r:.60}.") from None
+    if centers.ndim != 2 or centers.shape != (k or max(len(centers), 1), dim):
+        raise ValueError(f"{expected} to suit n_clusters and X; got shape {centers.shape}.")
+    if not np.all(np.abs(centers) <= LARGEST):
+        raise ValueError(f"init contains NaN or a value beyond {LARGEST:g}. Give finite centres.")
+    try:
+        return Points.of(centers).unit().read(slice(None)) if unit else centers
+    except ZeroRowError as error:
+        raise ValueError(f"Row {error.row} of init is all zeros, so it has no cosine.") from None
+
+
+def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """One finite weight per row, none negative. A single number stands for all."""
+    weights = np.array(sample_weight, np.float64)
+    if weights.ndim and weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. Give one per row."
+        )
+    weights = np.full(n_rows, weights) if weights.ndim == 0 else weights
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise ValueError(
+            f"sample_weight is {weights[bad[0]]:g} at row {bad[0]}. Give finite weights from 0 up."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero for all rows. Give some row a weight above zero.")
+    return weights
+
+
+def rounded_integers(
+    values: np.ndarray, cell: Callable[[int, int], Any], names: Sequence[Any] | None = None
+) -> str | None:
+    """A sentence on whole numbers too large for float64. `cell(row, column)` is one as given."""
+    if values.dtype.itemsize < 8:
+        return None
+    seen: set[int] = set()
+    for rows in row_spans(*values.shape):
+        block = values[rows]
+        if float(block.min()) > -_EXACT_INTEGERS and float(block.max()) < _EXACT_INTEGERS:
+            continue
+        sizes = np.nan_to_num(np.abs(block.astype(np.float64)), posinf=0)
+        for column in set(np.flatnonzero(sizes.max(axis=0) >= _EXACT_INTEGERS).tolist()) - seen:
+            seen.add(column)
+            given = cell(rows.start + int(sizes[:, column].argmax()), column)
+            if isinstance(given, Integral) or str(given).strip(" +-").isdecimal():
+                return (
+                    f"Column {column if names is None else names[column]!r} holds whole numbers "
+                    f"such as {given}, which float64 cannot tell from their neighbours, so points "
+                    "may merge. Subtract an offset first, or leave it out if it is an id."
+                )
+    return None

@@ -1,0 +1,230 @@
+"""What k-means and k-medians differ in: a distance, a power of it, and a cluster's best centre."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.geometry import euclidean, manhattan
+from laclust.core.geometry.means import directions
+from laclust.core.geometry.median import TOLERANCE, geometric_median
+from laclust.core.geometry.metric import Metric, Search
+from laclust.core.geometry.weiszfeld import subset_medians
+from laclust.core.points import Points
+from laclust.core.running.blocks import group_rows
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
+from laclust.core.running.rows import row_width
+
+
+class Solution(NamedTuple):
+    """Centres, each point's nearest one (the first, on ties), its distance, and the total cost."""
+
+    centers: np.ndarray
+    labels: np.ndarray
+    distances: np.ndarray
+    cost: float
+    contested: np.ndarray  # the rows that may be just as near another centre
+
+    @staticmethod
+    def joined(parts: Sequence["Solution"], centers: np.ndarray) -> "Solution":
+        """The solution for all the points, from those for consecutive parts of them."""
+        _, labels, distances, costs, contested = zip(*parts, strict=True)
+        starts = np.cumsum([0, *map(len, labels[:-1])])
+        rows = np.concatenate([rows + start for rows, start in zip(contested, starts, strict=True)])
+        return Solution(centers, _end_to_end(labels), _end_to_end(distances), sum(costs), rows)
+
+
+def _end_to_end(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+class Objective(ABC):
+    """A cost that sums a power of each point's distance to its nearest centre."""
+
+    algo: str
+    power: int
+    norm = 2
+    spherical = False  # whether points and centres have length 1
+    factor = 1.0  # of the sum
+
+    def measure(self, points: Points) -> Metric:
+        """What measures these points."""
+        return points.euclidean
+
+    def search(self, points: Points, sets: np.ndarray) -> Search:
+        """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
+        return self.measure(points).search(points.values, sets)
+
+    def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+        """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
+        return self.measure(points).distances(points.values, rows, centers)
+
+    def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
+        """The exact distance from each of `rows` to one centre."""
+        center = np.ascontiguousarray(center)
+        if self.measure(points).SCREENS:
+            return euclidean.distances_to(points.values, rows, center)
+        return self.distances(points, rows, center[None])[0]
+
+    def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
+        """Every point's exact distance to every centre, as users know it."""
+        return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
+
+    def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
+        if not self.measure(points).SCREENS:
+            return self.reported(self.distances(points, np.arange(len(points)), centers).T)
+        out = np.empty((len(points), len(centers)))
+        points.map(lambda s: cdist(points.read(s), centers, out=out[s]), 0)
+        return self.reported(out)
+
+    @abstractmethod
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The best centre of `rows` under each row of weights."""
+
+    def center(self, points: Points, rows: np.ndarray) -> np.ndarray:
+        """The best centre of `rows`."""
+        weights = np.ones(len(rows), np.uint8) if points.weights is None else points.weights[rows]
+        return self.centers(points, rows, weights[None])[0]
+
+    def reported(self, distances: np.ndarray) -> np.ndarray:
+        """Distances as users know them."""
+        return distances
+
+    def exact_center(self, points: Points, rows: np.ndarray) -> np.ndarray:
+        """`center` without float32 steps, whose rounding varies with the processor."""
+        return self._center_from(
+            KMEANS.center(points, rows), points, rows, points.mass()[rows], False
+        )
+
+    def recenter(
+        self,
+        points: Points,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        """New centres for the clusters whose members differ from `previous` (-1 for none)."""
+        groups, moved, result = group_rows(labels, len(centers)), labels != previous, centers.copy()
+        touched = np.zeros(len(centers) + 1, bool)  # the last entry takes the -1s
+        touched[labels[moved]] = touched[previous[moved]] = True
+        changed, weights = np.flatnonzero(touched[:-1]).tolist(), points.mass()
+
+        def update(i: int) -> None:
+            if len(rows := groups[i]):
+                result[i] = self._center_from(centers[i], points, rows, weights[rows], rough)
+
+        pmap(update, changed, most=None if points.values.size > TASK_WORK // 4 else 1)
+        return result
+
+    def _center_from(
+        self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
+    ) -> np.ndarray:
+        return self.centers(points, rows, weights[None])[0]
+
+    def assign(self, points: Points, centers: np.ndarray) -> Solution:
+        """Send every point to its nearest centre."""
+        return Solution.joined(points.each(partial(self.assign_part, centers=centers)), centers)
+
+    def assign_part(self, points: Points, centers: np.ndarray) -> Solution:
+        """`assign` for a part that lies in one memory, which need not send the centres back."""
+        centers = np.require(centers, requirements="W")  # or the kernels would compile again
+        search = self.search(points, centers[None])
+        labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
+
+        def run(span: slice) -> tuple[float, np.ndarray]:
+            rows = np.arange(span.start, span.stop)
+            labels[span], (distances[span],), runner_up = search(rows)
+            losses = points.weigh(distances[span] ** self.power, span)
+            return np.sum(losses), rows[~(runner_up > distances[span] * (1 + 1e-6))]
+
+        costs, contested = zip(*points.map(run, len(centers)), strict=True)
+        cost = self.factor * float(sum(costs))
+        return Solution(np.empty(0), labels, distances, cost, np.concatenate(contested))
+
+    def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
+        """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
+        centers, rows = solution.centers[order], solution.contested
+        labels = np.argsort(order).astype(np.int32)[solution.labels]
+        search = self.search(points, centers[None])
+
+        def run(span: slice) -> None:
+            labels[rows[span]] = search(rows[span])[0]
+
+        pmap(run, row_spans(len(rows), row_width(points.values) + len(centers)))
+        return solution._replace(centers=centers, labels=labels)
+
+
+class _KMeans(Objective):
+    algo, power = "kmeans", 2
+
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return points.subset_means(rows, weights)
+
+    def recenter(
+        self,
+        points: Points,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        return points.cluster_means(points.mass(), labels, previous, centers)[0]
+
+
+class _Cosine(_KMeans):
+    """Between points of length 1, half the squared distance is 1 - cosine."""
+
+    spherical, factor = True, 0.5
+
+    def reported(self, distances: np.ndarray) -> np.ndarray:
+        return distances**2 / 2
+
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return directions(points.subset_means(rows, weights), points.read(rows[:1]))
+
+    def recenter(
+        self,
+        points: Points,
+        labels: np.ndarray,
+        previous: np.ndarray,
+        centers: np.ndarray,
+        rough: bool,
+    ) -> np.ndarray:
+        means, _ = points.cluster_means(points.mass(), labels, None, centers)
+        return directions(means, centers)
+
+
+class _KMedians(Objective):
+    algo, power = "kmedians", 1
+
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return subset_medians(points.values, rows, weights)
+
+    def _center_from(
+        self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
+    ) -> np.ndarray:
+        return geometric_median(points.values, rows, weights, start, 3e-3 if rough else TOLERANCE)
+
+
+class _ManhattanKMedians(Objective):
+    algo, power, norm = "kmedians", 1, 1
+
+    def measure(self, points: Points) -> Metric:
+        return manhattan
+
+    def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return manhattan.coordinate_medians(points.values, rows, weights)
+
+
+KMEANS, COSINE, KMEDIANS, MANHATTAN = _KMeans(), _Cosine(), _KMedians(), _ManhattanKMedians()
+OBJECTIVES: dict[str, Objective] = {"kmeans": KMEANS, "kmedians": KMEDIANS}
+#: By the names that users give.
+OBJECTIVES_BY_METRIC: dict[str, dict[str, Objective]] = {
+    "kmeans": {"euclidean": KMEANS, "cosine": COSINE},
+    "kmedians": {"euclidean": KMEDIANS, "manhattan": MANHATTAN},
+}

@@ -1,0 +1,323 @@
+"""The clustering estimators: they validate once, then call code that trusts its input."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import (
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from laclust.checks.arrays import as_centers, as_weights
+from laclust.checks.labels import (
+    encode_labels,
+    looks_continuous,
+    looks_like_ids,
+    without_weightless,
+)
+from laclust.checks.parameters import Seed, check_suits, plan_of, stays_dense
+from laclust.checks.warnings import fit_warnings
+from laclust.chunked import computed, is_chunked
+from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
+from laclust.core.points import Points
+from laclust.core.running.parallel import threads
+from laclust.estimators.base import Estimator
+from laclust.fitting import Outcome, fit_centers
+from laclust.methods import SPARSE_METHODS
+from laclust.support.progress import progress_bar
+
+_DEFAULT_CLUSTERS = 8
+
+
+class _LearningAugmented(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator
+):
+    _format_version = 3
+    _algo = "kmeans"
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        method: str = "nguyen",
+        alpha: str | ArrayLike = "auto",
+        refine: bool = True,
+        metric: str = "euclidean",
+        unlabeled: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        effort: float = 1.0,
+        init: ArrayLike | None = None,
+        verbose: bool | int = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+        self.alpha = alpha
+        self.refine = refine
+        self.metric = metric
+        self.unlabeled = unlabeled
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.effort = effort
+        self.init = init
+        self.verbose = verbose
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Find centres for X, shape (m, d), with m predicted labels y as advice.
+
+        Labels may be of any hashable type; None and NaN mark rows without one. With `y=None` the
+        fit starts from k-means++, and with `init` from there. A row of weight 3 counts as three
+        rows, and one of weight 0 only gets its nearest centre.
+        """
+        plan = plan_of(self._algo, self.get_params(deep=False))
+        with self._whole_or_unchanged(), threads(self.n_jobs):
+            points = self._weighted_points(X, sample_weight, reset=True)
+            if self.init is not None:
+                init = as_centers(self.init, plan.k, points.dim, plan.objective.spherical)
+                plan = replace(plan, k=len(init), init=init)
+            classes, codes = self._labels(y, points, plan.k or _DEFAULT_CLUSTERS)
+            plan = replace(plan, k=plan.k or len(classes))
+            check_suits(plan, points, labelled=y is not None)
+            with progress_bar(0 if self.verbose else None) as report:
+                outcome = _fitter(points)(points, codes, plan, report)
+            best = outcome.solution
+            self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
+            self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
+            self.n_iter_, self._n_features_out = max(outcome.rounds, 1), plan.k
+        for warning in fit_warnings(codes, outcome, classes.tolist()):
+            warnings.warn(warning, stacklevel=2)
+        return self
+
+    @property
+    def cluster_names_(self) -> np.ndarray:
+        """The label of each centre, or None for one that has none."""
+        spare = len(self.cluster_centers_) - len(self.classes_)
+        names = np.fromiter([*self.classes_, *[None] * spare], object)
+        return names if spare else self.classes_
+
+    @property
+    def inertia_(self) -> float:
+        """`cost_`, under the name that `KMeans` gives it."""
+        return self.cost_
+
+    def fit_predict(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Fit with y as advice, and return `labels_`."""
+        return self.fit(X, y, sample_weight).labels_
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """For each row of X, the row number of its nearest centre in `cluster_centers_`."""
+        return self._assign(X).labels
+
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Minus the cost of X, each row's times its weight; higher is better. y is ignored."""
+        return -self._assign(X, sample_weight).cost
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """The distance from each row of X to each centre, shape (m, k); or 1 - cosine."""
+        check_is_fitted(self, "cluster_centers_")
+        with threads(self.n_jobs):
+            points = self._weighted_points(X, None, reset=False)
+            return self._objective.table(points, np.array(self.cluster_centers_, np.float64))
+
+    @property
+    def _objective(self) -> Objective:
+        return OBJECTIVES_BY_METRIC[self._algo][self.metric]
+
+    def _takes_sparse(self) -> bool:
+        return self._algo == "kmeans" and self.method in SPARSE_METHODS
+
+    def _weighted_points(self, X: ArrayLike, weights: ArrayLike | None, reset: bool) -> Points:
+        points = self._points(X, reset)
+        if points.sparse and self._algo != "kmeans":
+            raise TypeError(stays_dense("k-medians"))
+        if weights is not None:
+            points = replace(points, weights=as_weights(computed(weights), len(points)))
+        return points.unit() if self._objective.spherical else points
+
+    def _labels(self, y: Any, points: Points, k: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The distinct labels and each row's place among them. Without y they are 0 to k - 1."""
+        if y is None:
+            return np.arange(k), None
+        classes, codes = encode_labels(computed(y), len(points), self.unlabeled)
+        classes, codes = without_weightless(classes, codes, points.weights)
+        if looks_continuous(classes, len(codes)) or looks_like_ids(classes, len(codes)):
+            warnings.warn(
+                f"y has {len(classes):,} different values in {len(codes):,} rows, like a "
+                "continuous score or an id, and each is taken as a cluster's label. A Pipeline "
+                "hands its regression target to every step; pass y=None to cluster without "
+                "labels, or class labels.",
+                stacklevel=3,
+            )
+        return classes, codes
+
+    def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
+        check_is_fitted(self, "cluster_centers_")
+        with threads(self.n_jobs):
+            centers = np.array(self.cluster_centers_, np.float64, order="C")
+            return self._objective.assign(self._weighted_points(X, weights, False), centers)
+
+    def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version == 1:  # it lacked these parameters, and did not count its rounds
+            state |= {"effort": 1.0, "init": None, "verbose": False}
+            state |= {"n_iter_": 1} if "cost_" in state else {}
+        return {"metric": "euclidean"} | state  # k-means got it in version 3
+
+
+def _fitter(points: Points) -> Callable[..., Outcome]:
+    if not is_chunked(points.values):
+        return fit_centers
+    from laclust.chunked.fitting import fit_chunks
+
+    return fit_chunks
+
+
+class LearningAugmentedKMeans(_LearningAugmented):
+    """k-means clustering that takes a predictor's noisy labels as advice.
+
+    The default method is Algorithm 1 of Nguyen, Chaturvedi and Nguyen (ICLR 2023). If at most a
+    share a < 1/2 of each cluster is mislabelled and a is among the guesses, the cost is within
+    1 + (5a - 2a^2) / ((1 - 2a)(1 - a)) of the true partition's. It takes O(d m log m) time, plus
+    O(d m k) per guess.
+
+    The result is the cheapest clustering found, which may agree with your classes less than your
+    labels did; `LabelsChangedWarning` says so. To have labels put right, use `LabelRepair`.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        By default the rows of `init`, else the number of labels, else 8. More than there are labels
+        adds centres; fewer merges them.
+    method : str
+        How centres are drawn from the labels: "nguyen", "ergun", "predictor" or any other that
+        docs/methods.md lists.
+    alpha : "auto", float or list of float
+        Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
+        "auto" is the method's own grid. For "sampling" a guess is the share to sample.
+    refine : bool
+        Go on with a local search, which never raises the cost. False gives exactly the published
+        method.
+    metric : {"euclidean", "cosine"}
+        With "cosine" a row's length is ignored, centres have length 1 and the cost sums 1 - cosine.
+    unlabeled : optional
+        A label, such as -1, that means "no label", as None and NaN always do.
+    random_state : int, RandomState or Generator, optional
+        One seed gives one result, whatever `n_jobs` is.
+    n_jobs : int, optional
+        Threads. None and -1 use all that the process's thread limits allow.
+    effort : float
+        Scales the work of the local search: below 1 it ends sooner, above 1 at a lower cost.
+    init : array of shape (k, d), optional
+        Centres to start from instead of the labels', such as an earlier fit's. They keep their
+        numbers, and y only names them.
+    verbose : bool
+        Show a progress bar with the current cost, on standard error.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (k, d)
+        Row i belongs to `classes_[i]`. Centres beyond the number of labels come last.
+    classes_ : ndarray
+        The labels that have a centre: sorted, or with `init` in the order of the centres.
+    cluster_names_ : ndarray of shape (k,)
+        `classes_`, then None for each centre that has no label.
+    labels_ : ndarray of shape (m,)
+        Each point's nearest centre, as a row number of `cluster_centers_`.
+    cost_, inertia_ : float
+        The sum of squared distances from the points to their nearest centres.
+    alpha_ : float or None
+        The winning guess; None with `method="predictor"`, `init` or `y=None`.
+    n_iter_ : int
+        The rounds of the local search; 1 with `refine=False`.
+
+    Examples
+    --------
+    >>> X = [[0], [1], [2], [10], [11], [12]]
+    >>> model = LearningAugmentedKMeans(random_state=0).fit(X, ["a", "a", "a", "a", "b", "b"])
+    >>> model.cluster_centers_.ravel().tolist()
+    [1.0, 11.0]
+    >>> model.cluster_names_[model.labels_].tolist()
+    ['a', 'a', 'a', 'b', 'b', 'b']
+    """
+
+
+class LearningAugmentedKMedians(_LearningAugmented):
+    """k-medians clustering that takes a predictor's noisy labels as advice.
+
+    The default method is Algorithm 2 of Nguyen, Chaturvedi and Nguyen (ICLR 2023). If at most a
+    share a < 1/2 of each cluster is mislabelled and a is among the guesses, then with probability
+    1 - `delta` the cost is within 1 + a(7 + 10a - 10a^2) / ((1 - a)(1 - 2a)) of the true
+    partition's.
+
+    The attributes and remaining parameters are those of `LearningAugmentedKMeans`, except that
+    `cost_` sums plain distances and some methods are for k-means only.
+
+    Parameters
+    ----------
+    metric : {"euclidean", "manhattan"}
+        The distance. Centres are geometric medians or coordinate-wise medians.
+    n_rounds : int
+        Random anchors that "nguyen" tries per cluster and guess.
+    delta : float in (0, 1), optional
+        Overrides `n_rounds` with the number that the bound needs. The guess 0.5 then tries every
+        point as an anchor, so on large data give `alpha` below it.
+
+    Examples
+    --------
+    >>> X = [[0], [1], [5], [20], [21], [29]]
+    >>> model = LearningAugmentedKMedians(random_state=0).fit(X, [0, 0, 0, 0, 1, 1])
+    >>> model.cluster_centers_.ravel().tolist(), model.cost_
+    ([1.0, 21.0], 14.0)
+    """
+
+    _algo = "kmedians"
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        method: str = "nguyen",
+        alpha: str | ArrayLike = "auto",
+        refine: bool = True,
+        metric: str = "euclidean",
+        n_rounds: int = 1,
+        delta: float | None = None,
+        unlabeled: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        effort: float = 1.0,
+        init: ArrayLike | None = None,
+        verbose: bool | int = False,
+    ) -> None:
+        super().__init__(
+            n_clusters,
+            method=method,
+            alpha=alpha,
+            refine=refine,
+            metric=metric,
+            unlabeled=unlabeled,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            effort=effort,
+            init=init,
+            verbose=verbose,
+        )
+        self.n_rounds = n_rounds
+        self.delta = delta
+
+
+ESTIMATORS: dict[str, Any] = {
+    "kmeans": LearningAugmentedKMeans,
+    "kmedians": LearningAugmentedKMedians,
+}

@@ -1,0 +1,42 @@
+"""What a fit is asked for, and what it gives."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from laclust.core.objectives import Objective, Solution
+from laclust.methods.base import Method
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to fit. The method carries its guesses."""
+
+    objective: Objective
+    method: Method
+    seed: int
+    k: int | None = None  # None: a centre for each label that occurs
+    follow_up: str = "refine"  # or "lloyd", or "" for the published method alone
+    effort: float = 1.0
+    init: np.ndarray | None = None  # k centres to start from, instead of the method's
+    n_rounds: int = 1
+    delta: float | None = None
+
+
+class Seconds(NamedTuple):
+    """The time of each stage. Resizing counts as refining."""
+
+    propose: float
+    score: float
+    refine: float
+
+
+class Outcome(NamedTuple):
+    """A fit. Centre i belongs to label `named[i]`; centres without a label come last."""
+
+    solution: Solution
+    named: np.ndarray
+    guess: float | None
+    rounds: int
+    seconds: Seconds

@@ -1,0 +1,1 @@
+"""The folders that `fit` and `repair` write, and reading them back."""
