@@ -141,3 +141,10 @@ def laclust(in_empty_folder, capsys):
 
     run.attempt, run.fails = attempt, fails
     return run
+
+
+@pytest.fixture
+def own_types(monkeypatch):
+    """Small data keeps its type, and so takes the kernels that large data does."""
+    monkeypatch.setattr("laclust.checks.arrays.SMALL", 0)
+    monkeypatch.setattr("laclust.core.points.SMALL", 0)

@@ -30,6 +30,7 @@ def test_scikit_learns_checks(estimator, check):
         (LearningAugmentedKMedians(metric="manhattan"), "cityblock", 1),
     ],
 )
+@pytest.mark.usefixtures("own_types")
 @pytest.mark.parametrize("case", plain.HARD)
 def test_fitted_attributes_agree_and_refining_never_costs_more(model, metric, power, case):
     points, y = plain.HARD[case]

@@ -50,6 +50,7 @@ def test_sparse_digits_give_the_dense_result(metric, options):
     assert b.cost_ == pytest.approx(a.cost_) == -a.score(sparse.tocsc())
 
 
+@pytest.mark.usefixtures("own_types")
 @pytest.mark.parametrize("case", [case for case in plain.HARD if case != "float32"])
 def test_hard_inputs_as_sparse(case):
     X, y = plain.HARD[case]

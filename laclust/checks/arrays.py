@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from laclust.core.points import Points, ZeroRowError
+from laclust.core.points import SMALL, Points, ZeroRowError
 from laclust.core.running.parallel import pmap, row_spans, spans
 from laclust.core.sparse_points import SparsePoints
 
@@ -16,11 +16,18 @@ _CONVERT_BYTES = 64 << 20
 _EXACT_INTEGERS = 2**53
 
 
+def widened(X: Any) -> Any:
+    """Small dense numbers as float64, so that one compilation serves every type."""
+    if issparse(X) or X.size > SMALL or X.dtype.kind not in "biuf":
+        return X
+    return np.ascontiguousarray(X, np.float64) if isinstance(X, np.ndarray) else X.astype(float)
+
+
 def as_points(X: Any, on_disk: bool = False, first_row: int = 0) -> Points:
     """Check that a 2-D array is finite, and return it read-only in a form the kernels take.
 
-    Each dtype and memory layout costs a compilation, so a small array is brought to a common one.
-    Large and memory-mapped arrays are left as they are, unless numba cannot read their dtype.
+    Each dtype and memory layout costs a compilation, so an array is brought to one of three. Very
+    large and memory-mapped ones are left as they are, unless numba cannot read their dtype.
     """
     if issparse(X):
         return _as_sparse_points(X)

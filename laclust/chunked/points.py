@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 
-from laclust.checks.arrays import as_points
+from laclust.checks.arrays import as_points, widened
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.core.running.rows import UnitRows
@@ -41,7 +41,7 @@ class ChunkedPoints(Points):
         if not (filled := np.flatnonzero(X.chunks[0]).tolist()):
             raise ValueError("X has no rows. Give it at least one.")
         X = X.blocks[filled] if len(filled) < X.numblocks[0] else X
-        return ChunkedPoints(X.rechunk({1: -1}), weights)
+        return ChunkedPoints(widened(X).rechunk({1: -1}), weights)
 
     @property
     def spans(self) -> list[slice]:

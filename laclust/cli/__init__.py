@@ -134,6 +134,7 @@ def _parser() -> argparse.ArgumentParser:
     figures.add_argument("results_dir", type=Path)
     compare = commands.add_parser("compare", help="check that two results folders have equal costs")
     compare.add_argument("folders", type=Path, nargs=2, metavar="DIR")
+    commands.add_parser("compile", help="compile the usual kernels now, for an image or a cluster")
     return parser
 
 

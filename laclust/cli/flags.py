@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from laclust.checks.arrays import as_points
+from laclust.checks.arrays import as_points, widened
 from laclust.core.objectives import Objective
 from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
@@ -82,7 +82,7 @@ def as_record(args: Namespace) -> dict[str, Any]:
 
 def as_measured(X: Any, objective: Objective, table: Table, selection: Selection) -> Points:
     """The points as the objective measures them. They are the table's selected rows."""
-    points = as_points(X)
+    points = as_points(widened(X))
     try:
         return points.unit() if objective.spherical else points
     except ZeroRowError as error:

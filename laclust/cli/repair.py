@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from laclust.checks.arrays import as_points
+from laclust.checks.arrays import as_points, widened
 from laclust.checks.labels import encode_labels
 from laclust.checks.parameters import draw_seed
 from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
@@ -32,7 +32,7 @@ def repair(args: Namespace) -> None:
         codes, len(codes), unlabeled=-1
     )  # dropped rows may take one along
     with threads(None):
-        points = as_points(standardized(X, *column_moments(X)) if args.standardize else X)
+        points = as_points(widened(standardized(X, *column_moments(X)) if args.standardize else X))
         found = repair_labels(points, labels, seed)
     repaired: np.ndarray = present[found.labels]
 

@@ -13,7 +13,7 @@ from laclust.core.geometry.median import TOLERANCE, geometric_median
 from laclust.core.geometry.metric import Metric, Search
 from laclust.core.geometry.weiszfeld import subset_medians
 from laclust.core.points import Points
-from laclust.core.running.blocks import group_rows
+from laclust.core.running.blocks import group_rows, pivot
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
 from laclust.core.running.rows import row_width
 
@@ -61,12 +61,19 @@ class Objective(ABC):
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
         return self.measure(points).distances(points.values, rows, centers)
 
+    def between(self, few: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """`distances` for two small arrays of points, for which nothing need be compiled."""
+        origin = pivot(few, few)
+        few, others = few - origin, others - origin
+        lengths = np.einsum("ij,ij->i", few, few)[:, None] + np.einsum("ij,ij->i", others, others)
+        return np.sqrt(np.abs(lengths - 2 * few @ others.T))
+
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
         """The exact distance from each of `rows` to one centre."""
-        center = np.ascontiguousarray(center)
+        centers = np.ascontiguousarray(center)[None]
         if self.measure(points).SCREENS:
-            return euclidean.distances_to(points.values, rows, center)
-        return self.distances(points, rows, center[None])[0]
+            return euclidean.table(points.values, rows, centers)[:, 0]
+        return self.distances(points, rows, centers)[0]
 
     def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
         """Every point's exact distance to every centre, as users know it."""
@@ -216,6 +223,9 @@ class _ManhattanKMedians(Objective):
 
     def measure(self, points: Points) -> Metric:
         return manhattan
+
+    def between(self, few: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return self.distances(Points.of(others), np.arange(len(others)), few)
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return manhattan.coordinate_medians(points.values, rows, weights)

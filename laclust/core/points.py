@@ -18,6 +18,8 @@ from laclust.core.running.rows import Stored, UnitRows, row_width
 R = TypeVar("R")
 Rows = np.ndarray | slice
 _ALL = slice(None)
+#: Up to this many values are copied into one form, since each form costs a compilation.
+SMALL = 1_000_000
 _SHORTEST = 1e-300  # a shorter row cannot be scaled to length 1
 
 
@@ -67,7 +69,7 @@ class Points:
         return Points.of(np.ascontiguousarray(self.values[rows]), weights)
 
     def unit(self, first_row: int = 0) -> "Points":
-        """The same points at length 1, without a copy. Errors count rows from `first_row`."""
+        """The same points at length 1; a copy if small. Errors count rows from `first_row`."""
 
         def lengths(span: slice) -> np.ndarray:
             block = self.read(span)
@@ -76,6 +78,8 @@ class Points:
             return largest[:, 0] * np.sqrt(np.einsum("ij,ij->i", block, block))
 
         scale = inverse(np.concatenate(self.map(lengths, 3 * self.dim)), first_row)
+        if self.values.size <= SMALL and self.values.dtype == np.float64:
+            return Points.of(self.values * scale[:, None], self.weights)
         return _UnitPoints(UnitRows(self.values, scale, self.values.shape), self.weights)
 
     def map(self, function: Callable[[slice], R], work: int) -> list[R]:

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import validate_data
 
-from laclust.checks.arrays import as_points, rounded_integers
+from laclust.checks.arrays import as_points, rounded_integers, widened
 from laclust.chunked import is_chunked
 from laclust.core.points import Points
 
@@ -39,7 +39,7 @@ class Estimator(BaseEstimator):
         )
         if checked.dtype == object:  # a list that holds None, or very large integers
             checked = checked.astype(np.float64)
-        points = as_points(checked, on_disk=isinstance(X, np.memmap))
+        points = as_points(widened(checked), on_disk=isinstance(X, np.memmap))
         if not (points.sparse or (isinstance(X, np.ndarray) and X.dtype.kind == "f")):
             names = getattr(self, "feature_names_in_", None)
             if warning := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):

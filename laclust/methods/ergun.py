@@ -30,7 +30,7 @@ def interval_mean(first: np.ndarray, second: np.ndarray, count: int, lengths: np
     ends = first[count - 1 :]
     for i in range(len(ends)):
         lengths[i] = abs(np.float64(ends[i]) - np.float64(first[i]))
-    best = first_least_cost(lengths, len(ends))
+    best = first_least_cost(lengths.view(np.int64), len(ends))
     low, high, zero = np.float64(first[best]), np.float64(ends[best]), np.intp(0)
     start = first_at_least(second, zero, zero, len(second), low)
     stop = first_at_least(second, zero, start, len(second), np.nextafter(high, 1e300))

@@ -56,3 +56,28 @@ def test_processes_that_compile_different_types_share_no_file(package):
     assert python(package, "print(outer(5), outer(0.25), len(outer.stats.cache_hits))") == [
         *("10", "0.5", "2")
     ]
+
+
+COUNT = "print(outer(5), len(outer.stats.cache_hits))"
+# Permissions would not stop root.
+READ_ONLY = """
+from laclust.core.running import cache
+def refuse(path):
+    raise PermissionError
+cache.atomic = refuse
+"""
+
+
+def test_a_read_only_cache_is_read_and_kernels_work_without_any(package):
+    assert [python(package, READ_ONLY + COUNT) for _ in range(2)] == [["10", "0"]] * 2
+    python(package, COUNT)
+    assert python(package, READ_ONLY + COUNT) == ["10", "1"]
+
+
+def test_a_damaged_entry_is_compiled_again(package):
+    python(package, COUNT)
+    (path,) = package.glob("__pycache__/caller.outer*")
+    content = path.read_bytes()
+    start = content.index(b"ELF") + 64 if b"ELF" in content else len(content) // 4
+    path.write_bytes(content[:start] + bytes(200) + content[start + 200 :])
+    assert [python(package, COUNT) for _ in range(2)] == [["10", "0"], ["10", "1"]]

@@ -44,13 +44,13 @@ def test_shortlists_start_with_the_two_nearest_centres(name, rng):
 @pytest.mark.parametrize(("rank", "narrowed"), [(12, True), (160, False)])
 def test_shortcuts_at_large_k_find_most_near_centres(rank, narrowed, rng, monkeypatch):
     X = (rng.normal(size=(17_000, rank)) @ rng.normal(size=(rank, 160))).astype(np.float32)
-    centers, ranked, rank_rows = X[:400].astype(np.float64) / 2, [], shortlists._rank
-    monkeypatch.setattr(shortlists, "_rank", lambda *a: ranked.append(a[2]) or rank_rows(*a))
+    centers, ranked, rank_rows = X[:400].astype(np.float64) / 2, [], shortlists._fill
+    monkeypatch.setattr(shortlists, "_fill", lambda *a: ranked.append(a[2]) or rank_rows(*a))
     near = as_points(X).shortlists(centers, 8, rng).near[:2000]
     expected = plain.losses(X[:2000], centers, KMEANS).argsort(axis=1)[:, :4]
     assert np.mean(near[:, 0] == expected[:, 0]) > 0.999
     assert np.mean(np.any(near[:, None] == expected[:, :, None], axis=2)) > 0.97
-    assert bool(len(ranked[-1].axes)) == narrowed
+    assert (ranked[-1].axes is not None) == narrowed
 
 
 def test_a_move_that_lloyd_does_not_see(rng):

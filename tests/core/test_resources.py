@@ -106,20 +106,7 @@ def test_importing_loads_no_harness_and_compiles_nothing():
     code = """
 import sys
 from laclust import LearningAugmentedKMeans
-from laclust.core.running.blocks import load
-print([name for name in ("hydra", "matplotlib") if name in sys.modules], load.signatures)
+from laclust.core.running.blocks import _scatter
+print([name for name in ("hydra", "matplotlib") if name in sys.modules], _scatter.signatures)
 """
     assert python(code) == "[] []"
-
-
-def test_kernels_work_where_no_cache_folder_is_writable():
-    code = """
-import tempfile
-def refuse(*args, **kwargs):
-    raise PermissionError
-tempfile.TemporaryFile = refuse  # how numba probes a folder; permissions would not stop root
-import numpy as np
-from laclust.core.running import blocks
-print(blocks.group_rows(np.array([1, 0, 1]), 2)[1], type(blocks._scatter._cache).__name__)
-"""
-    assert python(code) == "[0 2] NullCache"

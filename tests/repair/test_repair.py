@@ -30,6 +30,7 @@ def test_scikit_learns_checks(estimator, check):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.usefixtures("own_types")
 @pytest.mark.parametrize("case", plain.HARD)
 def test_hard_input_gives_probabilities(case):
     points, y = plain.HARD[case]

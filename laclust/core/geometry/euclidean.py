@@ -11,7 +11,7 @@ from laclust.core.running.blocks import (
     pivot,
     squared_distance,
 )
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.products import products
 from laclust.core.ties import TIE
@@ -53,27 +53,28 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
 
 
 @kernel
-def distances_to(X: np.ndarray, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-    """The exact distance from each of X[rows] to one centre."""
-    out, centers = np.empty(len(rows)), center.reshape(1, -1)
+def table(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """Exact distances, of shape (len(rows), len(centers))."""
+    out = np.empty((len(rows), len(centers)))
     for i in range(len(rows)):
-        out[i] = np.sqrt(squared_distance(X, rows[i], centers, np.intp(0)))
+        for c in range(len(centers)):
+            out[i, c] = np.sqrt(squared_distance(X, rows[i], centers, c))
     return out
 
 
-@kernel
+@inner
 def _visit(
     X: np.ndarray, row: int, versions: np.ndarray, c: int, squared: np.ndarray, i: int
-) -> tuple[float, bool]:
-    """Lower squared[:, i] to centre c's versions. Return its largest entry, and if [0] fell."""
+) -> tuple[float, float]:
+    """Lower squared[:, i] to centre c's versions. Returns its largest, and version 0's."""
     n_sets = len(squared)
-    largest, nearer = 0.0, False
+    largest = first = 0.0
     for g in range(n_sets):
         value = squared_distance(X, row, versions, c * n_sets + g)
-        nearer |= (g == 0) & (value < squared[g, i] * (1 - TIE))
+        first = first if g else value
         squared[g, i] = min(squared[g, i], value)
         largest = max(largest, squared[g, i])
-    return largest, nearer
+    return largest, first
 
 
 @kernel
@@ -108,7 +109,7 @@ def _nearest(
                 reach[i] = bound if closer else reach[i]
                 near[i] = np.int32(c) if closer else near[i]
         for i in range(n):  # measure the likeliest centre
-            largest, _ = _visit(X, rows[start + i], versions, near[i], squared, start + i)
+            largest, _ = _visit(X, rows[start + i], versions, np.intp(near[i]), squared, start + i)
             reach[i] = np.sqrt(largest) * (1 + 4 * _EPS)
             lower[near[i], i] = np.inf
         for c in range(len(base)):  # measure any other that the bounds leave in the running
@@ -119,11 +120,8 @@ def _nearest(
             for i in range(n if rivals else 0):
                 if lower[c, i] <= (reach[i] + radius) * (reach[i] + radius):
                     before = squared[0, start + i]
-                    _, nearer = _visit(X, rows[start + i], versions, c, squared, start + i)
-                    tied = c < near[i] and before * (1 + TIE) >= squared_distance(
-                        X, rows[start + i], versions, c * len(squared)
-                    )
-                    if nearer or tied:
+                    _, value = _visit(X, rows[start + i], versions, c, squared, start + i)
+                    if value < before * (1 - TIE) or (c < near[i] and value <= before * (1 + TIE)):
                         near[i] = c
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from laclust.core.geometry.columns import column_spans, gather_columns
 from laclust.core.geometry.exhaustive import ExhaustiveSearch
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.parallel import pmap, row_spans
 
 SCREENS = False
@@ -38,7 +38,7 @@ def search(X: np.ndarray, sets: np.ndarray) -> ExhaustiveSearch:
     return ExhaustiveSearch(measures, sets.shape[1])
 
 
-@kernel
+@inner
 def _weighted_median(x: np.ndarray, order: np.ndarray, weights: np.ndarray, half: float) -> float:
     passed, below = 0.0, 0.0
     for i in order:

@@ -60,17 +60,18 @@ def _transfers(
     X: np.ndarray,
     weights: np.ndarray,
     labels: np.ndarray,
-    previous: np.ndarray | None,
+    previous: np.ndarray,
     centers: np.ndarray,
     first: int,
-    stop: int,
 ) -> np.ndarray:
-    """Sum the offsets from each centre that its cluster gains; a last column sums its weight."""
+    """Sum the offsets from each centre that its cluster gains; a last column sums its weight.
+
+    The labels are those of the rows from `first` on.
+    """
     d = X.shape[1]
     sums = np.zeros((len(centers), d + 1))
-    for row in range(first, stop):
-        new, weight = np.intp(labels[row]), np.float64(weights[row])
-        old = -1 if previous is None else previous[row]
+    for i in range(len(labels)):
+        row, new, old, weight = first + i, labels[i], previous[i], np.float64(weights[first + i])
         sums[new, d] += weight
         if new != old:
             for j in range(d):
@@ -105,10 +106,13 @@ def update_means(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`Points.cluster_means` for dense rows."""
     step = max(TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
-    parts = pmap(
-        lambda s: _transfers(X, weights, labels, previous, centers, s.start, s.stop),
-        spans(len(labels), step),
-    )
+
+    def run(span: slice) -> np.ndarray:
+        new = np.ascontiguousarray(labels[span], np.int32)
+        old = np.full_like(new, -1) if previous is None else previous[span]
+        return _transfers(X, weights, new, old, centers, span.start)
+
+    parts = pmap(run, spans(len(labels), step))
     sums = sum(parts[1:], parts[0])
     means = centers + sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
     return means, sums[:, -1].copy()

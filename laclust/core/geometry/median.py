@@ -6,7 +6,7 @@ solver takes L-BFGS steps, and treats the nearest point's kink exactly.
 
 import numpy as np
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 
 #: Stop when the mean of the unit vectors towards the points is shorter than this. The measure has
 #: no unit and no outlier can swamp it. By convexity, the relative error of the objective is at
@@ -16,7 +16,7 @@ _MEMORY = 8
 _MAX_STEPS = 1000
 
 
-@kernel
+@inner
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for j in range(len(a)):
@@ -24,13 +24,13 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@kernel
+@inner
 def _add(out: np.ndarray, a: np.ndarray, factor: float, b: np.ndarray) -> None:
     for j in range(len(out)):
         out[j] = a[j] + factor * b[j]
 
 
-@kernel
+@inner
 def _survey(
     X: np.ndarray, rows: np.ndarray, weights: np.ndarray, at: np.ndarray, pull: np.ndarray
 ) -> tuple[float, float, int, float, float]:
@@ -68,7 +68,7 @@ def _survey(
     return cost, stiffness, near, near_weight, gap
 
 
-@kernel
+@inner
 def _quasi_newton(
     pull: np.ndarray,
     scale: float,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry import sparse
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
@@ -36,7 +36,7 @@ class Clusters(NamedTuple):
     mass: np.ndarray  # (m,) the points' weights
     floor: float  # k-medians: shorter distances pull as this one does. k-means: 0
     lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
-    sphere: np.ndarray | None  # on the sphere `lengths` again; None compiles that case away
+    sphere: bool
 
 
 def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
@@ -61,7 +61,7 @@ def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) ->
         centers[c, j] += share * (X[row, j] - centers[c, j])
     for j in range(X.shape[1]):
         rounded[c, j] = centers[c, j]
-    for j in range(X.shape[1] if clusters.sphere is not None else 0):
+    for j in range(X.shape[1] if clusters.sphere else 0):
         length += centers[c, j] * centers[c, j]
     clusters.lengths[c] = length
 
@@ -80,13 +80,13 @@ _squared = by_storage(_dense_squared, _sparse_squared)
 _add_pull = by_storage(_dense_pull, _sparse_pull)
 
 
-@kernel
-def _price(squared: float, total: float, pull: float, sphere: np.ndarray | None, c: int) -> float:
+@inner
+def _price(squared: float, total: float, pull: float, sphere: bool, length: float) -> float:
     """What a cluster's cost changes by, per pull, if a point joins; or with -pull, if it leaves."""
-    if sphere is None:
+    if not sphere:
         return squared * total / (total + pull)
-    along = total * (1 + sphere[c] - squared) / 2  # the point's product with the cluster's sum
-    before = total * np.sqrt(sphere[c])
+    along = total * (1 + length - squared) / 2  # the point's product with the cluster's sum
+    before = total * np.sqrt(length)
     after = np.sqrt(abs(before**2 + 2 * pull * along + pull**2))
     return max(2 - 2 * (2 * along + pull) / (before + after), 0.0) if before + after else 2.0
 
@@ -109,18 +109,18 @@ def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
 
     Without `act` only the rows' own entries change, and those that would gain get no lead.
     """
-    _, _, totals, near, pulls, lead, mass, floor, _, sphere = clusters
+    _, _, totals, near, pulls, lead, mass, floor, lengths, sphere = clusters
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
         a, pull = near[row, 0], np.float64(pulls[row])
         own, stay = _squared(X, row, clusters, a), 0.0
         if pull < _LAST_POINT * totals[a]:
-            stay = _price(own, totals[a], -pull, sphere, a)
+            stay = _price(own, totals[a], -pull, sphere, lengths[a])
         go, best = np.inf, 1
         for place in range(1, near.shape[1]):
             c = near[row, place]
-            value = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, c)
+            value = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, lengths[c])
             go, best = (value, place) if value < go else (go, best)
         b = near[row, best]
         near[row, best], near[row, 1] = near[row, 1], b
@@ -150,13 +150,7 @@ def first_leads(clusters: Clusters, own: np.ndarray) -> None:
         a, b, pull = totals[near[row, 0]], totals[near[row, 1]], clusters.pulls[row]
         margin = lead[row] * np.sqrt(b / (b + pull)) - own[row] * np.sqrt(a / (a - pull))
         lead[row] = min(margin, _LAG * own[row]) if clusters.floor else margin
-        lead[row] *= clusters.sphere is None  # where the margin is not that of a mean
-
-
-@kernel
-def _loss(X: Stored, row: int, clusters: Clusters, c: int) -> float:
-    squared = _squared(X, row, clusters, c)
-    return _price(squared, 1.0, 0.0, clusters.sphere, c)
+        lead[row] *= not clusters.sphere  # where the margin is not that of a mean
 
 
 @kernel
@@ -166,11 +160,15 @@ def measure(
     """Fill in `distances`. Returns each cluster's cost, and that if all went to their rivals."""
     near, sums = clusters.near, np.zeros((2, len(clusters.centers)))
     for row in range(np.uintp(first), np.uintp(stop)):
-        own = _loss(X, row, clusters, near[row, 0])
-        other = max(_loss(X, row, clusters, near[row, 1]), own)
-        distances[row] = np.sqrt(own)
-        sums[0, near[row, 0]] += clusters.mass[row] * (np.sqrt(own) if clusters.floor else own)
-        sums[1, near[row, 0]] += clusters.mass[row] * (np.sqrt(other) if clusters.floor else other)
+        loss = 0.0
+        for place in range(2):
+            c = near[row, place]
+            squared = _squared(X, row, clusters, c)
+            loss = max(_price(squared, 1.0, 0.0, clusters.sphere, clusters.lengths[c]), loss)
+            if not place:
+                distances[row] = np.sqrt(loss)
+            cost = np.sqrt(loss) if clusters.floor else loss
+            sums[place, near[row, 0]] += clusters.mass[row] * cost
     return sums
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from laclust.core.geometry import euclidean
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
     Frame,
@@ -15,10 +16,9 @@ from laclust.core.running.blocks import (
     centred,
     load,
     pivot,
-    squared_distance,
 )
-from laclust.core.running.jit import finite_kernel, kernel
-from laclust.core.running.parallel import pmap, row_spans
+from laclust.core.running.jit import finite_inner, kernel
+from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.products import products
 from laclust.core.running.rows import Stored, row_width
 
@@ -47,11 +47,11 @@ class _Field(NamedTuple):
 
     centers: np.ndarray
     frame: Frame
-    axes: np.ndarray
+    axes: np.ndarray | None
     order: np.ndarray
 
 
-@finite_kernel
+@finite_inner
 def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
     """Put new[i] in its place in the sorted column keys[:, i], for each i below n."""
     for place in range(len(keys)):
@@ -61,11 +61,11 @@ def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
 
 
 @kernel
-def _rank_exactly(table: np.ndarray, lists: Shortlists, first: int) -> None:
-    """Fill the lists from `first` on, from a row of distances to all centres for each."""
+def _rank_exactly(table: np.ndarray, lists: Shortlists, places: np.ndarray) -> None:
+    """Fill the lists at these places, from a row of distances to all centres for each."""
     least = np.empty(lists.near.shape[1])
     for i in range(len(table)):
-        near, least[:] = lists.near[first + i], np.inf
+        near, least[:] = lists.near[places[i]], np.inf
         for c in range(table.shape[1]):
             place, value = len(near), table[i, c]
             while place and value < least[place - 1]:
@@ -73,58 +73,73 @@ def _rank_exactly(table: np.ndarray, lists: Shortlists, first: int) -> None:
                 if place + 1 < len(near):
                     least[place + 1], near[place + 1] = least[place], near[place]
                 least[place], near[place] = value, c
-        lists.first[first + i], lists.second[first + i] = least[0], least[1]
+        lists.first[places[i]], lists.second[places[i]] = least[0], least[1]
 
 
 @kernel
-def _rank(X: np.ndarray, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
-    centers, frame, axes, order = field
+def _rank(
+    X: Stored,
+    rows: np.ndarray,
+    frame: Frame,
+    axes: np.ndarray | None,
+    order: np.ndarray,
+    lists: Shortlists,
+    keys: np.ndarray,
+    bits: np.ndarray,
+) -> None:
+    """Fill the lists; `first` is -1 where float32 cannot. `bits` is the scratch `keys` as int64."""
     length, step = lists.near.shape[1], frame.step
     group = max(len(order) // max(_GROUPS, 16 * length), 1)
-    keys, new = np.empty((length, step)), np.empty(step)
-    key_bits, new_bits = keys.view(np.int64), new.view(np.int64)
     least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
-    exact = np.empty((1, len(centers)))
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], frame.origin)
         n = len(block)
-        dots = products(frame.centers, products(block, axes) if len(axes) else block)
-        keys[:] = 2 * _FAR
+        dots = products(frame.centers, block if axes is None else products(block, axes))
+        for place in range(length):
+            for i in range(n):
+                keys[place, i] = 2 * _FAR
         for first in range(0, len(order), group):
             for i in range(n):
                 least[i], winners[i] = _FAR, order[first]
-            for c in order[first : first + group]:
+            for place in range(first, min(first + group, len(order))):
+                c = order[place]
                 norm, dot = frame.norms[c], dots[c]
                 for i in range(n):
                     squared = abs(norms[i] + norm - np.float32(2) * dot[i])
                     winners[i] = c if squared < least[i] else winners[i]
                     least[i] = squared if squared < least[i] else least[i]
             for i in range(n):
-                new[i] = least[i] + np.float32(1e-37)  # a zero's key would be a slow subnormal
+                keys[length, i] = least[i] + np.float32(1e-37)  # a zero's would be a slow subnormal
             for i in range(n):
-                new_bits[i] |= winners[i]
-            _insert(keys, new, n)
+                bits[length, i] |= winners[i]
+            _insert(keys[:length], keys[length], n)
         for i in range(n):
-            entry = start + i
-            if _RESOLUTION * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2:
-                for place in range(length):
-                    lists.near[entry, place] = key_bits[place, i] & _NUMBER_BITS
-                lists.first[entry], lists.second[entry] = np.sqrt(keys[0, i]), np.sqrt(keys[1, i])
-            else:
-                for c in range(len(centers)):
-                    exact[0, c] = np.sqrt(squared_distance(X, rows[entry], centers, c))
-                _rank_exactly(exact, lists, entry)
+            for place in range(length):
+                lists.near[start + i, place] = bits[place, i] & _NUMBER_BITS
+            sound = _RESOLUTION * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2
+            lists.first[start + i] = np.sqrt(keys[0, i]) if sound else -1
+            lists.second[start + i] = np.sqrt(keys[1, i])
+
+
+def _fill(X: Stored, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
+    """Fill the lists of these rows, from exact distances where float32 cannot rank."""
+    keys = np.empty((lists.near.shape[1] + 1, field.frame.step))
+    _rank(X, rows, field.frame, field.axes, field.order, lists, keys, keys.view(np.int64))
+    doubtful = np.flatnonzero(lists.first < 0)
+    for span in spans(len(doubtful), TASK_WORK // len(field.centers)):
+        places = doubtful[span]
+        _rank_exactly(euclidean.table(X, rows[places], field.centers), lists, places)
 
 
 def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Shortlists:
     """`Points.shortlists` for dense rows. `order` deals the centres into groups."""
     (m, d), k = X.shape, len(centers)
     lists, frame = _blank(X, m, k, length), centred(centers, pivot(centers, X), block_rows(d, k))
-    field = _along_main_axes(X, _Field(centers, frame, np.empty((0, d), np.float32), order), length)
+    field = _along_main_axes(X, _Field(centers, frame, None, order), length)
 
     def run(span: slice) -> None:
         part = Shortlists(*(array[span] for array in lists))
-        _rank(X, np.arange(span.start, span.stop), field, part)
+        _fill(X, np.arange(span.start, span.stop), field, part)
 
     pmap(run, row_spans(m, d + k // 4))
     return lists
@@ -133,8 +148,12 @@ def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Sho
 def exact(X: Stored, distances: Callable[..., np.ndarray], k: int, length: int) -> Shortlists:
     """The same from `distances(rows)` to all k centres."""
     lists = _blank(X, X.shape[0], k, length)
-    tasks = row_spans(X.shape[0], row_width(X) + k)
-    pmap(lambda s: _rank_exactly(distances(np.arange(s.start, s.stop)).T, lists, s.start), tasks)
+
+    def run(span: slice) -> None:
+        rows = np.arange(span.start, span.stop)
+        _rank_exactly(distances(rows).T, lists, rows)
+
+    pmap(run, row_spans(X.shape[0], row_width(X) + k))
     return lists
 
 
@@ -157,7 +176,7 @@ def _along_main_axes(X: np.ndarray, field: _Field, length: int) -> _Field:
 
     def pilot(field: _Field) -> np.ndarray:
         lists = _blank(X, len(rows), k, length)
-        _rank(X, rows, field, lists)
+        _fill(X, rows, field, lists)
         return lists.near
 
     # One step of subspace iteration from random centres; its first axes are a basis of their own.

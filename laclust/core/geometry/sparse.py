@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry.exhaustive import ExhaustiveSearch
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
 
@@ -14,7 +14,7 @@ _CANCELLED = 1e-3  # a squared distance below this share of the squared lengths 
 _ENTRY_PRICE = 10  # finding a non-zero's column, in entries of a dense matrix
 
 
-@kernel
+@inner
 def products(X: SparseRows, row: int, vectors: np.ndarray, c: int) -> tuple[float, float]:
     """The row's product with vectors[c], and with itself."""
     dot = own = 0.0
@@ -25,7 +25,7 @@ def products(X: SparseRows, row: int, vectors: np.ndarray, c: int) -> tuple[floa
     return dot * X.scale[row], own * X.scale[row] ** 2
 
 
-@kernel
+@inner
 def _from_differences(X: SparseRows, row: int, center: np.ndarray) -> float:
     total, start = 0.0, 0
     for p in range(X.indptr[row], X.indptr[row + 1] + 1):

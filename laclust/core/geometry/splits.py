@@ -3,7 +3,7 @@
 import numpy as np
 
 from laclust.core.geometry.sparse import products
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _STEPS = 3
@@ -41,7 +41,7 @@ def _sparse_losses(
 _losses = by_storage(_dense_losses, _sparse_losses)
 
 
-@kernel
+@inner
 def _measure(halves: np.ndarray, lengths: np.ndarray, spherical: bool) -> None:
     """Fill in the squared lengths, having brought them to 1 if on the sphere."""
     for side in range(2):
@@ -64,10 +64,10 @@ def split(
     the objective's power and norm, and whether it is spherical.
     """
     (power, norm, spherical), d, lengths = kind, X.shape[1], np.empty(2)
-    _measure(halves, lengths, spherical)
-    sums, before, after, floor = np.empty((2, d + 1)), 0.0, 0.0, np.inf
+    sums, before, after, floor = np.zeros((2, d + 1)), 0.0, 0.0, np.inf
     for step in range(_STEPS + 1):
-        sums[:], after, weight = 0, 0.0, 0.0
+        _measure(halves, lengths, spherical)
+        after = weight = 0.0
         for row in rows:
             first, second = _losses(X, row, halves, lengths, norm)
             if power < norm:
@@ -85,6 +85,6 @@ def split(
         floor = _NEAREST * after / weight
         for side in range(2):
             for j in range(d if sums[side, d] > 0 else 0):
-                halves[side, j] = sums[side, j] / sums[side, d]
-        _measure(halves, lengths, spherical)
+                halves[side, j], sums[side, j] = sums[side, j] / sums[side, d], 0.0
+            sums[side, d] = 0
     return 1 - after / before if before > 0 else 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from laclust.core.geometry.runs import Runs
-from laclust.core.running.jit import strict_kernel
+from laclust.core.running.jit import strict_inner, strict_kernel
 from laclust.core.ties import TIE
 
 _TIE = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
@@ -19,7 +19,7 @@ def kept_count(n: int, guesses: np.ndarray) -> np.ndarray:
     return n - np.floor(guesses * n * (1 + 1e-12)).astype(np.intp)
 
 
-@strict_kernel
+@strict_inner
 def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) -> int:
     """The first i in [low, high) whose midpoint of x[i] and x[i + gap] reaches target, or high."""
     while low < high:
@@ -31,7 +31,7 @@ def first_at_least(x: np.ndarray, gap: int, low: int, high: int, target: float) 
     return low
 
 
-@strict_kernel
+@strict_inner
 def sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarray) -> None:
     """Prefix sums of x - x[middle] and its square, made zero at the middle.
 
@@ -54,10 +54,12 @@ def sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarra
         sums[left], squares[left] = total, total_squares
 
 
-@strict_kernel
-def first_least_cost(values: np.ndarray, count: int) -> int:
-    """Where values[:count], none negative, is first least, up to rounding."""
-    bits = values.view(np.int64)  # ordered as the floats are, and an integer minimum vectorises
+@strict_inner
+def first_least_cost(bits: np.ndarray, count: int) -> int:
+    """Where floats, none negative, are first least, up to rounding.
+
+    They come viewed as int64, which is ordered as they are, and whose minimum vectorises.
+    """
     least, first = bits[0], count
     for i in range(count):
         least = min(least, bits[i])
@@ -67,10 +69,8 @@ def first_least_cost(values: np.ndarray, count: int) -> int:
 
 
 @strict_kernel
-def _scan(
-    tile: np.ndarray, widths: np.ndarray, sums: np.ndarray, squares: np.ndarray, costs: np.ndarray
-) -> np.ndarray:
-    n = tile.shape[1]
+def _scan(tile: np.ndarray, widths: np.ndarray, scratch: tuple[np.ndarray, ...]) -> np.ndarray:
+    n, (sums, squares, costs, bits) = tile.shape[1], scratch
     middle = (n - 1) // 2
     means = np.empty((len(widths), len(tile)))
     for j in range(len(tile)):
@@ -95,7 +95,7 @@ def _scan(
                 left, right = np.uintp(low) + i, np.uintp(low + w) + i
                 total = sums[right] - sums[left]
                 costs[i] = abs(w * (squares[right] - squares[left]) - total * total)
-            best = first_least_cost(costs, high - low + 1)
+            best = first_least_cost(bits, high - low + 1)
             means[g, j] = center + (sums[low + best + w] - sums[low + best]) / w
             if n - w > middle:  # the upper half of an even count misses the middle
                 total = total_squares = 0.0
@@ -105,7 +105,7 @@ def _scan(
                     total += value
                     total_squares += value * value
                 costs[0], costs[1] = costs[best], abs(w * total_squares - total * total)
-                if first_least_cost(costs, np.intp(2)):
+                if bits[0] > bits[1] + _TIE:
                     means[g, j] = upper[0] + total / w
     return means
 
@@ -120,7 +120,8 @@ def tightest_window_means(tile: np.ndarray, widths: np.ndarray) -> np.ndarray:
            [1.5]])
     """
     n = tile.shape[1]
-    return _scan(tile, widths, np.empty(n + 1), np.empty(n + 1), np.empty(n // 2 + 1))
+    costs = np.empty(n // 2 + 1)
+    return _scan(tile, widths, (np.empty(n + 1), np.empty(n + 1), costs, costs.view(np.int64)))
 
 
 @strict_kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 from laclust.core.running.rows import Stored
 
 #: Added to every float32 error bound, to cover underflow.
@@ -48,7 +48,7 @@ def load(X: np.ndarray, rows: np.ndarray, origin: np.ndarray) -> tuple[np.ndarra
     return block, norms
 
 
-@kernel
+@inner
 def squared_distance(X: np.ndarray, row: int, centers: np.ndarray, center: int) -> float:
     """From differences in float64: the definition that every shortcut falls back on."""
     total = 0.0
@@ -70,7 +70,7 @@ class Frame(NamedTuple):
 def centred(centers: np.ndarray, origin: np.ndarray, step: int) -> Frame:
     """What `load` does, for a few float64 rows. Overflow gives infinity, which callers expect."""
     with np.errstate(over="ignore"):
-        block = (centers - origin).astype(np.float32)
+        block = (centers - origin).astype(np.float32, order="C")
     return Frame(origin, block, np.einsum("ij,ij->i", block, block), step)
 
 

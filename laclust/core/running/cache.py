@@ -2,12 +2,13 @@
 
 numba's own cache watches a kernel's file but not its callees' files, and numbers its entries in an
 index that two processes can cross. Here an entry's name is a hash of the source and of the types,
-so there is no index, and whatever is found is right.
+so there is no index, and whatever is found is right. A read-only folder serves too.
 """
 
 import hashlib
 import pickle
 import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,8 +17,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from platformdirs import user_cache_path
 
 from laclust.support.files import atomic, digest
 
@@ -46,38 +49,50 @@ def source_digest(path: Path) -> str:
     return digest([numba.__version__, np.__version__, *(_read(file)[0] for file in files)])[:12]
 
 
-class _Entries:
-    """One kernel's files, with the methods that numba calls on its index."""
-
-    def __init__(self, folder: Path, name: str, source: str) -> None:
-        self.folder, self.name, self.source = folder, name, source
-
-    def _path(self, key: Any) -> Path:
-        return self.folder / f"{self.name}.{self.source}.{digest(repr(key))[:16]}.nbc"
-
-    def load(self, key: Any) -> Any:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            return pickle.loads(self._path(key).read_bytes())
-        return None
-
-    def save(self, key: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk only costs the next process a compilation
-            with atomic(self._path(key)) as file:
-                file.write(dumps(data))
-            self.flush()
-
-    def flush(self) -> None:
-        """Delete what was compiled from other source."""
-        for path in self.folder.glob(f"{self.name}.*"):
-            if self.source not in path.name:
-                path.unlink(missing_ok=True)
+def _folders(source: Path) -> list[Path]:
+    """Where a file's kernels are kept. All are read, and the first that allows it is written."""
+    own = f"laclust-{digest(str(source.parent))[:12]}"
+    if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+        return [Path(chosen, own)]
+    return [source.parent / "__pycache__", user_cache_path("laclust") / "kernels" / own]
 
 
-class KernelCache(FunctionCache):
-    """numba chooses the folder and packs the code; `_Entries` names and stores it."""
+def folders_in_use() -> list[Path]:
+    """The folders below which there are kernels."""
+    found = (folder for folder in _folders(Path(__file__)) if any(folder.glob("*.nbc")))
+    return [_PACKAGE if folder.is_relative_to(_PACKAGE) else folder.parent for folder in found]
+
+
+class KernelCache(NullCache):
+    """One kernel's files. Each starts with the SHA-256 of the rest, as damaged code would crash."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
         path = Path(function.__code__.co_filename)
-        name = re.sub(r"-\d+", "", self._impl.filename_base)  # without the line number
-        self._cache_file: Any = _Entries(Path(self.cache_path), name, source_digest(path))
+        self.name = f"{path.stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        self.source, self.folders = source_digest(path), _folders(path)
+
+    def _paths(self, types: Any, codegen: Any) -> list[Path]:
+        checked = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+        key = digest(repr((types, codegen.magic_tuple(), checked)))[:16]
+        return [folder / f"{self.name}.{self.source}.{key}.nbc" for folder in self.folders]
+
+    def load_overload(self, types: Any, context: Any) -> Any:
+        context.refresh()
+        for path in self._paths(types, context.codegen()):
+            with suppress(OSError):
+                content = path.read_bytes()
+                if content[:32] == hashlib.sha256(content[32:]).digest():
+                    return CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        return None
+
+    def save_overload(self, types: Any, compiled: Any) -> None:
+        assert not compiled.library.has_dynamic_globals  # addresses hold in this process alone
+        content = dumps(compiled._reduce())
+        for path in self._paths(types, compiled.codegen):
+            with suppress(OSError):  # which only costs the next process a compilation
+                with atomic(path) as file:
+                    file.write(hashlib.sha256(content).digest() + content)
+                for other in path.parent.glob(f"{self.name}.*"):
+                    if self.source not in other.name:
+                        other.unlink(missing_ok=True)
+                return

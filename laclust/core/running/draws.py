@@ -3,10 +3,10 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import inner, kernel
 
 
-@kernel
+@inner
 def _below(bound: int, seed: np.uint64) -> tuple[np.uint64, np.uint64]:
     """A number below `bound` from the top half of SplitMix64's output, and the next seed."""
     seed += np.uint64(0x9E3779B97F4A7C15)

@@ -1,22 +1,27 @@
 """The one way kernels are compiled."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core import event
+from numba.extending import register_jitable
 
 from laclust.core.running.cache import KernelCache
 
 # Enough to vectorise sums, while infinities and NaNs keep their meaning.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
-KERNEL_OPTIONS: Any = {"nogil": True, "fastmath": _REORDER_SUMS, "error_model": "numpy"}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+#: The options of a function that only kernels call.
+INNER: Any = _OPTIONS | {"fastmath": _REORDER_SUMS, "no_cpython_wrapper": True}
 
 
 def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     def compile_on_first_call(function: Callable[..., Any]) -> Callable[..., Any]:
-        compiled: Any = numba.njit(**KERNEL_OPTIONS | {"fastmath": fastmath})(function)
-        with suppress(RuntimeError, OSError):  # no cache folder is writable, or there is no source
+        compiled: Any = numba.njit(**_OPTIONS, fastmath=fastmath)(function)
+        with suppress(OSError):  # there is no source
             compiled._cache = KernelCache(function)
         return compiled
 
@@ -28,3 +33,27 @@ kernel = _compiler(_REORDER_SUMS)
 finite_kernel = _compiler(True)
 #: For kernels that must round alike on every processor. Their sums are not vectorised.
 strict_kernel = _compiler(False)
+#: The same three for functions that only kernels call, which compile sooner for having no wrapper.
+inner: Any = register_jitable(**INNER)
+strict_inner: Any = register_jitable(**INNER | {"fastmath": False})
+finite_inner: Any = register_jitable(**INNER | {"fastmath": True})
+
+
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects, and looking through them takes a tenth of its time."""
+
+    depth, resume = 0, False
+
+    def on_start(self, started: event.Event) -> None:  # under numba's lock
+        if not self.depth:
+            self.resume = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+
+    def on_end(self, ended: event.Event) -> None:
+        self.depth -= 1
+        if not self.depth and self.resume:
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())

@@ -4,26 +4,40 @@ BLAS repacks both factors first. With a few long rows on one side that takes mos
 plain loops over three rows by four are up to four times quicker there.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
 
 from laclust.core.running.jit import kernel
 
 _FEW, _LONG = 50, 256
+# What np.dot calls in the end. Its checks and special cases would be compiled into every caller.
+_FLOATS = types.CPointer(types.float32)
+_MATRIX = (_FLOATS, types.intp)
+_gemm: Any = types.ExternalFunction(
+    "numba_xxgemm",
+    types.intc(*[types.char] * 3, *[types.intp] * 3, _FLOATS, *_MATRIX * 2, _FLOATS, *_MATRIX),
+)
+_S, _T, _N = b"stn"  # single precision; the first factor transposed, the second not
+_ONE, _ZERO = np.ones(1, np.float32), np.zeros(1, np.float32)
 
 
 @kernel
 def products(A: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """A @ block.T, in float32."""
-    k, n = len(A), len(block)
-    if k > _FEW or A.shape[1] < _LONG:
-        return np.dot(A, block.T)
+    """A @ block.T, for float32 arrays in C order that are not empty."""
+    (k, d), n = A.shape, len(block)
     out = np.empty((k, n), np.float32)
+    if k > _FEW or d < _LONG:
+        one, zero = _ONE.ctypes, _ZERO.ctypes
+        _gemm(_S, _T, _N, n, k, d, one, block.ctypes, d, A.ctypes, d, zero, out.ctypes, n)
+        return out
     for i in range(0, n, 4):
         i1, i2, i3 = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
         for c in range(0, k, 3):
             c1, c2 = min(c + 1, k - 1), min(c + 2, k - 1)
             p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = r0 = r1 = r2 = r3 = np.float32(0)
-            for j in range(A.shape[1]):
+            for j in range(d):
                 p, q, r = A[c, j], A[c1, j], A[c2, j]
                 w, x, y, z = block[i, j], block[i1, j], block[i2, j], block[i3, j]
                 p0, p1, p2, p3 = p0 + p * w, p1 + p * x, p2 + p * y, p3 + p * z

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from laclust.core.running.jit import KERNEL_OPTIONS, kernel
+from laclust.core.running.jit import INNER, kernel
 
 
 class UnitRows(NamedTuple):
@@ -75,7 +75,7 @@ def by_storage(dense: Callable[..., Any], sparse: Callable[..., Any]) -> Callabl
     def either(*arguments: Any) -> Any:
         raise TypeError("Only a kernel can call this.")
 
-    @overload(either, jit_options=KERNEL_OPTIONS, strict=False)
+    @overload(either, jit_options=INNER, strict=False)
     def _chosen(*arguments: Any) -> Any:
         return sparse if _is(arguments[0], SparseRows) else dense
 

@@ -121,9 +121,9 @@ def least_missed(
     if count < 2:
         return cheapest[:count]
     removed: list[int] = []
-    others, relied_on = Points.of(centers), np.zeros(len(centers), bool)
+    relied_on = np.zeros(len(centers), bool)
     for batch in spans(len(cheapest), _TABLE_ENTRIES // 8 // len(centers)):
-        table = objective.distances(others, np.arange(len(centers)), centers[cheapest[batch]])
+        table = objective.between(centers[cheapest[batch]], centers)
         for i, gaps in zip(cheapest[batch], table, strict=True):
             if len(removed) < count and not relied_on[i]:
                 # Two centres that share a cluster both look cheap, but only one of them is.

@@ -10,77 +10,54 @@ from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import (
     FLOAT32_TINY,
-    Frame,
     centred,
     label_groups,
     load,
     pivot,
 )
-from laclust.core.running.jit import kernel
-from laclust.core.running.parallel import map_clusters, pmap
-from laclust.core.running.products import products
+from laclust.core.running.parallel import map_clusters, pmap, spans
 from laclust.core.search.race import is_worth_racing, likeliest, not_costlier
 from laclust.core.ties import TIE, first_least
 
 _UNIT_ROUNDOFF = 2.0**-24
 _BLOCK = 512  # rows per product, for each of which BLAS repacks all the sets
+_BLOCK_ENTRIES = 1 << 18  # of a block and its products
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
 
 
-@kernel
-def _cost_bounds(
-    X: np.ndarray, rows: np.ndarray, weights: np.ndarray | None, frame: Frame, k: int, power: int
-) -> np.ndarray:
-    """Lower and upper bounds, shape (2, n_sets), on the cost of each run of k centres."""
-    origin, centers, center_norms, step = frame
-    n_sets = len(centers) // k
-    together = max(1, 512 // k)
+def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
+    """Lower and upper bounds, shape (2, n_sets), on each set's cost, from float32 products."""
+    (n_sets, k, d), X = sets.shape, points.values
+    step, together = max(_BLOCK, _BLOCK_ENTRIES // (d + n_sets * k)), max(1, _BLOCK // k) * k
+    origin, centers, lengths, _ = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), step)
     # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
     # and all in the same direction.
-    error = np.float32(4 * np.sqrt(X.shape[1] + 8) * _UNIT_ROUNDOFF)
-    bounds, least = np.zeros((2, n_sets)), np.empty(step, np.float32)
-    for start in range(0, len(rows), step):
-        block, norms = load(X, rows[start : start + step], origin)
-        for first in range(0, n_sets, together):
-            dots = products(centers[first * k : (first + together) * k], block)
-            for g in range(first, min(first + together, n_sets)):
-                least[:] = np.inf
-                for c in range(k):
-                    norm, dot = center_norms[g * k + c], dots[(g - first) * k + c]
-                    for i in range(len(block)):
-                        value = norm - np.float32(2) * dot[i]
-                        least[i] = value if value < least[i] else least[i]
-                low_sum = high_sum = 0.0
-                for i in range(len(block)):
-                    squared = abs(least[i] + norms[i])
-                    # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
-                    slack = error * (np.float32(3) * norms[i] + np.float32(2) * squared)
-                    slack += np.float32(FLOAT32_TINY)
-                    low, high = max(squared - slack, np.float32(0)), squared + slack
-                    weight = 1.0 if weights is None else weights[rows[start + i]]
-                    low_sum += weight * np.float64(low if power == 2 else np.sqrt(low))
-                    high_sum += weight * np.float64(high if power == 2 else np.sqrt(high))
-                bounds[0, g] += low_sum
-                bounds[1, g] += high_sum
-    return bounds
+    error = 4 * (d + 8) ** 0.5 * _UNIT_ROUNDOFF
 
+    def nearest(block: np.ndarray, first: int) -> np.ndarray:
+        halves = centers[first : first + together] @ block.T
+        halves -= lengths[first : first + together, None] / 2
+        return halves.reshape(-1, k, len(block)).max(axis=1)
 
-def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
-    n_sets, k, d = sets.shape
-    X, weights = points.values, points.weights
-    frame = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), _BLOCK)
-    parts = points.map(
-        lambda s: _cost_bounds(X, np.arange(s.start, s.stop), weights, frame, k, power), k
-    )
-    bounds = np.sum(parts, axis=0)
-    overflowed = not (np.isfinite(bounds[1]).all() and frame.norms.max() < 1e36)
+    @np.errstate(all="ignore")
+    def run(span: slice) -> np.ndarray:
+        block, norms = load(X, np.arange(span.start, span.stop), origin)
+        halves = np.vstack([nearest(block, first) for first in range(0, len(centers), together)])
+        squared = np.abs(norms - 2 * halves)
+        # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
+        slack = 2 * error * squared + (3 * error * norms + FLOAT32_TINY)
+        ends = np.array([np.maximum(squared - slack, 0), squared + slack])
+        return points.weigh(ends if power == 2 else np.sqrt(ends), span).sum(2, np.float64)
+
+    bounds = np.sum(pmap(run, spans(len(points), step)), axis=0)
+    overflowed = not (np.isfinite(bounds[1]).all() and lengths.max() < 1e36)
     return np.repeat([[0], [np.inf]], n_sets, axis=1) if overflowed else bounds
 
 
 def _balls_prune_well(points: Points, sets: np.ndarray, objective: Objective) -> bool:
     """Whether a search of all sets at once has few enough centres to measure, on a sample."""
     base, radii = enclose(sets)
-    table = objective.distances(points, np.arange(0, len(points), -(-len(points) // 64)), base)
+    table = objective.between(base, points.read(slice(None, None, -(-len(points) // 64))))
     reach = np.min(table + radii[:, None], axis=0)
     rivals = np.mean(np.sum(table - radii[:, None] <= reach, axis=0))
     return _EXACT_PRICE * rivals < len(base)

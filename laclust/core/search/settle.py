@@ -89,9 +89,8 @@ def _start(
     means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
     rounded = points.working_centers(means, totals, real)
     lengths = np.einsum("cj,cj->c", means, means)
-    sphere = lengths if objective.spherical else None
     clusters = moves.Clusters(
-        means, rounded, totals, near, pulls, lead, mass, floor, lengths, sphere
+        means, rounded, totals, near, pulls, lead, mass, floor, lengths, objective.spherical
     )
     moves.first_leads(clusters, own)
     return clusters, own, cost
