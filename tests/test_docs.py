@@ -1,8 +1,9 @@
-"""Every laclust command that the docs show runs, page by page and in order."""
+"""Every command that the docs show runs, page by page and in order, and prints what they show."""
 
 import re
 import shlex
 import shutil
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,13 +13,20 @@ import slurm
 
 ROOT = Path(__file__).parents[1]
 COMMAND = re.compile(r'^(?:\$ |eval "\$\()?(?:laclust|python (run)\.py) (.*?)(?:\)")?$', re.M)
+WHILE_WAITING = re.compile("^Compiling kernels|% +\\d:\\d\\d:\\d\\d")
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 
 
 def commands(page):
-    blocks = "".join(re.findall(r"```(?:sh|console)\n(.*?)```", page.read_text(), re.S))
-    return [shlex.split(" ".join(found), comments=True) for found in COMMAND.findall(blocks)]
+    """Each command's words, and the lines that a console block shows below it."""
+    found = []
+    for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page.read_text(), re.S):
+        for command in COMMAND.finditer(block):
+            shown = block[command.end() :].split("\n$ ")[0].strip().splitlines()
+            words = shlex.split(" ".join(command.groups("")), comments=True)
+            found.append((words, shown if kind == "console" else None))
+    return found
 
 
 def shortened(words):
@@ -47,10 +55,25 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
     wine.rename(columns={"predicted": "label"}).to_csv("points.csv", index=False)
     if module := re.search(r"`(\w+\.py)`:\n\n```python\n(.*?)```", page.read_text(), re.S):
         Path(module[1]).write_text(module[2])
-    for words in commands(page):
+    for words, shown in commands(page):
         if "dataset=torchvision" in words and not find_spec("torchvision"):
             assert "pip install" in laclust.fails(*words)
+        elif shown is not None:
+            with monkeypatch.context() as patch:
+                patch.setattr(sys, "stderr", sys.stdout)  # in the order of a terminal
+                printed = laclust(*words).out.splitlines()
+            assert [line for line in printed if not WHILE_WAITING.search(line)] == shown
         elif "dataset=torchvision" not in words:  # which would download
             laclust(*shortened(words))
     if "exclusive=true" in page.read_text():
         assert any("#SBATCH --exclusive\n" in path.read_text() for path in scripts.glob("*.sh"))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/repair.md"])
+def test_python_examples(page, capsys):
+    """They may use X and labels. A comment after `print` is what it prints."""
+    wine = pd.read_csv(ROOT / "docs" / "wine.csv")
+    names = {"labels": wine.pop("predicted").to_numpy(), "X": wine.drop(columns="id").to_numpy()}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
+        exec(block, names)
+        assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

@@ -12,7 +12,7 @@ from laclust.core.geometry.metric import Metric
 from laclust.core.geometry.moves import Clusters
 from laclust.core.geometry.shortlists import Shortlists
 from laclust.core.running.blocks import pivot, spread_out
-from laclust.core.running.parallel import pmap, row_spans
+from laclust.core.running.parallel import halved, pmap, row_spans
 from laclust.core.running.rows import Stored, UnitRows, row_width
 
 R = TypeVar("R")
@@ -84,7 +84,8 @@ class Points:
 
     def map(self, function: Callable[[slice], R], work: int) -> list[R]:
         """Apply `function` to blocks of rows, side by side. `work` is a row's, beyond reading."""
-        return pmap(function, row_spans(len(self), row_width(self.values) + work))
+        width = row_width(self.values) + work
+        return pmap(function, halved(row_spans(len(self), width), width))
 
     def each(self, function: Callable[..., R]) -> list[R]:
         """Apply `function` to each part that lies in one memory, as points, where it lies."""

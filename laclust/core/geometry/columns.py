@@ -13,6 +13,7 @@ _ROW_BYTES = 128  # the least to read from each row, or most of every cache line
 _MAX_TILE_BYTES = 80 << 20
 _SCRATCH_BYTES = 480 << 20  # for all threads together; two may always run
 _RUN = 16
+_LONG = 400  # rows from which a narrower sort pays for the conversion
 
 
 @kernel
@@ -63,6 +64,13 @@ def sorted_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarra
         _counting_sort(X, rows, columns.start, columns.stop, out)
         return out[:-_RUN].reshape(-1, len(rows))
     tile = gather_columns(X, rows, columns)
+    for narrow in (np.uint8, np.float32) if X.dtype == np.float64 and len(rows) > _LONG else ():
+        with np.errstate(all="ignore"):  # small data was widened, and sorts sooner as it was
+            own = tile.astype(narrow) if np.all(tile[0].astype(narrow) == tile[0]) else None
+            if own is not None and np.all(own == tile):
+                own.sort(kind="stable" if narrow is np.uint8 else None)  # which is by radix
+                tile[:] = own
+                return tile
     tile.sort()
     return tile
 

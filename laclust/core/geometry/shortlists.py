@@ -18,7 +18,7 @@ from laclust.core.running.blocks import (
     pivot,
 )
 from laclust.core.running.jit import finite_inner, kernel
-from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
+from laclust.core.running.parallel import TASK_WORK, halved, pmap, row_spans, spans
 from laclust.core.running.products import products
 from laclust.core.running.rows import Stored, row_width
 
@@ -141,7 +141,7 @@ def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Sho
         part = Shortlists(*(array[span] for array in lists))
         _fill(X, np.arange(span.start, span.stop), field, part)
 
-    pmap(run, row_spans(m, d + k // 4))
+    pmap(run, halved(row_spans(m, d + k // 4), d, frame.step))
     return lists
 
 

@@ -17,7 +17,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced:
             self.announced = True
-            notice("Compiling kernels. This takes some seconds, once per type of data.")
+            notice("Compiling kernels. This takes some seconds, and they are then cached.")
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing is said at the end."""

@@ -143,3 +143,10 @@ def spans(length: int, step: int) -> list[slice]:
 def row_spans(n_rows: int, width: int) -> list[slice]:
     """Cut rows of `width` entries into tasks."""
     return spans(n_rows, min(TASK_WORK // width, 1 << 15))
+
+
+def halved(tasks: list[slice], width: int, step: int = 1) -> list[slice]:
+    """A lone task as two, cut at a multiple of `step`, if it is still worth a second thread."""
+    n_rows = tasks[0].stop if len(tasks) == 1 else 0
+    cut = n_rows // 2 // step * step
+    return [slice(0, cut), slice(cut, n_rows)] if cut * width > TASK_WORK // 8 else tasks

@@ -15,39 +15,49 @@ from laclust.core.running.blocks import (
     load,
     pivot,
 )
+from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters, pmap, spans
+from laclust.core.running.products import products
 from laclust.core.search.race import is_worth_racing, likeliest, not_costlier
 from laclust.core.ties import TIE, first_least
 
 _UNIT_ROUNDOFF = 2.0**-24
 _BLOCK = 512  # rows per product, for each of which BLAS repacks all the sets
-_BLOCK_ENTRIES = 1 << 18  # of a block and its products
+_BLOCK_ENTRIES = 1 << 19  # of a block and its products
 _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
+
+
+@kernel
+def _least(dots: np.ndarray, lengths: np.ndarray, k: int, out: np.ndarray) -> None:
+    """Lower each set's row of `out` to the least |c|^2 - 2 c.x of its k centres."""
+    for c in range(len(dots)):
+        length, dot, least = lengths[c], dots[c], out[c // k]
+        for i in range(len(dot)):
+            value = length - np.float32(2) * dot[i]
+            least[i] = value if value < least[i] else least[i]
 
 
 def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     """Lower and upper bounds, shape (2, n_sets), on each set's cost, from float32 products."""
-    (n_sets, k, d), X = sets.shape, points.values
+    (n_sets, k, d), X, mass = sets.shape, points.values, points.mass()
     step, together = max(_BLOCK, _BLOCK_ENTRIES // (d + n_sets * k)), max(1, _BLOCK // k) * k
     origin, centers, lengths, _ = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), step)
     # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
     # and all in the same direction.
     error = 4 * (d + 8) ** 0.5 * _UNIT_ROUNDOFF
 
-    def nearest(block: np.ndarray, first: int) -> np.ndarray:
-        halves = centers[first : first + together] @ block.T
-        halves -= lengths[first : first + together, None] / 2
-        return halves.reshape(-1, k, len(block)).max(axis=1)
-
     @np.errstate(all="ignore")
     def run(span: slice) -> np.ndarray:
         block, norms = load(X, np.arange(span.start, span.stop), origin)
-        halves = np.vstack([nearest(block, first) for first in range(0, len(centers), together)])
-        squared = np.abs(norms - 2 * halves)
+        least = np.full((n_sets, len(block)), np.inf, np.float32)
+        for first in range(0, len(centers), together):
+            some = slice(first, first + together)
+            _least(products(centers[some], block), lengths[some], k, least[first // k :])
+        squared = np.abs(least + norms)
         # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
         slack = 2 * error * squared + (3 * error * norms + FLOAT32_TINY)
         ends = np.array([np.maximum(squared - slack, 0), squared + slack])
-        return points.weigh(ends if power == 2 else np.sqrt(ends), span).sum(2, np.float64)
+        return (ends if power == 2 else np.sqrt(ends)) @ mass[span].astype(np.float64)
 
     bounds = np.sum(pmap(run, spans(len(points), step)), axis=0)
     overflowed = not (np.isfinite(bounds[1]).all() and lengths.max() < 1e36)

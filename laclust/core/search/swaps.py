@@ -88,7 +88,7 @@ def _splits(
         saved = split(points.values, few, mass, halves[i], kind)
         return saved * now.costs[clusters[i]]
 
-    small = points.values.size < TASK_WORK
+    small = points.values.size < TASK_WORK // 2
     gains = np.array(pmap(gain, range(len(clusters)), most=1 if small else None))
     order = np.argsort(-gains, kind="stable")
     return clusters[order], gains[order], halves[order]
