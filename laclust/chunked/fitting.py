@@ -153,6 +153,5 @@ def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
 
 def _assign_and_sum(points: Points, centers: np.ndarray, objective: Objective) -> tuple[Any, ...]:
     found = objective.assign_part(points, centers)
-    nobody = np.full_like(found.labels, -1)
-    means, totals = points.cluster_means(points.mass(), found.labels, nobody, centers)
+    means, totals = points.cluster_means(points.mass(), found.labels, None, centers)
     return found, (means - centers) * totals[:, None], totals[:, None]

@@ -17,6 +17,8 @@ from laclust.core.running.blocks import group_rows, pivot
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
 from laclust.core.running.rows import row_width
 
+Labels = np.ndarray | None
+
 
 class Solution(NamedTuple):
     """Centres, each point's nearest one (the first, on ties), its distance, and the total cost."""
@@ -80,13 +82,11 @@ class Objective(ABC):
         return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
 
     def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        from scipy.spatial.distance import cdist
-
+        rows = np.arange(len(points))
         if not self.measure(points).SCREENS:
-            return self.reported(self.distances(points, np.arange(len(points)), centers).T)
-        out = np.empty((len(points), len(centers)))
-        points.map(lambda s: cdist(points.read(s), centers, out=out[s]), 0)
-        return self.reported(out)
+            return self.reported(self.distances(points, rows, centers).T)
+        parts = points.map(lambda s: euclidean.table(points.values, rows[s], centers), len(centers))
+        return self.reported(np.concatenate(parts))
 
     @abstractmethod
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -108,18 +108,14 @@ class Objective(ABC):
         )
 
     def recenter(
-        self,
-        points: Points,
-        labels: np.ndarray,
-        previous: np.ndarray,
-        centers: np.ndarray,
-        rough: bool,
+        self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
-        """New centres for the clusters whose members differ from `previous` (-1 for none)."""
-        groups, moved, result = group_rows(labels, len(centers)), labels != previous, centers.copy()
-        touched = np.zeros(len(centers) + 1, bool)  # the last entry takes the -1s
-        touched[labels[moved]] = touched[previous[moved]] = True
-        changed, weights = np.flatnonzero(touched[:-1]).tolist(), points.mass()
+        """The clusters' best centres. With `previous`: roughly, and where members have changed."""
+        groups, result, weights = group_rows(labels, len(centers)), centers.copy(), points.mass()
+        changed, rough = list(range(len(centers))), previous is not None
+        if previous is not None:
+            both = np.append(labels[labels != previous], previous[labels != previous])
+            changed = np.flatnonzero(np.bincount(both + 1)[1:]).tolist()
 
         def update(i: int) -> None:
             if len(rows := groups[i]):
@@ -173,12 +169,7 @@ class _KMeans(Objective):
         return points.subset_means(rows, weights)
 
     def recenter(
-        self,
-        points: Points,
-        labels: np.ndarray,
-        previous: np.ndarray,
-        centers: np.ndarray,
-        rough: bool,
+        self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
         return points.cluster_means(points.mass(), labels, previous, centers)[0]
 
@@ -195,15 +186,9 @@ class _Cosine(_KMeans):
         return directions(points.subset_means(rows, weights), points.read(rows[:1]))
 
     def recenter(
-        self,
-        points: Points,
-        labels: np.ndarray,
-        previous: np.ndarray,
-        centers: np.ndarray,
-        rough: bool,
+        self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
-        means, _ = points.cluster_means(points.mass(), labels, None, centers)
-        return directions(means, centers)
+        return directions(super().recenter(points, labels, centers), centers)
 
 
 class _KMedians(Objective):

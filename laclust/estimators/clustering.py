@@ -2,16 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    ClusterMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from laclust.checks.arrays import as_centers, as_weights
@@ -35,38 +31,27 @@ from laclust.support.progress import progress_bar
 _DEFAULT_CLUSTERS = 8
 
 
+@dataclass(repr=False, eq=False)
 class _LearningAugmented(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator
 ):
+    """The parameters are declared once. A pickle that lacks a later one gets its default."""
+
     _format_version = 3
     _algo = "kmeans"
 
-    def __init__(
-        self,
-        n_clusters: int | None = None,
-        *,
-        method: str = "nguyen",
-        alpha: str | ArrayLike = "auto",
-        refine: bool = True,
-        metric: str = "euclidean",
-        unlabeled: Any = None,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        effort: float = 1.0,
-        init: ArrayLike | None = None,
-        verbose: bool | int = False,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.method = method
-        self.alpha = alpha
-        self.refine = refine
-        self.metric = metric
-        self.unlabeled = unlabeled
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.effort = effort
-        self.init = init
-        self.verbose = verbose
+    n_clusters: int | None = None
+    _: KW_ONLY
+    method: str = "nguyen"
+    alpha: str | ArrayLike = "auto"
+    refine: bool = True
+    metric: str = "euclidean"
+    unlabeled: Any = None
+    random_state: Seed = None
+    n_jobs: int | None = None
+    effort: float = 1.0
+    init: ArrayLike | None = None
+    verbose: bool | int = False
 
     def fit(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
@@ -129,7 +114,7 @@ class _LearningAugmented(
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             points = self._weighted_points(X, None, reset=False)
-            return self._objective.table(points, np.array(self.cluster_centers_, np.float64))
+            return self._objective.table(points, np.array(self.cluster_centers_, float, order="C"))
 
     @property
     def _objective(self) -> Objective:
@@ -169,10 +154,7 @@ class _LearningAugmented(
             return self._objective.assign(self._weighted_points(X, weights, False), centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if version == 1:  # it lacked these parameters, and did not count its rounds
-            state |= {"effort": 1.0, "init": None, "verbose": False}
-            state |= {"n_iter_": 1} if "cost_" in state else {}
-        return {"metric": "euclidean"} | state  # k-means got it in version 3
+        return {"n_iter_": 1} | state if "cost_" in state else state  # format 1 did not count
 
 
 def _fitter(points: Points) -> Callable[..., Outcome]:
@@ -252,6 +234,7 @@ class LearningAugmentedKMeans(_LearningAugmented):
     """
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
 class LearningAugmentedKMedians(_LearningAugmented):
     """k-medians clustering that takes a predictor's noisy labels as advice.
 
@@ -283,38 +266,8 @@ class LearningAugmentedKMedians(_LearningAugmented):
 
     _algo = "kmedians"
 
-    def __init__(
-        self,
-        n_clusters: int | None = None,
-        *,
-        method: str = "nguyen",
-        alpha: str | ArrayLike = "auto",
-        refine: bool = True,
-        metric: str = "euclidean",
-        n_rounds: int = 1,
-        delta: float | None = None,
-        unlabeled: Any = None,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        effort: float = 1.0,
-        init: ArrayLike | None = None,
-        verbose: bool | int = False,
-    ) -> None:
-        super().__init__(
-            n_clusters,
-            method=method,
-            alpha=alpha,
-            refine=refine,
-            metric=metric,
-            unlabeled=unlabeled,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            effort=effort,
-            init=init,
-            verbose=verbose,
-        )
-        self.n_rounds = n_rounds
-        self.delta = delta
+    n_rounds: int = 1
+    delta: float | None = None
 
 
 ESTIMATORS: dict[str, Any] = {

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from laclust.estimators.base import Estimator
 from laclust.repair.model import Model, repair_labels
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
 class LabelRepair(ClassifierMixin, Estimator):
     """Put wrong labels right, by weighing each against the points around it.
 
@@ -58,12 +60,9 @@ class LabelRepair(ClassifierMixin, Estimator):
 
     _format_version = 1
 
-    def __init__(
-        self, *, unlabeled: Any = None, random_state: Seed = None, n_jobs: int | None = None
-    ) -> None:
-        self.unlabeled = unlabeled
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    unlabeled: Any = None
+    random_state: Seed = None
+    n_jobs: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Judge the m labels y, of any hashable type, by the points X of shape (m, d)."""

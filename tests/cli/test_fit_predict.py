@@ -61,8 +61,8 @@ def test_the_readme_example_prints_what_the_readme_shows(laclust):
     command, shown = re.search(r"\$ laclust (fit .*?)\n(.*?)```", readme, re.S).groups()
     Path("docs").mkdir()
     shutil.copy(ROOT / "docs" / "wine.csv", "docs")
-    out = laclust(*command.split()).out
-    assert all(line.removesuffix("...") in out for line in shown.splitlines())
+    printed = laclust(*command.split())
+    assert set(shown.splitlines()) <= set((printed.out + printed.err).splitlines())
 
 
 def test_options_reach_the_estimator(laclust):

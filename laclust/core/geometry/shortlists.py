@@ -9,14 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry import euclidean
-from laclust.core.running.blocks import (
-    FLOAT32_TINY,
-    Frame,
-    block_rows,
-    centred,
-    load,
-    pivot,
-)
+from laclust.core.running.blocks import FLOAT32_TINY, Frame, block_rows, centred, load, pivot
 from laclust.core.running.jit import finite_inner, kernel
 from laclust.core.running.parallel import TASK_WORK, halved, pmap, row_spans, spans
 from laclust.core.running.products import products

@@ -8,14 +8,7 @@ that way goes to the solver in `median`.
 import numpy as np
 
 from laclust.core.geometry.median import TOLERANCE, geometric_median
-from laclust.core.running.blocks import (
-    FLOAT32_TINY,
-    Frame,
-    block_rows,
-    centred,
-    load,
-    spread_out,
-)
+from laclust.core.running.blocks import FLOAT32_TINY, Frame, block_rows, centred, load, spread_out
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans
 from laclust.core.running.products import products, weighted_sums

@@ -40,8 +40,8 @@ def lloyd(
         reassign(centers, drift + drift.max())
         if np.count_nonzero(labels != previous) <= tolerance * len(points):
             break
-        moved = objective.recenter(points, labels, previous, centers, rough=True)
+        moved = objective.recenter(points, labels, centers, previous)
         drift, centers = np.linalg.norm(moved - centers, objective.norm, axis=1), moved
     if not rough:
-        centers = objective.recenter(points, labels, np.full_like(labels, -1), centers, rough)
+        centers = objective.recenter(points, labels, centers)
     return objective.assign(points, centers)

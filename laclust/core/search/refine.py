@@ -135,7 +135,7 @@ class Refiner:
         """Lloyd's steps at full precision: one, and more while points move and steps are quick."""
         points, objective = self.points, self.objective
         for _ in range(budget.last_steps(self._work(points, len(centers)), self.effort)):
-            centers = objective.recenter(points, labels, np.full_like(labels, -1), centers, False)
+            centers = objective.recenter(points, labels, centers)
             solution = objective.assign(points, centers)
             if np.count_nonzero(solution.labels != labels) <= _SETTLED * len(points):
                 break

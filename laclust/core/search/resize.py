@@ -15,11 +15,7 @@ _BATCH = 8  # and it adds at a time one centre for this many that there are
 
 
 def grow(
-    points: Points,
-    centers: np.ndarray,
-    k: int,
-    objective: Objective,
-    rng: np.random.Generator,
+    points: Points, centers: np.ndarray, k: int, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
     """Extend `centers`, which may be empty, to k by greedy k-means++.
 

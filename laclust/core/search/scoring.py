@@ -8,13 +8,7 @@ import numpy as np
 from laclust.core.geometry.euclidean import enclose
 from laclust.core.objectives import Objective, Solution
 from laclust.core.points import Points
-from laclust.core.running.blocks import (
-    FLOAT32_TINY,
-    centred,
-    label_groups,
-    load,
-    pivot,
-)
+from laclust.core.running.blocks import FLOAT32_TINY, centred, label_groups, load, pivot
 from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import map_clusters, pmap, spans
 from laclust.core.running.products import products
@@ -99,7 +93,7 @@ def not_ruled_out(bounds: np.ndarray) -> np.ndarray:
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
-    running = np.flatnonzero(np.logical_not(repeats))
+    running, known = np.flatnonzero(np.logical_not(repeats)), []
     if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
         if not objective.measure(points).SCREENS:  # a search copies its sets, so each gets its own
@@ -109,29 +103,18 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
             running = running[[first_least(costs(points, rivals, objective))]]
         elif is_worth_racing(points, sets.shape[1]):
             leader = int(running[likeliest(points, rivals, objective)])
-            known = objective.assign(points, sets[leader].copy())
+            known.append((leader, objective.assign(points, sets[leader].copy())))
             running = running[running != leader]
-            running = running[not_costlier(points, sets[running], known, objective)]
-            return _cheapest(points, sets, running, objective, (leader, known))
+            running = running[not_costlier(points, sets[running], known[0][1], objective)]
         else:
             running = running[not_ruled_out(_rough_bounds(points, rivals, objective.power))]
-    return _cheapest(points, sets, running, objective)
-
-
-def _cheapest(
-    points: Points,
-    sets: np.ndarray,
-    running: np.ndarray,
-    objective: Objective,
-    *known: tuple[int, Solution],
-) -> tuple[int, Solution]:
     finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
+    return reduce(_better, chain(known, finalists))
 
-    def better(a: tuple[int, Solution], b: tuple[int, Solution]) -> tuple[int, Solution]:
-        first, second = (a, b) if a[0] < b[0] else (b, a)
-        return second if second[1].cost < first[1].cost * (1 - TIE) else first
 
-    return reduce(better, chain(known, finalists))
+def _better(a: tuple[int, Solution], b: tuple[int, Solution]) -> tuple[int, Solution]:
+    first, second = (a, b) if a[0] < b[0] else (b, a)
+    return second if second[1].cost < first[1].cost * (1 - TIE) else first
 
 
 def costs_of_labels(
