@@ -69,6 +69,7 @@ def test_estimators_of_format_3_answer_as_they_did(name):
 def test_a_fitted_label_repair_predicts():
     model = pickle.loads((FORMATS / "repair1.pickle").read_bytes())
     assert model.predict(X + 0.5).tolist() == model.labels_.tolist() == list("aaabbb")
+    assert len(model.rows_to_check(2)) == 2 and not model.assume_separate
 
 
 def test_an_unfitted_estimator_keeps_its_parameters():

@@ -110,6 +110,35 @@ def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
     return weights
 
 
+def as_probabilities(
+    given: Any, n_rows: int, labels: np.ndarray, classes: np.ndarray
+) -> np.ndarray:
+    """A column for each of `classes`, from one for each of the `labels` among them."""
+    names = [*getattr(given, "columns", [])]
+    if set(names) == set(labels.tolist()):
+        given = given[labels.tolist()]
+    elif names and names != [*range(len(labels))] and set(names) & set(labels.tolist()):
+        raise ValueError(f"probabilities has the columns {names!r:.80}. Give one for each label.")
+    values = np.asarray(given, np.float32)
+    if values.shape != (n_rows, len(labels)):
+        raise ValueError(
+            f"probabilities has shape {values.shape}, but there are {n_rows} rows and "
+            f"{len(labels)} labels. Give a column for each label, in sorted order."
+        )
+    if len(
+        bad := np.flatnonzero(~(values >= 0).all(axis=1) | (abs(values.sum(axis=1) - 1) > 0.05))
+    ):
+        raise ValueError(
+            f"Row {bad[0]} of probabilities is not numbers from 0 up that sum to 1. "
+            "Give what predict_proba does; for logits, their softmax."
+        )
+    if len(classes) == len(labels):
+        return values
+    wider = np.zeros((n_rows, len(classes)), np.float32)
+    wider[:, [*map(classes.tolist().index, labels.tolist())]] = values
+    return wider
+
+
 def rounded_integers(
     values: np.ndarray, cell: Callable[[int, int], Any], names: Sequence[Any] | None = None
 ) -> str | None:

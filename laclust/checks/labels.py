@@ -9,7 +9,9 @@ import pandas as pd
 _FEW = 20  # up to this many different labels never look like ids
 
 
-def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarray, np.ndarray]:
+def encode_labels(
+    y: Any, n_rows: int, unlabeled: Any = None, required: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """The sorted distinct labels, and each row's place among them (-1 if it has no label)."""
     y = _as_column(y)
     if len(y) != n_rows:
@@ -24,12 +26,39 @@ def encode_labels(y: Any, n_rows: int, unlabeled: Any = None) -> tuple[np.ndarra
         codes, found = pd.factorize(y)
     values = list(found)
     kept = [i for i, value in enumerate(values) if not _is_missing(value, unlabeled)]
-    if not kept:
+    if required and not kept:
         raise ValueError("Every label in y is missing. Label a few rows, or pass y=None.")
     order = _sorted_places(values, kept)
     places = np.full(len(values) + 1, -1, np.int32)
     places[order] = np.arange(len(order))
     return _narrowest(np.asarray(found[order])), places[codes]
+
+
+def with_answers(
+    classes: np.ndarray, codes: np.ndarray, checked: Any, unlabeled: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The classes with any that only the answers have, and the places of labels and answers."""
+    if checked is None:
+        return classes, codes, None
+    if np.ndim(checked) == 0 or len(checked) != len(codes):
+        raise ValueError(
+            f"checked must be like y: an entry for each of the {len(codes)} rows, which is the "
+            "row's true label or None."
+        )
+    found, answers = encode_labels(checked, len(codes), unlabeled, required=False)
+    if found.dtype == bool and classes.dtype != bool:
+        raise ValueError("checked holds True and False. Give true labels, and None elsewhere.")
+    both = [*classes.astype(object), *found.astype(object)]
+    every, places = encode_labels(both, len(both))
+    if len(every) == len(classes):
+        every = classes  # in their own type
+    elif len(every) == len(both) and len(found) > 1:
+        raise ValueError(
+            f"No answer in checked ({found[:3].tolist()}) is a label of y "
+            f"({classes[:3].tolist()}). Give the true labels, spelt as in y, and None elsewhere."
+        )
+    own, theirs = (np.append(part, np.int32(-1)) for part in np.split(places, [len(classes)]))
+    return every, own[codes], theirs[answers]
 
 
 def without_weightless(

@@ -30,10 +30,13 @@ def _are_guesses(alpha: Any) -> bool:
     return alpha == "auto" if isinstance(alpha, str) else valid
 
 
+_FLAG: Rule = (lambda v: isinstance(v, bool | np.bool_), "True or False")
 _RULES: dict[str, Rule] = {
     "n_clusters": (lambda v: v is None or _is_count(v), "a positive integer"),
     "alpha": (_are_guesses, "'auto', or one or more numbers in [0, 0.5]"),
-    "refine": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+    "refine": _FLAG,
+    "assume_separate": _FLAG,
+    "n": (_is_count, "a positive integer"),
     "effort": (lambda v: _is_number(v) and 0 < v < np.inf, "a positive number"),
     "verbose": (lambda v: isinstance(v, Integral | np.bool_) and int(v) >= 0, "True or False"),
     "n_rounds": (_is_count, "a positive integer"),

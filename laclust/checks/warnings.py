@@ -13,6 +13,10 @@ from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Outcome
 
 _SHOWN = 10
+UNINFORMED = (
+    "X says nothing about the labels: they do not vary with it beyond chance, so it cannot check "
+    "them. See that the rows of both are in the same order, or use other features."
+)
 
 
 def fit_warnings(
@@ -23,8 +27,9 @@ def fit_warnings(
         yield ConvergenceWarning(text)
     if labels is not None and (text := _overrun(labels, outcome.named, outcome.solution, names)):
         yield LabelsChangedWarning(
-            f"{text} For better labels use {word('LabelRepair')}; {word('refine=False')} keeps "
-            "centres nearer the labels."
+            f"{text} Labels or clusters may be right: a few true labels tell, through "
+            f"{word('LabelRepair.fit(checked=...)')}. {word('refine=False')} keeps centres nearer "
+            "the labels."
         )
 
 
@@ -48,7 +53,7 @@ def _overrun(
     ]
     rest = f" and {len(overrun) - _SHOWN:,} more" if len(overrun) > _SHOWN else ""
     return (
-        "Clustering lowers the cost; it does not correct labels. Most points carried other labels "
+        "Most points carried other labels "
         f"in the {'cluster' if len(overrun) == 1 else 'clusters'} named {', '.join(listed)}{rest}."
     )
 

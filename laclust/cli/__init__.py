@@ -94,6 +94,9 @@ def _parser() -> argparse.ArgumentParser:
 
     repair = commands.add_parser("repair", help="find and put right the wrong labels in a file")
     _add_input_options(repair, "repaired", needs_labels=True)
+    add = repair.add_argument
+    add("--assume-separate", action="store_true", help="mixed labels are mistakes, not overlap")
+    add("--checked", type=Path, metavar="FILE", help="check.csv, with true labels filled in")
 
     predict = commands.add_parser("predict", help="assign new rows to the centres that fit saved")
     predict.add_argument("model", type=Path, help="the folder that fit wrote")
@@ -168,9 +171,8 @@ def _for_completion(words: list[str]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return the exit status."""
     parser = _parser()
-    args, rest = parser.parse_known_args(
-        _for_completion([*(sys.argv[1:] if argv is None else argv)])
-    )
+    words = _for_completion([*(sys.argv[1:] if argv is None else argv)])
+    args, rest = parser.parse_known_args(words, argparse.Namespace(words=words))
     takes_overrides = args.command in _HYDRA_COMMANDS
     if unknown := [word for word in rest if not takes_overrides or word.startswith("-")]:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")

@@ -16,7 +16,7 @@ from laclust.core.search.scoring import costs_of_labels
 from laclust.errors import UserError
 from laclust.fitting import Plan, fit_centers
 from laclust.methods import METHODS
-from laclust.repair.model import repair_labels
+from laclust.repair.judging import repair_labels
 from laclust.support.terminal import say
 
 

@@ -21,11 +21,7 @@ from laclust.tables.scaling import dominant_column
 from laclust.tables.selection import Selection
 
 T = TypeVar("T", ReadOptions, InputOptions)
-_FLAGS = {
-    "n_clusters": "--clusters",
-    "refine=False": "--no-refine",
-    "LabelRepair": "laclust repair",
-}
+_FLAGS = {"n_clusters": "--clusters", "LabelRepair.fit(checked=...)": "laclust repair --checked"}
 
 
 def as_flag(name: str) -> str:
@@ -77,7 +73,7 @@ def checked_seed(args: Namespace) -> int:
 
 def as_record(args: Namespace) -> dict[str, Any]:
     """The flags, to be stored with what they led to."""
-    return {key: value for key, value in vars(args).items() if key != "command"}
+    return {key: value for key, value in vars(args).items() if key not in ("command", "words")}
 
 
 def as_measured(X: Any, objective: Objective, table: Table, selection: Selection) -> Points:

@@ -105,6 +105,19 @@ class Points:
         """A value for each of `rows`, times that row's weight."""
         return values if self.weights is None else values * self.weights[rows]
 
+    def fingerprints(self) -> np.ndarray:
+        """A 64-bit hash of each row's values."""
+        factors = column_factors(np.arange(self.dim))
+        return np.concatenate(self.map(lambda s: value_bits(self.read(s)) @ factors, 3 * self.dim))
+
+    def used_columns(self, rows: np.ndarray) -> np.ndarray | None:
+        """The columns that these rows use, where leaving out the others saves room."""
+        return None
+
+    def narrowed(self, columns: np.ndarray) -> "Points":
+        """The points in these columns alone, as a copy."""
+        return Points.of(self.values.take(columns, axis=1), self.weights)
+
     def subset_means(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """One weighted mean of `rows` per row of weights."""
         origin = pivot(self.read(spread_out(rows, 15)), self.values).astype(np.float64)
@@ -137,6 +150,18 @@ class Points:
     def current_means(self, clusters: Clusters) -> np.ndarray:
         """The means after the moves so far."""
         return clusters.centers
+
+
+def value_bits(values: np.ndarray) -> np.ndarray:
+    """Float64 values as integers that differ in their low bits too. Zero stays zero."""
+    bits = (values + 0.0).view(np.uint64)  # -0 + 0 is 0
+    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    return bits ^ (bits >> np.uint64(29))
+
+
+def column_factors(columns: np.ndarray) -> np.ndarray:
+    """An arbitrary odd number for each column."""
+    return value_bits(columns + 1.0) | np.uint64(1)
 
 
 class ZeroRowError(ValueError):

@@ -13,7 +13,7 @@ from laclust.core.geometry import sparse as sparse_metric
 from laclust.core.geometry.metric import Metric
 from laclust.core.geometry.moves import Clusters
 from laclust.core.geometry.shortlists import Shortlists
-from laclust.core.points import Points, Rows, inverse, read_only
+from laclust.core.points import Points, Rows, column_factors, inverse, read_only, value_bits
 from laclust.core.running.rows import SparseRows, dense_rows
 
 
@@ -57,6 +57,20 @@ class SparsePoints(Points):
 
         scale = inverse(np.concatenate(self.map(lengths, 0)), first_row)
         return replace(self, values=self.values._replace(scale=scale))
+
+    def fingerprints(self) -> np.ndarray:
+        def run(span: slice) -> np.ndarray:
+            block = self.matrix(span)
+            sums = np.cumsum(value_bits(block.data) * column_factors(block.indices))
+            return np.diff(np.append(np.uint64(0), sums)[block.indptr])
+
+        return np.concatenate(self.map(run, 0))
+
+    def used_columns(self, rows: np.ndarray) -> np.ndarray | None:
+        return np.union1d(self.matrix(rows).indices, [0])  # at least one
+
+    def narrowed(self, columns: np.ndarray) -> Points:
+        return SparsePoints.of(self.matrix(slice(None))[:, columns], self.weights)
 
     def subset_means(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return weights @ self.matrix(rows) / weights.sum(axis=1, keepdims=True, dtype=np.float64)

@@ -11,25 +11,37 @@ from sklearn.base import ClassifierMixin
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
-from laclust.checks.labels import encode_labels, looks_continuous, looks_like_ids
+from laclust.checks.arrays import as_probabilities, as_weights
+from laclust.checks.labels import (
+    encode_labels,
+    looks_continuous,
+    looks_like_ids,
+    with_answers,
+    without_weightless,
+)
 from laclust.checks.parameters import Seed, check, draw_seed
+from laclust.checks.warnings import UNINFORMED
 from laclust.chunked import computed
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.estimators.base import Estimator
-from laclust.repair.model import Model, repair_labels
+from laclust.repair.judging import Knowledge, repair_labels
+from laclust.repair.model import Model
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
 class LabelRepair(ClassifierMixin, Estimator):
     """Put wrong labels right, by weighing each against the points around it.
 
-    It learns from the labels themselves how well the geometry tells the classes apart, and how
-    often labels err. Where the geometry tells little, labels are left alone. Time is linear in the
-    rows. Errors that vary smoothly with X, as a weak classifier's do, cannot be seen.
+    From X and the labels alone, classes that overlap cannot be told from labels that confuse them.
+    So by default it changes only what looks like random error, and ranks the rest. To have people's
+    or a classifier's mistakes mended, set `assume_separate`, or look up the true labels of
+    `rows_to_check(50)` and pass them to `fit`. Time is linear in the rows.
 
     Parameters
     ----------
+    assume_separate : bool
+        Your word that the classes do not overlap in X, so that mixed labels are mistakes.
     unlabeled : optional
         A label, such as -1, that means "no label", as None and NaN always do.
     random_state : int, RandomState or Generator, optional
@@ -42,9 +54,14 @@ class LabelRepair(ClassifierMixin, Estimator):
     labels_ : ndarray of shape (m,)
         The repaired labels, in the values of y. Unlabelled rows are filled in.
     confidence_ : ndarray of shape (m,)
-        The probability that each given label is right; NaN for a row without one.
+        How likely each given label is to be right; NaN for a row without one. With checked rows it
+        is a calibrated probability, and otherwise a ranking.
     error_rate_ : float
-        The estimated share of the given labels that are wrong.
+        The share of the given labels that are wrong. Without checked rows it is only a lower bound.
+    error_rate_is_lower_bound_ : bool
+        Whether it is.
+    n_contradicted_ : int
+        How many labels the points contradict, by speaking for another class.
     classes_ : ndarray
         The distinct labels, sorted.
 
@@ -58,23 +75,63 @@ class LabelRepair(ClassifierMixin, Estimator):
     ([7], ['a', 'b'])
     """
 
-    _format_version = 1
+    _format_version = 2
 
+    assume_separate: bool = False
     unlabeled: Any = None
     random_state: Seed = None
     n_jobs: int | None = None
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Judge the m labels y, of any hashable type, by the points X of shape (m, d)."""
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        checked: ArrayLike | None = None,
+        probabilities: ArrayLike | None = None,
+    ) -> Self:
+        """Judge the m labels y, of any hashable type, by the points X of shape (m, d).
+
+        `checked` is like y, with the true labels of any rows and None elsewhere; those rows keep
+        them. `probabilities` are your own model's, out of fold, with a column per label of y in
+        sorted order, or as a data frame with the labels for names.
+        """
         check(self.get_params())
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points = self._points(X, reset=True)
-            classes, codes = self._labels(y, len(points))
-            repair = repair_labels(points, codes, draw_seed(self.random_state))
+            given, codes = self._labels(y, len(points))
+            classes, codes, answers = with_answers(given, codes, computed(checked), self.unlabeled)
+            if probabilities is not None:
+                probabilities = as_probabilities(
+                    computed(probabilities), len(codes), given, classes
+                )
+            knows = Knowledge(bool(self.assume_separate), answers, probabilities)
+            repair = repair_labels(points, codes, draw_seed(self.random_state), knows)
             self.classes_, self.labels_ = classes, classes[repair.labels]
-            self.confidence_, self.error_rate_ = repair.confidence, repair.error_rate
-            self._model = vars(repair.model)
+            self.confidence_, self.n_contradicted_ = (
+                repair.confidence,
+                int(repair.contradicted.sum()),
+            )
+            self.error_rate_ = repair.error_rate
+            self.error_rate_is_lower_bound_ = repair.is_lower_bound
+            self._model, self._to_check = vars(repair.model), repair.to_check
+        if not repair.informed:
+            warnings.warn(UNINFORMED, stacklevel=2)
         return self
+
+    def rows_to_check(self, n: int = 50) -> np.ndarray:
+        """The numbers of the n unchecked rows whose true labels would teach the most."""
+        check_is_fitted(self, "classes_")
+        check({"n": n})
+        return self._to_check[:n].astype(np.intp)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of the labelled rows, by weight, whose label `predict` gives."""
+        predicted = self.predict(X)
+        classes, codes = encode_labels(computed(y), len(predicted), self.unlabeled)
+        weights = as_weights(1 if sample_weight is None else sample_weight, len(codes))
+        classes, codes = without_weightless(classes, codes, weights)
+        right = classes.astype(object)[codes] == predicted.astype(object)
+        return float(np.average(right, weights=weights * (codes >= 0)))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The likeliest class of each new row, in the values of y."""
@@ -92,6 +149,13 @@ class LabelRepair(ClassifierMixin, Estimator):
         with threads(self.n_jobs):
             points = self._points(X, reset=False)
             return np.concatenate(Model(**self._model).map_chances(function, points))
+
+    def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version == 1 and "confidence_" in state:
+            state["_to_check"] = np.argsort(state["confidence_"], kind="stable")
+            state["n_contradicted_"] = int(np.sum(state["confidence_"] < 0.5))
+            state["error_rate_is_lower_bound_"] = True
+        return state
 
     def _chunked_points(self, X: Any, reset: bool) -> Points:
         warnings.warn("LabelRepair gathers Dask input into this process's memory.", stacklevel=4)

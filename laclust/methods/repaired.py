@@ -11,7 +11,7 @@ from laclust.methods.baselines import predictor
 
 def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
     """The centre of each repaired label; a label that loses all its points keeps its old centre."""
-    from laclust.repair.model import repair_labels  # which imports scikit-learn
+    from laclust.repair.judging import repair_labels  # which imports scikit-learn
 
     labels = repair_labels(task.points, task.labels(), task.seed).labels
     pairs = zip(group_rows(labels, len(task.groups)), task.groups, strict=True)

@@ -1,19 +1,17 @@
 """The folder that `laclust repair` writes."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from laclust import __version__
 from laclust.core.agreement import overlap
-from laclust.outputs import saved, writing
-from laclust.repair.model import Repair
+from laclust.outputs import answers, saved, writing
+from laclust.repair.judging import Repair
 from laclust.tables.inputs import Input
 
-FORMAT_VERSION = 1
-FILES = ("labels.csv", "suspects.csv", "repair.png", saved.SUMMARY)
-_SUSPECT = 0.5  # a label is suspect if it is more likely wrong than right
+FORMAT_VERSION = 2
+FILES = ("labels.csv", "suspects.csv", answers.FILE, "repair.png", saved.SUMMARY)
 _CONFUSIONS = 20
 
 
@@ -27,8 +25,9 @@ def summarise(given: Input, repaired: np.ndarray, found: Repair) -> dict[str, An
         "format_version": FORMAT_VERSION,
         "laclust_version": __version__,
         "error_rate": found.error_rate,
+        "error_rate_is_lower_bound": found.is_lower_bound,
         **given.row_counts(repaired),
-        "rows_suspect": int(np.sum(found.confidence < _SUSPECT)),
+        "rows_suspect": int(found.contradicted.sum()),
         "confusions": [
             {
                 "given": names[moves.row[i]],
@@ -42,26 +41,21 @@ def summarise(given: Input, repaired: np.ndarray, found: Repair) -> dict[str, An
     }
 
 
-def write_repairs(
-    folder: Path,
-    given: Input,
-    repaired: np.ndarray,
-    confidence: np.ndarray,
-    summary: dict[str, Any],
-    picture: bytes,
-) -> None:
-    """Write all of FILES, or none. A dropped row keeps its label, with no confidence."""
-    kept, names = given.selection.kept, np.array([*given.labels.names, ""], object)
-    after, sure = given.labels.codes.copy(), np.full(len(kept), np.nan)
-    after[kept], sure[kept] = repaired, confidence
+def repaired_tables(
+    given: Input, repaired: np.ndarray, found: Repair, checked: np.ndarray
+) -> list[bytes]:
+    """The CSV files among FILES. A dropped row keeps its label or answer, with no confidence."""
+    kept, names = np.flatnonzero(given.selection.kept), np.array([*given.labels.names, ""], object)
+    after = np.where(checked < 0, given.labels.codes, checked)
+    sure = np.full(len(after), np.nan)
+    after[kept], sure[kept] = repaired, found.confidence
     columns = {
         "given": names[given.labels.codes].tolist(),
         "repaired": names[after].tolist(),
         "confidence": [None if np.isnan(p) else float(f"{p:.6g}") for p in sure.tolist()],
     }
     rows = writing.numbered(given.table, given.selection, columns)
-    doubtful = np.argsort(sure, kind="stable")[: summary["rows_suspect"]].tolist()
+    doubtful = sorted(kept[found.contradicted].tolist(), key=sure.__getitem__)
     suspects = {name: [cells[i] for i in doubtful] for name, cells in rows.items()}
-    tables = (writing.csv_text(table).encode() for table in (rows, suspects))
-    contents = (*tables, picture, writing.json_bytes(summary))
-    writing.write_folder(folder, dict(zip(FILES, contents, strict=True)))
+    asked = answers.to_check(given, checked, kept[found.to_check[: answers.ASKED]])
+    return [writing.csv_text(table).encode() for table in (rows, suspects, asked)]

@@ -28,6 +28,11 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
+def as_written(cell: str) -> str:
+    """A cell that was read back, without the apostrophe that kept it from being a formula."""
+    return cell[1:] if cell[:1] == "'" and _inert(cell[1:]) == cell else cell
+
+
 def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True) -> str:
     """Columns as CSV. None is an empty cell."""
     parts = [list(columns), *columns.values()]
@@ -74,14 +79,20 @@ def assignments(
     return numbered(table, selection, columns)
 
 
+def id_name(table: Table, j: int) -> str:
+    """What an id column is called in the output."""
+    return table.names[j] if table.given[j] else "index"
+
+
 def numbered(
-    table: Table, selection: Selection, columns: Mapping[str, Sequence[Any]]
-) -> dict[str, Sequence[Any]]:
-    """The columns, with the rows' numbers in front and the table's id columns behind."""
-    columns = {"row": range(1, table.n_rows + 1), **columns}
+    table: Table, selection: Selection, columns: Mapping[str, Any], rows: np.ndarray | None = None
+) -> dict[str, Any]:
+    """The columns of these rows, or of all, between their numbers and the table's id columns."""
+    rows = np.arange(table.n_rows) if rows is None else rows
+    columns = {"row": (rows + 1).tolist(), **columns}
     for j in selection.ids:
-        name = table.names[j] if table.given[j] else "index"
-        columns[unused_name(name, columns)] = as_text(table.column(j)).to_pylist()
+        cells = as_text(table.column(j).take(rows)).to_pylist()
+        columns[unused_name(id_name(table, j), columns)] = cells
     return columns
 
 

@@ -11,13 +11,15 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-_RIDGE = 0.005  # pulls the weights towards 0, where labels are left alone
+RIDGE = 0.005  # pulls the weights towards 0, where labels are left alone
+SOLVER = {"maxiter": 150, "ftol": 1e-7}
 _MOST_RANDOM = 0.45  # of each of the two kinds
 _MOST_PAIRED = 0.45  # beyond a half, a pair could not be told from two classes that swapped names
 _LEAST_PAIRED = 0.03
 _SIGNIFICANT = 3.0  # standard errors that a pair's rate must reach
 _TYPICAL = 0.3  # pairs are looked for without this share of a class, its least typical points
-_LEAST_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few the labels
+_INFORMED = 8.0  # the log-likelihood that evidence must add; twice that, to overrule a label
+LEAST_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few the labels
 #: Classes that overlap look like labels that err. So errors up to these multiples of the overlap
 #: that the evidence admits to are not held against the labels.
 _BLIND_RANDOM, _BLIND_PAIR = 0.05, 0.5
@@ -29,12 +31,17 @@ class Noise(NamedTuple):
     weights: np.ndarray
     errors: np.ndarray
     blind: np.ndarray
+    shown: np.ndarray  # for each class, whether the evidence finds it anywhere
+    informed: bool  # whether the evidence says anything about the labels
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
+    """Labelled rows to learn from."""
+
     evidence: np.ndarray  # (kinds, rows, classes)
     labels: np.ndarray
-    mass: np.ndarray  # the rows' weights, with mean 1
+    mass: np.ndarray  # the rows' weights, which sum to the number of independent rows
+    rows: np.ndarray
 
 
 def class_chances(weights: np.ndarray, evidence: np.ndarray) -> np.ndarray:
@@ -50,25 +57,45 @@ def posterior(chances: np.ndarray, labels: np.ndarray, noise: Noise) -> np.ndarr
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def fit_noise(
-    evidence: np.ndarray, labels: np.ndarray, mass: np.ndarray, shares: np.ndarray
-) -> Noise:
-    """`shares` are the labels' frequencies, and `mass` the rows' weights."""
+def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
+    """`shares` are the labels' frequencies.
+
+    A class that shows nowhere could be explained away as errors, so errors count only among classes
+    that do show.
+    """
+    evidence, labels, mass, _ = sample
+    kinds, k, pairs = len(evidence), len(shares), np.empty((2, 0), np.intp)
     if not len(labels):  # nothing to learn from, so the labels stand
-        return Noise(np.ones(len(evidence)), np.eye(len(shares)), np.zeros((len(shares),) * 2))
-    sample, kinds = _Sample(evidence, labels, mass / mass.mean()), len(evidence)
-    pairs = np.empty((2, 0), np.intp)
-    found = _maximise(sample, shares, pairs, np.append(np.full(kinds, 0.5), [0.02, 0.02]))
+        return Noise(np.ones(kinds), np.eye(k), np.zeros((k, k)), np.zeros(k, bool), True)
+    start = np.append(np.full(kinds, 0.5), [0.02, 0.02])
+    found, fitness = _maximise(sample, shares, pairs, start)
+    entropy = -mass @ np.log(shares[labels])
+    informed = k == 1 or fitness + entropy > min(_INFORMED, entropy / 4)
+    shown = _shown(sample, class_chances(found[:kinds], evidence))
+    shown &= fitness + entropy > min(2 * _INFORMED, entropy / 4)
     for _ in range(3):
         chances = class_chances(found[:kinds], evidence)
         again = _suspect_pairs(sample, chances, _random_errors(found[kinds:], shares))
-        if np.array_equal(again, pairs):
+        if np.array_equal(again := again[:, shown[again[1]]], pairs):
             break
-        pairs = again
-        found = _maximise(sample, shares, pairs, np.append(found[: kinds + 2], 0.1 + 0 * pairs[0]))
+        pairs, start = again, np.append(found[: kinds + 2], 0.1 + 0 * again[0])
+        found, _ = _maximise(sample, shares, pairs, start)
+    if shown.sum() < 2:
+        weights = _maximise(sample, shares, pairs[:, :0], found[: kinds + 2], 1e-9)[0][:kinds]
+        return Noise(weights, np.eye(k), np.zeros((k, k)), shown, informed)
     weights, rates = found[:kinds], found[kinds:]
     blind = _blind_spot(rates, shares, pairs, _overlap(class_chances(weights, evidence), mass))
-    return Noise(weights, _errors(rates, shares, pairs) - blind, blind)
+    return Noise(weights, _errors(rates, shares, pairs) - blind, blind, shown, informed)
+
+
+def _shown(sample: Sample, chances: np.ndarray) -> np.ndarray:
+    """The classes whose own label clearly leads among the rows that the evidence gives them."""
+    k = chances.shape[1]
+    table = np.bincount(chances.argmax(axis=1) * k + sample.labels, sample.mass, k * k).reshape(
+        k, k
+    )
+    own, rival = table.diagonal(), (table - np.diag(table.diagonal())).max(axis=1)
+    return own - rival > np.sqrt(own + rival)
 
 
 def _random_errors(rates: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -86,10 +113,14 @@ def _errors(rates: np.ndarray, shares: np.ndarray, pairs: np.ndarray) -> np.ndar
 
 
 def _maximise(
-    sample: _Sample, shares: np.ndarray, pairs: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """The weights, the two random rates and the pairs' rates, in one array."""
-    evidence, labels, mass = sample
+    sample: Sample,
+    shares: np.ndarray,
+    pairs: np.ndarray,
+    start: np.ndarray,
+    most: float = _MOST_RANDOM,
+) -> tuple[np.ndarray, float]:
+    """The weights, the two random rates and the pairs' rates in one array; and the likelihood."""
+    evidence, labels, mass, _ = sample
     kinds, rows, (source, target) = len(evidence), np.arange(len(labels)), pairs
     signs = (labels[:, None] == target) * 1.0 - (labels[:, None] == source)
 
@@ -104,38 +135,34 @@ def _maximise(
         pull = mass / likelihood
         by_logit = (kept * pull)[:, None] * chances * (ways - reached[:, None])
         slopes = (
-            np.tensordot(evidence, by_logit, 2) - 2 * _RIDGE * weights,
+            np.tensordot(evidence, by_logit, 2) - 2 * RIDGE * weights,
             [pull @ (1 / len(shares) - reached), pull @ (shares[labels] - reached)],
             kept * pull @ (chances[:, source] * signs),
         )
-        value = mass @ np.log(likelihood) - _RIDGE * weights @ weights
-        return -value / len(rows), -np.concatenate(slopes) / len(rows)
+        value = mass @ np.log(likelihood) - RIDGE * weights @ weights
+        return -value / mass.sum(), -np.concatenate(slopes) / mass.sum()
 
-    bounds = (
-        [(_LEAST_WEIGHT, None)] * kinds
-        + [(1e-9, _MOST_RANDOM)] * 2
-        + [(0, _MOST_PAIRED)] * len(source)
-    )
-    return minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": 150, "ftol": 1e-7}).x
+    bounds = [(LEAST_WEIGHT, None)] * kinds + [(1e-9, most)] * 2 + [(0, _MOST_PAIRED)] * len(source)
+    found = minimize(loss, start, jac=True, bounds=bounds, options=SOLVER)
+    return found.x, -found.fun * mass.sum()
 
 
-def _suspect_pairs(sample: _Sample, chances: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _suspect_pairs(sample: Sample, chances: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """For each class, another label that its most typical points bear more often than by chance."""
-    _, labels, mass = sample
+    _, labels, mass, _ = sample
     k, best, sure = len(errors), chances.argmax(axis=1), chances.max(axis=1)
     pairs = []
     for c in np.unique(best) if k > 1 else ():
         rows = np.flatnonzero(best == c)
         rows = rows[sure[rows] >= np.quantile(sure[rows], _TYPICAL)]
-        weights = mass[rows] / mass[rows].mean()
+        weights = mass[rows]
         seen = np.bincount(labels[rows], weights, k)
-        expected = len(rows) * errors[c] * (np.arange(k) != c)
+        expected = weights.sum() * errors[c] * (np.arange(k) != c)
         surprise = 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(expected + 3 / 8))  # Anscombe's
         surprise[c] = 0
         other = surprise.argmax()
-        if surprise[other] > _SIGNIFICANT and seen[other] - expected[other] > _LEAST_PAIRED * len(
-            rows
-        ):
+        excess = (seen[other] - expected[other]) / weights.sum()
+        if surprise[other] > _SIGNIFICANT and excess > _LEAST_PAIRED:
             pairs.append((c, other))
     return np.array(pairs, np.intp).reshape(-1, 2).T
 

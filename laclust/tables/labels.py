@@ -48,7 +48,7 @@ def _plain_letter(letter: str) -> str:
     return unicodedata.normalize("NFKC", letter) if variant else letter
 
 
-def _one_spelling(label: str) -> str:
+def one_spelling(label: str) -> str:
     """1.0 and 1.000e+00 as 1, wide letters and ligatures as plain ones; but 007 and x² stay."""
     if not label.isascii():
         label = unicodedata.normalize("NFC", "".join(map(_plain_letter, label)))
@@ -64,8 +64,8 @@ def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = N
         raise UserError(f"{source} holds {column.type}. Give --labels one label per row.")
     encoded = as_text(column).combine_chunks().dictionary_encode()
     typed = [tidy(label) for label in encoded.dictionary.to_pylist()]
-    spelt = [_one_spelling(label) for label in typed]
-    absent = {"", _one_spelling(tidy(unlabeled or ""))}
+    spelt = [one_spelling(label) for label in typed]
+    absent = {"", one_spelling(tidy(unlabeled or ""))}
     names = sorted(set(spelt) - absent)
     numbers = [name for name in names if name.lower().lstrip("-") != "nan"]
     if numeric := all(map(_is_plain_number, numbers)):
@@ -94,7 +94,7 @@ def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = N
         labels.notices.append(
             f"{name!r} is taken as a label. If it means none, add --unlabeled {shlex.quote(name)}"
         )
-    if unlabeled and _one_spelling(tidy(unlabeled)) not in spelt:
+    if unlabeled and one_spelling(tidy(unlabeled)) not in spelt:
         labels.notices.append(f"Warning: no row has the label {unlabeled!r} from --unlabeled.")
     kept = dict(zip(reversed(spelt), reversed(typed), strict=True))  # each as it first appears
     if any(_WHOLE.fullmatch(label) or "e" in label for label in typed):  # else 1.0 stays 1.0

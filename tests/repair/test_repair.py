@@ -10,7 +10,7 @@ from sklearn.datasets import load_digits, load_iris, make_circles
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from laclust import LabelRepair
-from laclust.repair import evidence, model, noise
+from laclust.repair import evidence, noise, references
 
 X, TRUTH, Y = plain.blobs()
 
@@ -29,6 +29,7 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.filterwarnings("ignore:X says nothing")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.usefixtures("own_types")
 @pytest.mark.parametrize("case", plain.HARD)
@@ -106,7 +107,7 @@ def test_a_good_networks_predictions_on_raw_pixels_are_left_alone(name, file, re
 
 
 def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
-    monkeypatch.setattr(model, "_MOST_REFERENCES", 1000)
+    monkeypatch.setattr(references, "_MOST", 1000)
     points, truth, y = plain.blobs(100_000, 20, 10)
     one, peaks = fit(points, y, n_jobs=1), []
     for rows in (20_000, 100_000):
@@ -119,24 +120,27 @@ def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
 
 
 def test_votes_equal_a_plain_version_and_ignore_a_rows_own_label():
-    references = evidence.ReferenceLabels(Y.astype(np.int32), np.linspace(1, 2, 300), 3)
-    found = evidence.votes(X[:20], np.arange(20), X, references)[:3]
+    votes = evidence.Votes(Y.astype(np.int32), np.ones(300, np.intp), np.linspace(1, 2, 300), 3)
+    found = evidence.neighbours(
+        X[:20], X, votes, evidence.Barred.of(np.arange(20, dtype="i4"), 20)
+    )[:3]
     for i in range(20):
         squared = np.sum((X - X[i]) ** 2, axis=1)
         near = squared.argsort()[1:33]
+        near = near[squared[near] >= squared[near[9]] / 16]  # the others count as copies
         gaps = squared[near] - squared[near[0]]
         for r, rank in enumerate((2, 6, 20)):
-            counts = np.bincount(Y[near], references.weights[near] * np.exp(-gaps / gaps[rank]), 3)
+            counts = np.bincount(Y[near], votes.mass[near] * np.exp(-gaps / gaps[rank]), 3)
             assert found[r, i] == pytest.approx(counts / counts.sum())
 
 
 def test_the_likelihoods_slopes_are_its_differences(monkeypatch):
     rng, errors = np.random.default_rng(0), []
-    sample = noise._Sample(rng.normal(size=(2, 300, 3)), Y, rng.random(300))
+    sample = noise.Sample(rng.normal(size=(2, 300, 3)), Y, rng.random(300), np.arange(300))
 
     def check(loss, start, **_):
         errors.append(check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], start))
-        return pd.Series({"x": start})
+        return pd.Series({"x": start, "fun": 0})
 
     monkeypatch.setattr(noise, "minimize", check)
     noise._maximise(sample, np.array([0.2, 0.3, 0.5]), np.array([[0, 1], [1, 2]]), np.full(6, 0.2))
