@@ -9,6 +9,7 @@ import numpy as np
 from laclust.core.objectives import OBJECTIVES_BY_METRIC
 from laclust.core.points import Points
 from laclust.fitting import Plan
+from laclust.fitting.limited import least_limit
 from laclust.methods import METHODS
 
 Seed = int | np.random.RandomState | np.random.Generator | None
@@ -39,6 +40,7 @@ _RULES: dict[str, Rule] = {
     "n": (_is_count, "a positive integer"),
     "effort": (lambda v: _is_number(v) and 0 < v < np.inf, "a positive number"),
     "verbose": (lambda v: isinstance(v, Integral | np.bool_) and int(v) >= 0, "True or False"),
+    "max_moved": (lambda v: v is None or (_is_number(v) and 0 <= v <= 1), "a share from 0 to 1"),
     "n_rounds": (_is_count, "a positive integer"),
     "delta": (lambda v: v is None or (_is_number(v) and 0 < v < 1), "between 0 and 1, strictly"),
     "n_jobs": (lambda v: v is None or (isinstance(v, Integral) and v), "an integer other than 0"),
@@ -73,12 +75,13 @@ def plan_of(algo: str, given: Mapping[str, Any], word: Wording = str) -> Plan:
         float(given["effort"]),
         n_rounds=given.get("n_rounds", 1),
         delta=given.get("delta"),
+        max_moved=None if given["max_moved"] is None else float(given["max_moved"]),
     )
 
 
-def check_suits(plan: Plan, points: Points, labelled: bool, word: Wording = str) -> None:
+def check_suits(plan: Plan, points: Points, labels: np.ndarray | None, word: Wording = str) -> None:
     """Refuse a plan that these points cannot follow."""
-    if points.sparse and labelled and plan.init is None and not plan.method.general:
+    if points.sparse and labels is not None and plan.init is None and not plan.method.general:
         raise TypeError(stays_dense(f"this {word('method')}"))
     if points.sparse and plan.objective.algo != "kmeans":
         raise TypeError(stays_dense("k-medians"))
@@ -86,6 +89,21 @@ def check_suits(plan: Plan, points: Points, labelled: bool, word: Wording = str)
     if (plan.k or 0) > rows:
         raise ValueError(
             f"{word('n_clusters')}={plan.k} is more than the rows (n_samples={rows}). Lower it."
+        )
+    if plan.max_moved is None:
+        return
+    if labels is None:
+        raise ValueError(
+            f"{word('max_moved')} limits how many rows leave their label. Give labels."
+        )
+    if not points.in_memory:
+        raise TypeError("max_moved is not supported for Dask input. Pass X.compute(), or a memmap.")
+    if plan.k and (least := least_limit(points.weights, labels, plan.k)) > plan.max_moved:
+        digits = 4 - int(np.log10(least))
+        raise ValueError(
+            f"With {word('n_clusters')}={plan.k} some labels lose their cluster, so the least "
+            f"{word('max_moved')} that can be met is {np.ceil(least * 10**digits) / 10**digits:g}; "
+            f"got {plan.max_moved:g}. Raise one of the two."
         )
 
 

@@ -14,7 +14,7 @@ from laclust.core.points import Points
 from laclust.core.search.sample import sample_chances
 from laclust.core.search.scoring import cost_bounds, not_ruled_out
 from laclust.core.ties import first_least
-from laclust.fitting import Outcome, Plan, Seconds, fit_centers
+from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.methods import nguyen
 from laclust.methods.base import Method
 from laclust.support.progress import Report
@@ -54,7 +54,7 @@ def fit_chunks(
             running = _contenders(points, sets, objective)
             if sets.shape[1] == k:  # nothing is left for a sample to decide
                 best, solution = _cheapest(points, sets, running, objective)
-                return Outcome(solution, np.arange(k), guesses[best], 0, Seconds(0, 0, 0))
+                return Outcome(solution, np.arange(k), guesses[best], 0)
             plan = _proposing(plan, sets[running[0]], guesses[running[0]])
         outcome = fit_sample(_blind_chances(points, size), plan)
         return outcome._replace(solution=objective.assign(points, outcome.solution.centers))

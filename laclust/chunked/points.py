@@ -22,6 +22,7 @@ class ChunkedPoints(Points):
     """`values` has whole rows in chunks of known size, none empty. Weights stay with the caller."""
 
     spherical: bool = False
+    in_memory = False
 
     @staticmethod
     def of(values: Any, weights: np.ndarray | None = None) -> "ChunkedPoints":

@@ -90,6 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--effort", type=float, default=1.0, help="below 1 ends sooner, above 1 at a lower cost")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
+    add("--max-moved", type=float, metavar="SHARE", help="of the rows that may leave their label")
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
 
     repair = commands.add_parser("repair", help="find and put right the wrong labels in a file")

@@ -50,7 +50,7 @@ def fit(args: Namespace) -> None:
         )
         points = replace(points, weights=given.weights)
         with as_user_errors():
-            check_suits(plan, points, labelled, as_flag)
+            check_suits(plan, points, codes if labelled else None, as_flag)
         outcome = fit_centers(points, codes if labelled else None, plan, report)
         label_costs = costs_of_labels(points, codes, plan.objective) if labelled else (None, None)
 

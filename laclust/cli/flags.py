@@ -21,7 +21,11 @@ from laclust.tables.scaling import dominant_column
 from laclust.tables.selection import Selection
 
 T = TypeVar("T", ReadOptions, InputOptions)
-_FLAGS = {"n_clusters": "--clusters", "LabelRepair.fit(checked=...)": "laclust repair --checked"}
+_FLAGS = {
+    "refine=False": "--no-refine",
+    "n_clusters": "--clusters",
+    "LabelRepair.fit(checked=...)": "laclust repair --checked",
+}
 
 
 def as_flag(name: str) -> str:

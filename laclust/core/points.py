@@ -42,6 +42,7 @@ class Points:
     values: Stored
     weights: np.ndarray | None = None  # None: every point counts once
     sparse: ClassVar[bool] = False
+    in_memory: ClassVar[bool] = True  # or mapped into it
     euclidean: ClassVar[Metric] = euclidean
 
     @staticmethod

@@ -19,12 +19,13 @@ from laclust.checks.labels import (
 )
 from laclust.checks.parameters import Seed, check_suits, plan_of, stays_dense
 from laclust.checks.warnings import fit_warnings
-from laclust.chunked import computed, is_chunked
+from laclust.chunked import computed
 from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.estimators.base import Estimator
 from laclust.fitting import Outcome, fit_centers
+from laclust.fitting.limited import reported_share
 from laclust.methods import SPARSE_METHODS
 from laclust.support.progress import progress_bar
 
@@ -37,7 +38,7 @@ class _LearningAugmented(
 ):
     """The parameters are declared once. A pickle that lacks a later one gets its default."""
 
-    _format_version = 3
+    _format_version = 4
     _algo = "kmeans"
 
     n_clusters: int | None = None
@@ -52,6 +53,7 @@ class _LearningAugmented(
     effort: float = 1.0
     init: ArrayLike | None = None
     verbose: bool | int = False
+    max_moved: float | None = None
 
     def fit(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
@@ -70,13 +72,14 @@ class _LearningAugmented(
                 plan = replace(plan, k=len(init), init=init)
             classes, codes = self._labels(y, points, plan.k or _DEFAULT_CLUSTERS)
             plan = replace(plan, k=plan.k or len(classes))
-            check_suits(plan, points, labelled=y is not None)
+            check_suits(plan, points, codes)
             with progress_bar(0 if self.verbose else None) as report:
                 outcome = _fitter(points)(points, codes, plan, report)
             best = outcome.solution
             self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
             self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
             self.n_iter_, self._n_features_out = max(outcome.rounds, 1), plan.k
+            self.moved_ = reported_share(points.weights, codes, outcome, plan)
         for warning in fit_warnings(codes, outcome, classes.tolist()):
             warnings.warn(warning, stacklevel=2)
         return self
@@ -154,11 +157,11 @@ class _LearningAugmented(
             return self._objective.assign(self._weighted_points(X, weights, False), centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return {"n_iter_": 1} | state if "cost_" in state else state  # format 1 did not count
+        return {"n_iter_": 1, "moved_": None} | state if "cost_" in state else state
 
 
 def _fitter(points: Points) -> Callable[..., Outcome]:
-    if not is_chunked(points.values):
+    if points.in_memory:
         return fit_centers
     from laclust.chunked.fitting import fit_chunks
 
@@ -205,6 +208,9 @@ class LearningAugmentedKMeans(_LearningAugmented):
         numbers, and y only names them.
     verbose : bool
         Show a progress bar with the current cost, on standard error.
+    max_moved : float in [0, 1], optional
+        A hard limit on the share of the labelled rows, by weight, that end outside their label's
+        cluster. With an earlier clustering for y, this brings it up to date.
 
     Attributes
     ----------
@@ -215,9 +221,12 @@ class LearningAugmentedKMeans(_LearningAugmented):
     cluster_names_ : ndarray of shape (k,)
         `classes_`, then None for each centre that has no label.
     labels_ : ndarray of shape (m,)
-        Each point's nearest centre, as a row number of `cluster_centers_`.
+        Each point's cluster, as a row number of `cluster_centers_`: the nearest, unless
+        `max_moved` holds it back.
+    moved_ : float or None
+        The share of the labelled rows, by weight, outside their label's cluster; None without y.
     cost_, inertia_ : float
-        The sum of squared distances from the points to their nearest centres.
+        The sum of squared distances from the points to their clusters' centres.
     alpha_ : float or None
         The winning guess; None with `method="predictor"`, `init` or `y=None`.
     n_iter_ : int

@@ -22,6 +22,7 @@ class Plan:
     init: np.ndarray | None = None  # k centres to start from, instead of the method's
     n_rounds: int = 1
     delta: float | None = None
+    max_moved: float | None = None  # the share of the labelled weight that may leave its label
 
 
 class Seconds(NamedTuple):
@@ -39,4 +40,4 @@ class Outcome(NamedTuple):
     named: np.ndarray
     guess: float | None
     rounds: int
-    seconds: Seconds
+    seconds: Seconds = Seconds(0, 0, 0)

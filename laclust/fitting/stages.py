@@ -1,4 +1,4 @@
-"""A fit in five stages: propose, choose, resize, improve and name."""
+"""A fit in stages: propose, choose, resize, improve, name, and keep any limit on moves."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +15,7 @@ from laclust.core.search.lloyd import lloyd
 from laclust.core.search.refine import Refiner
 from laclust.core.search.resize import grow, grow_quickly, shrink
 from laclust.core.search.scoring import choose
+from laclust.fitting.limited import keep_limit
 from laclust.fitting.naming import name_clusters
 from laclust.fitting.plan import Outcome, Plan, Seconds
 from laclust.fitting.repeats import repeats
@@ -58,7 +59,9 @@ def fit_centers(
         rows = np.flatnonzero(points.weights)
         counted = points.subset(rows, points.weights[rows])
         outcome = fit_centers(counted, None if labels is None else labels[rows], plan, report)
-        return outcome._replace(solution=plan.objective.assign(points, outcome.solution.centers))
+        found, whole = outcome.solution, plan.objective.assign(points, outcome.solution.centers)
+        whole.labels[rows], whole.distances[rows] = found.labels, found.distances
+        return outcome._replace(solution=whole._replace(cost=found.cost))
     k = plan.k or (0 if labels is None else int(np.count_nonzero(np.bincount(labels + 1)[1:])))
     job = _Job(points, labels, plan, k, np.random.default_rng([plan.seed, 0, 1]), report)
 
@@ -69,12 +72,12 @@ def fit_centers(
     chosen = perf_counter()
     draft = _resize(job, draft)
     draft = _improve(job, draft)
-    solution = draft.solution or plan.objective.assign(points, draft.sets[draft.winner])
-    solution, named = name_clusters(points, labels, plan, solution)
+    outcome = _name(job, draft)
+    outcome = keep_limit(points, labels, plan, job.rng, outcome)
 
-    report("Done", 1.0, solution.cost)
+    report("Done", 1.0, outcome.solution.cost)
     seconds = Seconds(proposed - began, chosen - proposed, perf_counter() - chosen)
-    return Outcome(solution, named, draft.guesses[draft.winner], draft.rounds, seconds)
+    return outcome._replace(seconds=seconds)
 
 
 def _propose(job: _Job) -> _Draft:
@@ -147,6 +150,13 @@ def _improve(job: _Job, draft: _Draft) -> _Draft:
             winner, best = int(rivals[place]), improve(rival.centers.copy())
         best = min(rival, best, key=lambda solution: solution.cost)
     return replace(draft, winner=winner, solution=best, rounds=refiner.rounds)
+
+
+def _name(job: _Job, draft: _Draft) -> Outcome:
+    """The result with each centre's label."""
+    solution = draft.solution or job.plan.objective.assign(job.points, draft.sets[draft.winner])
+    solution, named = name_clusters(job.points, job.labels, job.plan, solution)
+    return Outcome(solution, named, draft.guesses[draft.winner], draft.rounds)
 
 
 def _not_beaten(job: _Job, draft: _Draft, found: Solution) -> np.ndarray:

@@ -39,6 +39,14 @@ class Clusters(NamedTuple):
     sphere: bool
 
 
+class Tolls(NamedTuple):
+    """A price on being away from home, for the rows whose home is not -1."""
+
+    homes: np.ndarray
+    gains: np.ndarray  # what each row saves by being elsewhere, when it was last looked at
+    toll: float
+
+
 def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
     rounded = clusters.rounded
     total = rounded.dtype.type(0)
@@ -91,6 +99,11 @@ def _price(squared: float, total: float, pull: float, sphere: bool, length: floa
     return max(2 - 2 * (2 * along + pull) / (before + after), 0.0) if before + after else 2.0
 
 
+@inner
+def _tolled(price: float, toll: float, floor: float) -> float:
+    return (np.sqrt(price) + toll) ** 2 if floor and toll else price + toll
+
+
 @kernel
 def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np.ndarray:
     """Take the drift of its own centre and its rivals off each lead; return the rows left none."""
@@ -104,7 +117,7 @@ def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np
 
 
 @kernel
-def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
+def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool, tolls: Tolls | None) -> float:
     """Move or reweigh each row where that gains, and return the fall in cost.
 
     Without `act` only the rows' own entries change, and those that would gain get no lead.
@@ -115,20 +128,32 @@ def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool) -> float:
         row = np.uintp(rows[i])
         a, pull = near[row, 0], np.float64(pulls[row])
         own, stay = _squared(X, row, clusters, a), 0.0
-        if pull < _LAST_POINT * totals[a]:
+        free = pull < _LAST_POINT * totals[a]
+        if free:
             stay = _price(own, totals[a], -pull, sphere, lengths[a])
-        go, best = np.inf, 1
+        home, toll = -1, 0.0
+        if tolls is not None:
+            home = tolls.homes[row]
+            toll = tolls.toll * (home >= 0)
+        at_home, away = (stay, np.inf) if a == home else (np.inf, stay)
+        go, best, stay = np.inf, 1, _tolled(stay, toll * (a != home), floor)
         for place in range(1, near.shape[1]):
             c = near[row, place]
             value = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, lengths[c])
+            if tolls is not None:
+                at_home, away = (value, away) if c == home else (at_home, min(away, value))
+                value = _tolled(value, toll * (c != home), floor)
             go, best = (value, place) if value < go else (go, best)
+        if tolls is not None:
+            saved = np.sqrt(at_home) - np.sqrt(away) if floor else at_home - away
+            tolls.gains[row] = saved if home >= 0 else 0
         b = near[row, best]
         near[row, best], near[row, 1] = near[row, 1], b
         wanted, margin = pull, abs(np.sqrt(go) - np.sqrt(stay))
         if floor:
             reach = max(np.sqrt(own), floor)
             wanted, margin = mass[row] * floor / reach, min(margin, _LAG * reach)
-        moving, stale = go < _CLEAR_GAIN * stay, abs(wanted - pull) > _LAG * pull
+        moving, stale = go < _CLEAR_GAIN * stay and free, abs(wanted - pull) > _LAG * pull
         lead[row] = 0 if moving or (stale and not act) else margin
         if act and moving:
             _add_pull(X, row, clusters, a, -pull)

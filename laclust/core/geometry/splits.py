@@ -56,12 +56,17 @@ def _measure(halves: np.ndarray, lengths: np.ndarray, spherical: bool) -> None:
 
 @kernel
 def split(
-    X: Stored, rows: np.ndarray, mass: np.ndarray, halves: np.ndarray, kind: tuple[int, int, bool]
+    X: Stored,
+    rows: np.ndarray,
+    mass: np.ndarray,
+    halves: np.ndarray,
+    kind: tuple[int, int, bool],
+    tolls: np.ndarray | None,
 ) -> float:
     """Improve two centres for X[rows] by a few rough steps.
 
     Returns the share of the cost that they save, against the first of them as it was. `kind` is
-    the objective's power and norm, and whether it is spherical.
+    the objective's power and norm, and whether it is spherical. A row pays its toll at the second.
     """
     (power, norm, spherical), d, lengths = kind, X.shape[1], np.empty(2)
     sums, before, after, floor = np.zeros((2, d + 1)), 0.0, 0.0, np.inf
@@ -72,6 +77,8 @@ def split(
             first, second = _losses(X, row, halves, lengths, norm)
             if power < norm:
                 first, second = np.sqrt(first), np.sqrt(second)
+            if tolls is not None:
+                second += tolls[row]
             side, loss = int(second < first), min(first, second)
             before += mass[row] * first if step == 0 else 0.0
             after += mass[row] * loss

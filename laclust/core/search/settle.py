@@ -10,6 +10,7 @@ from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.rows import Stored, row_width
+from laclust.core.search.limit import Limit, admit, held_back, lloyd_within
 from laclust.core.search.lloyd import MAX_STEPS, lloyd
 from laclust.core.search.resize import worth
 
@@ -33,6 +34,7 @@ class Settled(NamedTuple):
     worth: np.ndarray  # the rise in cost if a centre alone were removed
     cost: float
     gain: float  # the share of the cost that the round saved, if more rounds may save more
+    tolls: np.ndarray | None = None  # under a limit, what each row would pay to leave its cluster
 
 
 def settle(
@@ -41,17 +43,13 @@ def settle(
     objective: Objective,
     tolerance: float,
     rng: np.random.Generator,
+    limit: Limit | None = None,
 ) -> Settled:
     """Descend until a sweep's worth of work gains less than a share `tolerance` of the cost."""
     k = len(centers)
     if objective.norm != 2 or k == 1:
-        found = lloyd(points, centers, objective, _MOVERS * tolerance, rough=True)
-        centers, labels, distances, cost, _ = found
-        costs = np.bincount(labels, points.weigh(distances**objective.power), k)
-        values = worth(points, centers, objective)
-        return Settled(centers, labels, distances, costs, values, cost, 0.0)
-
-    clusters, distances, cost = _start(points, centers, objective, rng)
+        return _by_lloyd(points, centers, objective, tolerance, limit)
+    clusters, distances, cost, tolls = _start(points, centers, objective, rng, limit)
     X, before = points.values, centers.copy()
     share = max(_HEAD_ON, points.dim**-0.5)
 
@@ -60,8 +58,9 @@ def settle(
         return directions(means, centers) if objective.spherical else means
 
     for _ in range(MAX_STEPS):
-        drift = moves.drift_since(current(), before)
-        seen, gain = _sweep(X, clusters, share * drift)
+        seen, gain = _sweep(X, clusters, share * moves.drift_since(current(), before), tolls)
+        if limit is not None and tolls is not None:
+            tolls = _with_new_toll(points, clusters, tolls, limit)
         if not gain > tolerance * cost * (_OVERHEAD + seen / X.shape[0]):
             break
     tasks = spans(len(points), max(TASK_WORK // row_width(X), 64 * k))
@@ -69,16 +68,62 @@ def settle(
     costs, elsewhere = sum(parts[1:], parts[0])
     labels = clusters.near[:, 0].astype(np.int32)
     gain = 1 - costs.sum() / cost if cost else 0.0
-    return Settled(current(), labels, distances, costs, elsewhere - costs, costs.sum(), gain)
+    found = Settled(current(), labels, distances, costs, elsewhere - costs, costs.sum(), gain)
+    return found if limit is None or tolls is None else _within(points, found, limit, *tolls[1:])
+
+
+def _by_lloyd(
+    points: Points, centers: np.ndarray, objective: Objective, tolerance: float, limit: Limit | None
+) -> Settled:
+    if limit is None:
+        end = lloyd(points, centers, objective, _MOVERS * tolerance, rough=True)
+    else:
+        end, toll = lloyd_within(points, objective, centers, limit, MAX_STEPS, _MOVERS * tolerance)
+    costs = np.bincount(end.labels, points.weigh(end.distances**objective.power), len(centers))
+    found = Settled(*end[:3], costs, worth(points, end.centers, objective), end.cost, 0.0)
+    if limit is None:
+        return found
+    return _within(points, found, limit, np.zeros(len(points)), toll)._replace(cost=end.cost)
+
+
+def _within(
+    points: Points, found: Settled, limit: Limit, gains: np.ndarray, toll: float
+) -> Settled:
+    """Count the tolls that removing a centre takes, and the cost of moving just what may move."""
+    at_home = found.labels == limit.homes
+    extra = points.weigh(at_home * (toll - gains.clip(0, toll)))
+    moved = points.weigh(1.0 * (~at_home & (limit.homes >= 0))).sum()
+    return found._replace(
+        worth=found.worth + np.bincount(found.labels, extra, len(found.centers)),
+        cost=found.cost + toll * (moved - limit.room),
+        tolls=toll * at_home,
+    )
+
+
+def _with_new_toll(
+    points: Points, clusters: moves.Clusters, tolls: moves.Tolls, limit: Limit
+) -> moves.Tolls:
+    """The toll that fits the rows' gains as they are now. Rows that it turns are due."""
+    toll = admit(tolls.gains, points.weights, limit.room)[1]
+    clusters.lead[(tolls.gains > toll) != (tolls.gains > tolls.toll)] = 0
+    return tolls._replace(toll=toll)
 
 
 def _start(
-    points: Points, centers: np.ndarray, objective: Objective, rng: np.random.Generator
-) -> tuple[moves.Clusters, np.ndarray, float]:
+    points: Points,
+    centers: np.ndarray,
+    objective: Objective,
+    rng: np.random.Generator,
+    limit: Limit | None,
+) -> tuple[moves.Clusters, np.ndarray, float, moves.Tolls | None]:
     """Take one of Lloyd's steps. Also returns the distances and the cost before it."""
-    k, power = len(centers), objective.power
+    k, power, tolls = len(centers), objective.power, None
     length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
     near, own, lead = points.shortlists(centers, length, rng)
+    if limit is not None:
+        rows, far, gains, toll = held_back(points, objective, centers, (near[:, 0], own), limit)
+        _list_homes(near, limit.homes, rows)
+        own[rows], tolls = far, moves.Tolls(limit.homes, gains, toll)
     mass = pulls = points.rough_mass()
     cost = sum(mass[s] @ own[s].astype(np.float64) ** power for s in row_spans(len(own), 1))
     mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
@@ -93,10 +138,23 @@ def _start(
         means, rounded, totals, near, pulls, lead, mass, floor, lengths, objective.spherical
     )
     moves.first_leads(clusters, own)
-    return clusters, own, cost
+    if tolls is not None:
+        lead[tolls.gains > 0] = 0
+    return clusters, own, cost, tolls
 
 
-def _sweep(X: Stored, clusters: moves.Clusters, drift: np.ndarray) -> tuple[int, float]:
+def _list_homes(near: np.ndarray, homes: np.ndarray, first: np.ndarray) -> None:
+    """Put each row's home on its list, and at the head for the rows `first`."""
+    rows = np.flatnonzero((homes >= 0) & (homes != near[:, 0]))
+    rows = rows[(near[rows] != homes[rows, None]).all(axis=1)]
+    near[rows, -1] = homes[rows]
+    places = (near[first] == homes[first, None]).argmax(axis=1)
+    near[first, places], near[first, 0] = near[first, 0], homes[first]
+
+
+def _sweep(
+    X: Stored, clusters: moves.Clusters, drift: np.ndarray, tolls: moves.Tolls | None
+) -> tuple[int, float]:
     """Visit the points whose lead has run out. Returns their number, and the fall in cost.
 
     Moves are made in the order of the rows, so threads cannot change them.
@@ -104,15 +162,15 @@ def _sweep(X: Stored, clusters: moves.Clusters, drift: np.ndarray) -> tuple[int,
     tasks = row_spans(X.shape[0], row_width(X))
     if len(tasks) == 1:
         rows = moves.due_rows(clusters, drift, 0, X.shape[0])
-        return len(rows), moves.visit(X, clusters, rows, True)
+        return len(rows), moves.visit(X, clusters, rows, True, tolls)
 
     def screen(span: slice) -> tuple[int, np.ndarray]:
         rows = moves.due_rows(clusters, drift, span.start, span.stop)
-        moves.visit(X, clusters, rows, False)
+        moves.visit(X, clusters, rows, False, tolls)
         return len(rows), rows[clusters.lead[rows] == 0]
 
     seen, gain = 0, 0.0
     for batch in spans(len(tasks), _BATCH):
         for count, rows in pmap(screen, tasks[batch]):
-            seen, gain = seen + count, gain + moves.visit(X, clusters, rows, True)
+            seen, gain = seen + count, gain + moves.visit(X, clusters, rows, True, tolls)
     return seen, gain

@@ -17,6 +17,7 @@ _SPLIT_ROWS = 500  # a split is judged on at most this many of a cluster's point
 _CANDIDATES = 3  # clusters that a breath tries to split, for each that it does split
 _HOPELESS = 0.05  # a split that gains this share of the least worth is not followed up
 _ROUGH = 1e-3  # the tolerance to which the middle of a breath is settled
+_TOLLED = 0.1  # how much less often a split heads for a row that has a toll to pay
 _NOISE = 0.25  # a breath blurs worth by this much, so that it does not always undo itself
 
 
@@ -31,6 +32,8 @@ def promising_swaps(
     costliest = np.argsort(-now.costs, kind="stable")[: max(k // 4, min(k // 2, 4))]
     costliest, gains, halves = _splits(points, now, costliest, objective, rng)
     worth = discount * now.worth
+    if now.tolls is not None:  # which are paid in full
+        worth += (1 - discount) * np.bincount(now.labels, points.weigh(now.tolls), k)
     worth[costliest[gains > worth[costliest]]] = np.inf
     count = int(np.sum(gains > np.sort(worth)[: len(gains)]))
     worth[costliest[:count]] = np.inf
@@ -39,6 +42,16 @@ def promising_swaps(
     centers = now.centers.copy()
     centers[costliest[: len(removed)]], centers[removed] = halves[: len(removed)].swapaxes(0, 1)
     return centers, np.sum(gains[: len(removed)] - worth[removed])
+
+
+def random_swap(
+    points: Points, now: Settled, objective: Objective, rng: np.random.Generator
+) -> np.ndarray:
+    """The centres with one, of little worth by preference, put on a costly point."""
+    centers, losses = now.centers.copy(), points.weigh(now.distances**objective.power)
+    removed = np.argmin(now.worth * rng.exponential(size=len(centers)))
+    centers[removed] = points.read(draw(losses, rng.random(1)))[0]
+    return centers
 
 
 def breathe(
@@ -81,11 +94,13 @@ def _splits(
             return 0.0
         rows = groups[clusters[i]]
         losses = np.power(now.distances[rows], objective.power, dtype=np.float64)
+        if now.tolls is not None:
+            losses = losses * np.where(now.tolls[rows], _TOLLED, 1)
         losses = points.weigh(losses, rows)
         far = points.read(rows[draw(losses, draws[i])])
         halves[i, 1] += first_reach(points.dim) * (far - halves[i, 1])
         few = spread_out(rows, _SPLIT_ROWS)
-        saved = split(points.values, few, mass, halves[i], kind)
+        saved = split(points.values, few, mass, halves[i], kind, now.tolls)
         return saved * now.costs[clusters[i]]
 
     small = points.values.size < TASK_WORK // 2
