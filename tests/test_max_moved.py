@@ -80,8 +80,7 @@ def test_tiny_cases_against_brute_force(kind, k, weighted):
         limit = rng.choice([0.35, 0.5] if k == 2 else [0, 0.2, 0.35, 0.5])
         found = fit(points, y, limit, k, weights if weighted else None, kind)
         ratios.append(found.cost_ / least_by_brute_force(points, y, weights, k, limit, kind))
-    print(np.mean(np.array(ratios) < 1 + 1e-9), np.mean(ratios), max(ratios))
-    assert min(ratios) > 1 - 1e-9 and np.mean(np.array(ratios) < 1 + 1e-9) >= 0.8
+    assert min(ratios) > 1 - 1e-9 and np.mean(np.array(ratios) < 1 + 1e-9) >= 0.9
 
 
 def test_without_weights_the_rows_admitted_are_the_best():

@@ -66,5 +66,5 @@ def _empty_clusters(solution: Solution) -> str | None:
         return None
     cause = "There are no more distinct points than that, so ask for fewer clusters"
     if solution.cost > 0:
-        cause = "The others are no point's nearest; refinement or more effort would use them"
+        cause = "Refinement, more effort or a looser limit on moves would use the others"
     return f"Only {used.sum():,} of the {k:,} clusters have points. {cause}."

@@ -62,6 +62,7 @@ def _add_input_options(parser: argparse.ArgumentParser, out: str, needs_labels: 
     add("--seed", type=int, default=0, help="default 0")
     add("--columns", nargs="+", action="extend", metavar="NAME", help="use only these columns")
     add("--ignore", nargs="+", action="extend", metavar="NAME", help="leave these columns out")
+    add("--id", metavar="COLUMN", help="what tells the rows apart, if that is not found")
     add("--standardize", action="store_true", help="give every column mean 0 and deviation 1")
     add("--unlabeled", metavar="LABEL", help="a label that means 'no label', as an empty one does")
     _add_reading_options(parser)
@@ -90,6 +91,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--effort", type=float, default=1.0, help="below 1 ends sooner, above 1 at a lower cost")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
+    add("--previous", type=Path, metavar="DIR", help="an earlier output, to bring up to date")
     add("--max-moved", type=float, metavar="SHARE", help="of the rows that may leave their label")
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
 

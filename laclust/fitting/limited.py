@@ -127,6 +127,7 @@ class _Search:
         """Rounds after the swaps that promise to gain, tolls and all; on tiny data, after any."""
         points, objective, k = self.points, self.plan.objective, len(best.centers)
         tiny, gained = points.values.size * k < _TINY, True
+        tries *= 4 if tiny else 1
         for discount in islice(cycle(_DISCOUNTS), tries if k > 1 else 0):
             if not best.cost > 0:
                 break

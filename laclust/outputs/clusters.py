@@ -2,34 +2,53 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from laclust import __version__
+from laclust.core.agreement import overlap
 from laclust.fitting import Outcome
 from laclust.outputs import saved, writing
+from laclust.outputs.previous import Previous
 from laclust.tables.inputs import Input
 
 FILES = ("centers.csv", "assignments.csv", "clusters.png", saved.SUMMARY)
+MOVES = "moves.csv"  # besides, with --previous
 
 
-def name_centers(given: Input, outcome: Outcome) -> tuple[list[str], np.ndarray]:
-    """The labels' names, then one for each centre that has no label; and each centre's place."""
-    names, k = list(given.labels.names), len(outcome.solution.centers)
+class Naming(NamedTuple):
+    """The labels' names and then the new ones; and each centre's and each point's place there."""
+
+    names: list[str]
+    centers: np.ndarray
+    points: np.ndarray
+
+
+def name_centers(given: Input, outcome: Outcome, previous: Previous | None) -> Naming:
+    """A centre without a label gets a new name. So does an earlier one that kept no row."""
+    names, labels = list(given.labels.names), outcome.solution.labels
     named = outcome.named if names else outcome.named[:0]
-    places = np.append(named, np.arange(len(names), len(names) + k - len(named)))
-    for i in range(len(named), k):
-        names.append(writing.unused_name(f"cluster {i}" if len(named) else str(i), names))
-    return names, places
+    places = np.append(named, np.full(len(outcome.solution.centers) - len(named), -1))
+    if previous:
+        places[~np.isin(places, given.codes[places[labels] == given.counted_codes])] = -1
+    new = np.flatnonzero(places < 0)
+    places[new] = len(names) + np.arange(len(new))
+    usual = [f"cluster {i}" if len(named) else str(i) for i in new]
+    for name in previous.fresh_names(len(new)) if previous else usual:
+        names.append(writing.unused_name(name, names))
+    return Naming(names, places, places[labels])
 
 
 def saved_model(
-    given: Input, outcome: Outcome, kind: tuple[str, str], moments: tuple[list[float] | None, ...]
+    given: Input,
+    outcome: Outcome,
+    naming: Naming,
+    kind: tuple[str, str],
+    moments: tuple[list[float] | None, ...],
 ) -> saved.SavedModel:
     """What `predict` needs. `kind` is the algo and metric; `moments` standardised the points."""
     table, selection, (mean, scale) = given.table, given.selection, moments
-    names, places = name_centers(given, outcome)
     settled = {"decimal": table.decimal} | table.found
     layout = saved.FileLayout(
         sources=[table.names[j] for j in selection.places],
@@ -40,7 +59,7 @@ def saved_model(
     )
     return saved.SavedModel(
         algo=kind[0],
-        labels=[names[i] for i in places],
+        labels=[naming.names[i] for i in naming.centers],
         columns=selection.columns,
         named=table.named,
         centers=outcome.solution.centers.tolist(),
@@ -53,7 +72,7 @@ def saved_model(
 
 
 def summarise(
-    given: Input, outcome: Outcome, label_costs: tuple[float | None, ...]
+    given: Input, outcome: Outcome, naming: Naming, label_costs: tuple[float | None, ...]
 ) -> dict[str, Any]:
     """The figures of summary.json."""
     return {
@@ -62,10 +81,25 @@ def summarise(
         "cost": outcome.solution.cost,
         "cost_of_trusting_labels": label_costs[0],
         "cost_of_label_centers": label_costs[1],
-        **given.row_counts(name_centers(given, outcome)[1][outcome.solution.labels]),
+        **given.row_counts(naming.points),
         "winning_alpha": outcome.guess,
         "columns": given.selection.columns,
         "columns_left_out": given.selection.left_out,
+    }
+
+
+def changes(given: Input, naming: Naming, previous: Previous) -> dict[str, Any]:
+    """What became of the earlier clusters, for summary.json. The largest flow comes first."""
+    names, known, moved = naming.names, len(previous.names), given.codes != naming.points
+    flows = overlap(given.codes[moved], naming.points[moved], (len(names),) * 2).tocoo()
+    return {
+        "opened": names[known:],
+        "closed": [names[i] for i in np.setdiff1d(np.arange(known), naming.centers)],
+        "moves": [
+            {"from": names[flows.row[i]], "to": names[flows.col[i]], "rows": int(flows.data[i])}
+            for i in np.argsort(-flows.data, kind="stable")
+        ],
+        "names_used": [*previous.used, *names[known:]],
     }
 
 
@@ -76,8 +110,8 @@ def write_clusters(
     model: saved.SavedModel,
     summary: dict[str, Any],
     picture: bytes,
-) -> None:
-    """Write all of FILES, or none."""
+) -> list[str]:
+    """Write all the files, or none. Returns their names."""
     centers: dict[str, Any] = {writing.unused_name("label", model.columns): model.labels}
     centers |= dict(zip(model.columns, model.centers_in_input_units().T.tolist(), strict=True))
     names = np.array([*given.labels.names, ""], object)  # so that -1 picks the empty label
@@ -91,4 +125,13 @@ def write_clusters(
         picture,
         writing.json_bytes(summary | {"model": asdict(model)}),
     )
-    writing.write_folder(folder, dict(zip(FILES, contents, strict=True)))
+    files = dict(zip(FILES, contents, strict=True))
+    if "moves" in summary:
+        pairs = enumerate(zip(rows["predicted"], rows["assigned"], strict=True))
+        moved = [i for i, (before, after) in pairs if before and after and before != after]
+        ends = {"from": rows["predicted"], "to": rows["assigned"]}
+        ends = {name: [cells[i] for i in moved] for name, cells in ends.items()}
+        table = writing.numbered(given.table, given.selection, ends, np.array(moved, np.intp))
+        files[MOVES] = writing.csv_text(table).encode()
+    writing.write_folder(folder, files)
+    return list(files)

@@ -11,8 +11,12 @@ import numpy as np
 from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective
 from laclust.errors import UserError, brief
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUMMARY = "summary.json"
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / SUMMARY).read_bytes())
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class SavedModel:
         if not path.is_file():
             raise UserError(f"{path} does not exist. Name the folder that `laclust fit` wrote.")
         try:
-            summary = json.loads(path.read_bytes())
+            summary = read_summary(path.parent)
             if summary["format_version"] > FORMAT_VERSION:
                 raise UserError(f"{path} is from a newer laclust. Upgrade laclust to read it.")
             if "error_rate" in summary:

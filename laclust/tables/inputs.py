@@ -10,7 +10,7 @@ from laclust.errors import UserError
 from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.labels import Labels, parse_labels, read_label_file
 from laclust.tables.selection import Selection, parse_columns, select_points
-from laclust.tables.table import as_text
+from laclust.tables.table import ID, as_text
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class InputOptions:
     missing: str = "error"
     unlabeled: str | None = None
     weights: str | None = None  # a column
+    id: str | None = None  # a column
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Input:
         """The labels of the rows that are points; -1 is none."""
         return self.labels.codes[self.selection.kept]
 
+    @property
+    def counted_codes(self) -> np.ndarray:
+        """`codes`, but none for a row of weight 0."""
+        return self.codes if self.weights is None else np.where(self.weights > 0, self.codes, -1)
+
     def row_counts(self, after: np.ndarray) -> dict[str, int]:
         """What became of the rows, for a summary. `after` is like `codes`."""
         codes = self.codes
@@ -56,7 +62,7 @@ class Input:
 def read_input(options: InputOptions) -> Input:
     """Read the points and their labels, and check that the two belong together."""
     path, source = options.path, options.labels
-    typed = [source] if source else []
+    typed = [*filter(None, [source, options.id])]
     expected = [*typed, *filter(None, [options.weights]), *(options.columns or [])]
     reading = replace(options.reading, expected=expected, as_typed=typed)
     table = read_table(path, reading)
@@ -81,6 +87,10 @@ def read_input(options: InputOptions) -> Input:
     weighing = table.find_all([options.weights], "--weights") if options.weights else []
     if weighing[1:] or place in weighing:
         raise UserError("--weights takes one column, other than that of the labels.")
+    naming = table.find_all([options.id], "--id") if options.id else []
+    if naming[1:] or set(naming) & {place, *weighing}:
+        raise UserError("--id takes one column, other than those of the labels and weights.")
+    table.declared |= dict.fromkeys(naming, ID)
     selection = select_points(
         table,
         options.columns,
@@ -89,6 +99,7 @@ def read_input(options: InputOptions) -> Input:
         [place, *weighing],
         (labels.codes, labels.names),
     )
+    selection.ids = [*naming, *(j for j in selection.ids if j not in naming)]
     for j in selection.ids:
         other = labels.ids.get(table.given[j].casefold())
         if other is not None and not as_text(other).equals(as_text(table.column(j))):

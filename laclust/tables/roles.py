@@ -131,11 +131,9 @@ def _as_labels(name: str, values: np.ndarray, codes: np.ndarray, names: list[str
 
 
 def _role(table: Table, j: int) -> str:
-    if j in table.in_matrix:
-        return NUMBER
+    if j in table.declared or j in table.in_matrix:
+        return table.declared.get(j, NUMBER)
     column, name = table.column(j), table.given[j].strip()
-    if j in table.declared:
-        return table.declared[j]
     if table.matrix is not None:
         return ID if _ID_NAME.search(name) else "other array"
     if is_vector(column):

@@ -49,7 +49,7 @@ def test_a_case_worked_by_hand(fit):
         "4,b,b,1.0,s",
         "5,,b,0.0,t",
     ]
-    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 2}
+    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 3}
     assert expected.items() <= summary().items()
     assert summary()["cost_of_trusting_labels"] == pytest.approx(56 + 32 / 3 + 1)
     assert all(part in out for part in ("x, y", "id (id)", "67.6667", "after: 4", "1 of 5 points"))

@@ -1,0 +1,104 @@
+"""`laclust fit --previous`: last time's clusters as the labels."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.usefixtures("unrendered")
+PLACES = {"a": (0, 0), "b": (20, 0), "c": (23, 0), "d": (0, 60), "e": (60, 60)}
+ROOT = Path(__file__).parents[2]
+
+
+def rows(**sizes):
+    ids = [f"{name}{i}" for name, size in sizes.items() for i in range(size)]
+    X = np.array([PLACES[key[0]] for key in ids]) + np.sin(np.arange(2 * len(ids))).reshape(-1, 2)
+    return pd.DataFrame(X, columns=["x", "y"]).assign(id=ids)
+
+
+def read(folder):
+    table = pd.read_csv(f"{folder}/assignments.csv", dtype=str, keep_default_na=False)
+    return table.set_index(table.columns[-1])["assigned"], json.loads(
+        Path(folder, "summary.json").read_bytes()
+    )
+
+
+@pytest.fixture
+def update(laclust):
+    def run(frame, previous, *flags, fails=False):
+        frame.to_csv("new.csv", index=False)
+        return (laclust.fails if fails else laclust)(
+            "fit", "new.csv", "--previous", previous, *flags
+        )
+
+    rows(a=100, b=100, c=10).assign(label=lambda t: t["id"].str[0]).to_csv("old.csv", index=False)
+    laclust("fit", "old.csv", "--labels", "label", "--out", "0")
+    return run
+
+
+def test_names_stay_and_new_ones_are_never_used_again(update):
+    new = rows(a=90, b=100, c=10, d=50).sample(frac=1, random_state=0)
+    out = update(new.assign(z=new["x"] / 3), "0", "--max-moved", 0.05, "--out", "1").out
+    assigned, summary = read("1")
+    assert set(zip(assigned.index.str[0], assigned, strict=True)) == {
+        *(("a", "a"), ("b", "b"), ("c", "b"), ("d", "cluster 3"))
+    }
+    assert (summary["opened"], summary["closed"]) == (["cluster 3"], ["c"])
+    assert summary["moves"] == [{"from": "c", "to": "b", "rows": 10}]
+    assert (summary["rows_vanished"], summary["rows_unlabeled"], summary["moved"]) == (10, 50, 0.05)
+    assert sorted(pd.read_csv("1/moves.csv")["id"]) == [f"c{i}" for i in range(10)]
+    assert "c -> b: 10 rows" in out and "10 have vanished" in out
+    update(rows(a=90, b=100), "1", "--clusters", 2, "--out", "2")
+    update(rows(a=90, b=100, e=9), "2", "--clusters", 3, "--max-moved", 0, "--out", "2", "--force")
+    assert read("2")[0][["a0", "b0", "e0"]].tolist() == ["a", "b", "cluster 4"]
+
+
+def test_ids_are_compared_as_typed(laclust, update):
+    ids = ["007", "7", "1.10", "1.1", "=x", "a;b", "12345678901234567890", "12345678901234567891"]
+    first = pd.DataFrame({"x": [0, 9] * 4 + np.arange(8) / 10, "who": ids})
+    first.to_csv("a.csv", index=False)
+    laclust("fit", "a.csv", "--clusters", 2, "--id", "who", "--out", "1")
+    new = first.assign(x=first["x"].to_numpy()[::-1]).rename(columns={"who": "key"})[::-1]
+    update(new, "1", "--id", "key", "--max-moved", 0, "--out", "2")
+    assert read("2")[0].to_dict() == read("1")[0].to_dict() and read("2")[1]["rows_unlabeled"] == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "cause"),
+    [
+        (lambda t: t.replace({"id": {"a1": "a0"}}), "", "the id 'a0' 2 times"),
+        (lambda t: t.replace({"id": {"a1": ""}}), "", "an empty id"),
+        (lambda t: t.assign(id=t["id"].str.upper()), "", "no id in common"),
+        (lambda t: t.drop(columns="id"), "", "Name it with --id"),
+        (lambda t: t, "--labels x", "Leave out --labels"),
+        (
+            lambda t: t,
+            "--clusters 2 --max-moved 0.01",
+            "least --max-moved that can be met is 0.04762",
+        ),
+        (lambda t: t, "--max-moved 5", "--max-moved must be a share"),
+    ],
+)
+def test_what_is_refused(change, flags, cause, update):
+    assert cause in update(change(rows(a=100, b=100, c=10)), "0", *flags.split(), fails=True)
+
+
+def test_an_output_without_ids_or_cut_short_is_refused(laclust, update):
+    table = pd.read_csv("0/assignments.csv")
+    for damaged, cause in ((table.drop(columns="id"), "holds no ids"), (table[:9], "not as fit")):
+        damaged.to_csv("0/assignments.csv", index=False)
+        assert cause in update(rows(a=9), "0", fails=True)
+
+
+@pytest.mark.parametrize("folder", ["fit1_whole", "fit2"])
+def test_earlier_formats_serve(folder, laclust):
+    folder = ROOT / "tests" / "formats" / folder
+    done = laclust("fit", ROOT / "docs" / "wine.csv", "--previous", folder, "--max-moved", 0)
+    assert read("clusters")[0].equals(read(folder)[0]) and "--standardize was True" in done.err
+
+
+def test_the_limit_works_with_labels(laclust):
+    laclust("fit", ROOT / "docs" / "wine.csv", "--labels", "predicted", "--max-moved", 0.1)
+    assert read("clusters")[1]["rows_changed"] == 17
