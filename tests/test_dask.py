@@ -210,3 +210,80 @@ def test_a_killed_worker_changes_nothing(tmp_path):
         [*alone, sys.executable, script, tmp_path], capture_output=True, text=True, timeout=280
     )
     assert done.stdout == "the same\n", done.stderr
+
+
+def shuffled(how):
+    truth = np.random.default_rng(0).integers(3, size=30_000)
+    frame = pd.DataFrame(
+        {"a": 10 * truth + X[:30_000, 0] / 100, "b": X[:30_000, 1] / 100, "y": truth}
+    )
+    lazy = dd.from_pandas(frame.assign(key=np.arange(30_000) * 7 % 500), 12)
+    keys = dd.from_pandas(pd.DataFrame({"key": range(500), "more": 1}), 5)
+    return (
+        lazy.merge(keys, on="key", broadcast=False) if how == "merge" else getattr(lazy, how)("key")
+    )
+
+
+@pytest.mark.filterwarnings("ignore:LabelRepair gathers")
+@pytest.mark.parametrize("how", ["merge", "shuffle", "set_index", "sort_values"])
+@pytest.mark.parametrize("form", ["frames", "arrays", "computed"])
+def test_rows_keep_their_labels_or_the_fit_says_to_persist(how, form):
+    def fit(model, lazy):
+        points, y = lazy[["a", "b"]], lazy["y"]
+        if form == "arrays":
+            points, y = points.to_dask_array(lengths=True), y.to_dask_array(lengths=True)
+        return model.fit(points, y.compute() if form == "computed" else y)
+
+    def check(model):
+        if isinstance(model, LabelRepair):
+            assert model.error_rate_ < 0.01 and model.n_contradicted_ < 300
+        else:
+            np.testing.assert_allclose(model.cluster_centers_[:, 0], [0, 10, 20], atol=0.5)
+
+    models = [LearningAugmentedKMeans(refine=False), *[LabelRepair()] * (how == "shuffle")]
+    for model in models:
+        try:
+            check(fit(model, shuffled(how)))
+        except ValueError as error:
+            assert "Persist it first" in str(error)
+    check(fit(models[0], shuffled(how).persist()))
+
+
+@pytest.mark.parametrize("change", [lambda block: block[::-1], lambda block: block[1:]])
+def test_a_chunk_that_changes_between_passes_is_noticed(change):
+    def read(block, block_id=None):
+        reads.append(block_id)
+        return change(block) if reads.count(block_id) > 1 and block_id[0] == 3 else block
+
+    reads, lazy = [], da.from_array(X, (10_000, 5)).map_blocks(read, meta=X[:0])
+    with pytest.raises(ValueError, match="Persist it first"):
+        LearningAugmentedKMeans().fit(lazy, Y)
+
+
+def test_a_worker_that_lacks_the_disk_sends_the_columns_the_other_way(monkeypatch):
+    def by_hand(points, bands, dtype):
+        return [X[:, band] for band in bands]
+
+    monkeypatch.setattr(
+        "laclust.chunked.columns._read", lambda folder, *_: np.fromfile(folder / "x")
+    )
+    monkeypatch.setattr("laclust.chunked.columns._through_the_workers", by_hand)
+    model = LearningAugmentedKMeans(refine=False)
+    assert model.fit(da.from_array(X, 9000), Y).cost_ == pytest.approx(model.fit(X, Y).cost_)
+
+
+def test_sigterm_leaves_no_copy_of_the_data(tmp_path):
+    code = f"""
+import os, signal, time, dask, dask.array as da, numpy as np, laclust.chunked.columns as columns
+from laclust import LearningAugmentedKMeans
+def stop(*_):
+    print(*os.listdir({str(tmp_path)!r}), flush=True)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(60)
+columns._scan = stop
+with dask.config.set(temporary_directory={str(tmp_path)!r}):
+    LearningAugmentedKMeans(refine=False).fit(da.ones((50_000, 2)), np.arange(50_000) % 2)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == -15 and done.stdout.startswith("laclust-columns-"), done.stderr
+    assert not list(tmp_path.iterdir())

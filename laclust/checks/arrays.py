@@ -1,5 +1,6 @@
 """Turning users' points, centres and weights into the arrays that the kernels trust."""
 
+import re
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -16,11 +17,28 @@ _CONVERT_BYTES = 64 << 20
 _EXACT_INTEGERS = 2**53
 
 
+def untensored(value: Any) -> Any:
+    """PyTorch's tensors and bfloat16, also within a list, as NumPy has them. All else as it is."""
+    if isinstance(value, list | tuple) and any(hasattr(v, "detach") for v in value[:1]):
+        return [untensored(v) for v in value]
+    narrow = re.search("bfloat|float[468]_", str(getattr(value, "dtype", "")))
+    if hasattr(value, "detach"):
+        return (value.float() if narrow else value).detach().cpu().numpy()
+    return value.astype(np.float32) if narrow else value
+
+
+def refuse_masked(value: Any, name: str) -> None:
+    """The value behind a mask must never be used."""
+    if np.ma.is_masked(value):
+        place = np.argwhere(np.ma.getmaskarray(value))[0].tolist()
+        raise ValueError(f"{name} is masked at {place}. Drop such rows or impute them.")
+
+
 def widened(X: Any) -> Any:
     """Small dense numbers as float64, so that one compilation serves every type."""
     if issparse(X) or X.size > SMALL or X.dtype.kind not in "biuf":
         return X
-    return np.ascontiguousarray(X, np.float64) if isinstance(X, np.ndarray) else X.astype(float)
+    return np.ascontiguousarray(X, np.float64)
 
 
 def as_points(X: Any, on_disk: bool = False, first_row: int = 0) -> Points:
@@ -49,11 +67,11 @@ def as_points(X: Any, on_disk: bool = False, first_row: int = 0) -> Points:
 
 def _as_sparse_points(X: Any) -> Points:
     X = csr_array(X)
-    if X.dtype not in (np.float32, np.float64):
-        X = X.astype(np.float64)
     if not X.has_canonical_format:
         X = X.copy()
-        X.sum_duplicates()
+        X.sum_duplicates()  # in its own type, as `toarray` does
+    if X.dtype not in (np.float32, np.float64):
+        X = X.astype(np.float64)
     if len(bad := np.flatnonzero(~(np.abs(X.data) <= min(LARGEST, float(np.finfo(X.dtype).max))))):
         _refuse(X.data[bad[0]], np.searchsorted(X.indptr, bad[0], "right") - 1, X.indices[bad[0]])
     return SparsePoints.of(X)
@@ -74,9 +92,17 @@ def _refuse(value: float, row: Any, column: Any) -> None:
     raise ValueError(f"X contains {what} {where}. Drop such rows or impute them.")
 
 
-def as_centers(init: Any, k: int | None, dim: int, unit: bool) -> np.ndarray:
+def as_centers(init: Any, k: int | None, dim: int, unit: bool, names: Any) -> np.ndarray:
     """`init` as k finite float64 centres, or any number if k is None; if `unit`, at length 1."""
     expected = f"init must be an array of centres, of shape ({k or 'k'}, {dim})"
+    init = init.toarray() if issparse(init) else untensored(init)
+    refuse_masked(init, "init")
+    own = [*getattr(init, "columns", [])]
+    if names is not None and any(isinstance(name, str) for name in own) and own != [*names]:
+        raise ValueError(
+            f"init has the columns {own!r:.80}, but X has {[*names]!r:.80}. Give it those of X, in "
+            "the same order, as by init[X.columns]."
+        )
     try:
         if np.iscomplexobj(init):
             raise TypeError
@@ -95,6 +121,7 @@ def as_centers(init: Any, k: int | None, dim: int, unit: bool) -> np.ndarray:
 
 def as_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
     """One finite weight per row, none negative. A single number stands for all."""
+    refuse_masked(sample_weight, "sample_weight")
     weights = np.array(sample_weight, np.float64)
     if weights.ndim and weights.shape != (n_rows,):
         raise ValueError(
@@ -119,6 +146,7 @@ def as_probabilities(
         given = given[labels.tolist()]
     elif names and names != [*range(len(labels))] and set(names) & set(labels.tolist()):
         raise ValueError(f"probabilities has the columns {names!r:.80}. Give one for each label.")
+    refuse_masked(given, "probabilities")
     values = np.asarray(given, np.float32)
     if values.shape != (n_rows, len(labels)):
         raise ValueError(

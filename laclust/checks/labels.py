@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laclust.checks.arrays import untensored
+
 _FEW = 20  # up to this many different labels never look like ids
 
 
@@ -19,11 +21,17 @@ def encode_labels(
             f"X and y have inconsistent numbers of samples: {n_rows} rows but {len(y)} labels. "
             "Give one label per row, with None where there is none."
         )
-    if isinstance(y, np.ma.MaskedArray):
-        codes, present = np.full(n_rows, -1), ~np.ma.getmaskarray(y)
-        codes[present], found = pd.factorize(y.data[present])
-    else:
-        codes, found = pd.factorize(y)
+    try:
+        if isinstance(y, np.ma.MaskedArray):
+            codes, present = np.full(n_rows, -1), ~np.ma.getmaskarray(y)
+            codes[present], found = pd.factorize(y.data[present])
+        else:
+            codes, found = pd.factorize(y)
+    except (TypeError, NotImplementedError) as error:
+        raise ValueError(
+            f"y must hold one hashable label per row ({error}). Of several labels keep one, or "
+            "make each list a tuple."
+        ) from None
     values = list(found)
     kept = [i for i, value in enumerate(values) if not _is_missing(value, unlabeled)]
     if required and not kept:
@@ -95,7 +103,7 @@ def _as_column(y: Any) -> Any:
         y = y.iloc[:, 0]
     if isinstance(y, list | tuple):  # np.array would turn [1, "a"] into strings
         y = [None if v is np.ma.masked else v for v in y]
-        nested = any(isinstance(v, list | np.ndarray) and np.ndim(v) for v in y[:1])
+        nested = any(isinstance(v, list | np.ndarray) for v in y[:1]) and np.ndim(y[0])
         y = np.array(y, object) if nested else np.fromiter(y, object, len(y))
     if not isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         y = y if isinstance(y, np.ma.MaskedArray) else np.asarray(y)
@@ -107,7 +115,20 @@ def _as_column(y: Any) -> Any:
             f"y must hold one label per row, but has shape {y.shape}. "
             "For class probabilities, pass their argmax."
         )
+    if y.dtype == object and any(map(_is_array, set(map(type, y)))):  # each would be its own label
+        return np.fromiter(map(_scalar, y), object, len(y))
     return y
+
+
+def _is_array(kind: type) -> bool:
+    return hasattr(kind, "__array__") and not issubclass(kind, np.generic)
+
+
+def _scalar(label: Any) -> Any:
+    if not _is_array(type(label)):
+        return label
+    values = np.ravel(untensored(label)).tolist()
+    return values[0] if len(values) == 1 else values
 
 
 def _is_missing(label: Any, unlabeled: Any) -> bool:

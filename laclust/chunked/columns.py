@@ -1,10 +1,12 @@
 """Algorithm 1 on chunks, exactly. It needs whole columns, so the data is turned once, on disk."""
 
+import shutil
+import signal
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,14 +34,20 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     bands = spans(points.dim, _BAND_BYTES // (len(points) * dtype.itemsize))
     groups = dask.delayed(_groups)(labels.astype(np.min_scalar_type(-labels.max() - 1)))
     weights = dask.delayed(points.weights, traverse=False)
+    with_mean, parts = np.append(guesses, 0.0), None
+
+    def scan(columns: list[Any]) -> list[np.ndarray]:
+        return compute([dask.delayed(_scan)(band, groups, weights, with_mean) for band in columns])
+
     with _scratch() as folder:
-        plain = replace(points, weights=None)
-        if _all_workers_see(folder):
-            columns = _through_files(plain, bands, dtype, folder)
-        else:
-            columns = _through_the_workers(plain, bands, dtype)
-        with_mean = np.append(guesses, 0.0)
-        parts = compute([dask.delayed(_scan)(band, groups, weights, with_mean) for band in columns])
+        try:
+            if _all_workers_see(folder):
+                parts = scan(_through_files(points, bands, dtype, folder))
+        except FileNotFoundError as error:  # a worker may have joined that lacks this disk
+            if str(folder) not in str(error):
+                raise
+    if parts is None:
+        parts = scan(_through_the_workers(points, bands, dtype))
     sets = np.concatenate(parts, axis=2)
     if points.spherical:
         return directions(sets[:-1], directions(sets[-1], np.eye(1, points.dim)))
@@ -48,15 +56,31 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
-    """A folder that is moved before it is removed, since tasks may outlive a fit that fails."""
+    """A folder that is removed also when SIGTERM, as from Slurm, ends the process."""
     if parent := dask.config.get("temporary-directory", None):
         Path(parent).mkdir(parents=True, exist_ok=True)  # as Dask's workers do
-    with tempfile.TemporaryDirectory(dir=parent or None, ignore_cleanup_errors=True) as name:
-        (folder := Path(name, "columns")).mkdir()
-        try:
-            yield folder
-        finally:
-            folder.rename(Path(name, "done"))
+    outer = Path(tempfile.mkdtemp(prefix="laclust-columns-", dir=parent or None))
+    (folder := outer / "columns").mkdir()
+
+    def remove() -> None:
+        with suppress(FileNotFoundError):  # moved first, since tasks may outlive a fit that fails
+            folder.rename(outer / "done")
+        shutil.rmtree(outer, ignore_errors=True)
+
+    def end(*_: object) -> None:
+        remove()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+
+    unhandled = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if watching := unhandled and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, end)
+    try:
+        yield folder
+    finally:
+        remove()
+        if watching:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _all_workers_see(folder: Path) -> bool:
@@ -86,7 +110,9 @@ def _checked(points: Points, dtype: np.dtype) -> np.ndarray:
 
 def _through_the_workers(points: ChunkedPoints, bands: list[slice], dtype: np.dtype) -> list[Any]:
     """Dask's own shuffle, through the workers' disks. Its buffers take a gigabyte a worker."""
-    tasks = points.tasks(partial(_checked, dtype=dtype))
+    if None in points.marks:  # or a change after this pass would go unseen
+        points.each(len)
+    tasks = [task[0] for task in points.tasks(partial(_checked, dtype=dtype))]
     shapes = ((span.stop - span.start, points.dim) for span in points.spans)
     rows = da.concatenate(
         [da.from_delayed(*pair, dtype) for pair in zip(tasks, shapes, strict=True)]

@@ -15,6 +15,7 @@ from laclust.core.search.sample import sample_chances
 from laclust.core.search.scoring import cost_bounds, not_ruled_out
 from laclust.core.ties import first_least
 from laclust.fitting import Outcome, Plan, fit_centers
+from laclust.fitting.plan import at_any_scale
 from laclust.methods import nguyen
 from laclust.methods.base import Method
 from laclust.support.progress import Report
@@ -28,6 +29,7 @@ _WORTH_A_PASS = 1e-4  # the share of the cost that a further Lloyd step must be 
 _MOST_STEPS = 8
 
 
+@at_any_scale
 def fit_chunks(
     points: ChunkedPoints, labels: np.ndarray | None, plan: Plan, report: Report
 ) -> Outcome:

@@ -51,8 +51,7 @@ def fit(args: Namespace) -> None:
     moments = column_moments(X, given.weights) if args.standardize else (None, None)
     with threads(None), progress_bar(_QUIET_SECONDS) as report:
         X = standardized(X, *moments)
-        points = as_measured(X, plan.objective, given.table, given.selection)
-        points = replace(points, weights=given.weights)
+        points = as_measured(X, plan.objective, given.table, given.selection, given.weights)
         with as_user_errors():
             check_suits(plan, points, labels, as_flag)
         outcome = fit_centers(points, labels, plan, report)

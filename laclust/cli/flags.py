@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -80,9 +80,11 @@ def as_record(args: Namespace) -> dict[str, Any]:
     return {key: value for key, value in vars(args).items() if key not in ("command", "words")}
 
 
-def as_measured(X: Any, objective: Objective, table: Table, selection: Selection) -> Points:
+def as_measured(
+    X: Any, objective: Objective, table: Table, selection: Selection, weights: Any = None
+) -> Points:
     """The points as the objective measures them. They are the table's selected rows."""
-    points = as_points(widened(X))
+    points = replace(as_points(widened(X)), weights=weights)
     try:
         return points.unit() if objective.spherical else points
     except ZeroRowError as error:

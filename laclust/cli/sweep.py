@@ -34,6 +34,7 @@ from laclust.report.sweeps import draw_run
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
 
+_MOST_FALSE_STARTS = 3
 _POOR_REFERENCE = 0.9  # a ratio to the reference below this is worth a remark
 
 
@@ -123,6 +124,7 @@ class Sweep:
     tracebacks: bool
     ends: dict[int, dict[str, str]] = field(default_factory=dict)
     launched: int = 0
+    false_starts: int = 0  # launches in a row in which no job began
 
     def complete(self, config: DictConfig, context: HydraContext) -> None:
         """Launch all the jobs. `WholeSweep` calls this."""
@@ -174,7 +176,8 @@ class Sweep:
             else:
                 cut_short.append(i)
                 self.ends[i] = {"cause": "it was killed, perhaps for lack of memory or time"}
-        if not pooled or len(batch) == 1 or len(waiting) == len(batch):
+        self.false_starts = self.false_starts + 1 if len(waiting) == len(batch) else 0
+        if not pooled or self.false_starts >= _MOST_FALSE_STARTS or (cut_short and not batch[1:]):
             return []
         if waiting or cut_short:
             notice("A worker was killed. Running the jobs that it held up again.")

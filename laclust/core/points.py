@@ -1,7 +1,7 @@
 """The one interface through which methods and searches read points."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -78,7 +78,7 @@ class Points:
             block /= largest  # or tiny entries would underflow when squared
             return largest[:, 0] * np.sqrt(np.einsum("ij,ij->i", block, block))
 
-        scale = inverse(np.concatenate(self.map(lengths, 3 * self.dim)), first_row)
+        scale = inverse(np.concatenate(self.map(lengths, 3 * self.dim)), first_row, self.weights)
         if self.values.size <= SMALL and self.values.dtype == np.float64:
             return Points.of(self.values * scale[:, None], self.weights)
         return _UnitPoints(UnitRows(self.values, scale, self.values.shape), self.weights)
@@ -101,6 +101,12 @@ class Points:
         mass = self.mass()
         fits = mass.dtype == np.float32 or (mass.min() > 1e-20 and mass.max() < 1e20)
         return mass.astype(np.float32, copy=False) if fits else mass
+
+    def rescaled(self) -> tuple["Points", float]:
+        """The points with weights of a scale whose squares are safe, and the factor taken out."""
+        if self.weights is None or 1e-6 < (largest := self.weights.max()) < 1e12:
+            return self, 1.0
+        return replace(self, weights=self.weights / largest), float(largest)
 
     def weigh(self, values: np.ndarray, rows: Rows = _ALL) -> np.ndarray:
         """A value for each of `rows`, times that row's weight."""
@@ -176,11 +182,12 @@ class ZeroRowError(ValueError):
         return f"Row {self.row} of X is all zeros, so it has no cosine. Drop such rows."
 
 
-def inverse(lengths: np.ndarray, first_row: int) -> np.ndarray:
-    """The factors that bring rows to length 1."""
-    if len(zero := np.flatnonzero(lengths < _SHORTEST)):
-        raise ZeroRowError(first_row + int(zero[0]))
-    return 1 / lengths
+def inverse(lengths: np.ndarray, first_row: int, weights: np.ndarray | None) -> np.ndarray:
+    """The factors that bring rows to length 1. A row that does not count may lack a direction."""
+    zero = lengths < _SHORTEST
+    if len(counted := np.flatnonzero(zero if weights is None else zero & (weights > 0))):
+        raise ZeroRowError(first_row + int(counted[0]))
+    return 1 / np.where(zero, np.inf, lengths)
 
 
 class _UnitPoints(Points):

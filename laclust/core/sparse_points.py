@@ -55,7 +55,7 @@ class SparsePoints(Points):
             found[filled] = np.hypot.reduceat(np.abs(block.data), block.indptr[filled])
             return found
 
-        scale = inverse(np.concatenate(self.map(lengths, 0)), first_row)
+        scale = inverse(np.concatenate(self.map(lengths, 0)), first_row, self.weights)
         return replace(self, values=self.values._replace(scale=scale))
 
     def fingerprints(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 
 import requests
@@ -48,6 +49,8 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                 partial.unlink()
                 if not inherited:  # else the first part may have been another file's
                     raise
+            finally:
+                _version_file(partial).unlink(missing_ok=True)
 
 
 def _size(path: Path) -> int:
@@ -70,24 +73,46 @@ def _persist(url: str, partial: Path, bar: Progress) -> None:
         time.sleep(max(pauses.pop(0), min(asked, _LONGEST_PAUSE)))
 
 
+def _version_file(partial: Path) -> Path:
+    """Holds the ETag or date of what has arrived, so that a changed file is sent whole."""
+    return partial.with_name(f"{partial.name}.version")
+
+
+def _pause(asked: str) -> float:
+    """Retry-After, which is seconds or a date."""
+    date = parsedate_tz(asked)
+    return int(asked) if asked.isdecimal() else mktime_tz(date) - time.time() if date else 0
+
+
 def _attempt(url: str, partial: Path, bar: Progress) -> None:
-    start = _size(partial)
+    start, version = _size(partial), _version_file(partial)
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
+    headers |= {"If-Range": version.read_text("latin-1")} if start and _size(version) else {}
     try:
         with requests.get(url, headers=headers, stream=True, timeout=_SILENCE) as response:
-            code, pause = response.status_code, response.headers.get("Retry-After", "")
+            code, said = response.status_code, response.headers
             if code == 416 and start:  # nothing is left to send
                 return
             if code in _PASSING:
-                raise _Interrupted(f"HTTP {code} {response.reason}", pause.isdigit() and int(pause))
+                pause = _pause(said.get("Retry-After", ""))
+                raise _Interrupted(f"HTTP {code} {response.reason}", pause)
             if not response.ok:
                 raise UserError(f"HTTP {code} {response.reason}")
-            span = re.match(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-            length = int(response.headers.get("Content-Length", 0))
-            start, total = map(int, span.groups()) if span else (0, length)
-            bar.update(bar.task_ids[0], completed=start, total=total or None)
+            first, total = 0, int(said.get("Content-Length", 0))
+            if code == 206:
+                span = re.match(r"bytes (\d+)-(\d+)/(\d+|\*)", said.get("Content-Range", ""))
+                if not span or (first := int(span[1])) > start:
+                    partial.unlink(missing_ok=True)
+                    raise _Interrupted("the server sent another part than was asked for", 0)
+                # Without a total, there may be more: the next request will tell.
+                total = int(span[2]) + 2 if span[3] == "*" else int(span[3])
+            bar.update(bar.task_ids[0], completed=first, total=total or None)
             with partial.open("ab") as file:
-                file.truncate(start)
+                file.truncate(first)
+                if not first:  # a weak ETag may not be used for this
+                    tag = said.get("ETag", "W/")
+                    tag = said.get("Last-Modified", "") if tag.startswith("W/") else tag
+                    version.write_text(tag, "latin-1")
                 for chunk in response.raw.stream(1 << 14, decode_content=False):
                     bar.advance(bar.task_ids[0], file.write(chunk))
     except (requests.ConnectionError, requests.Timeout) as error:

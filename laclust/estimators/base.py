@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import validate_data
 
-from laclust.checks.arrays import as_points, rounded_integers, widened
-from laclust.chunked import is_chunked
+from laclust.checks.arrays import as_points, refuse_masked, rounded_integers, untensored, widened
+from laclust.chunked import computed, is_chunked
 from laclust.core.points import Points
 
 
@@ -28,12 +28,12 @@ class Estimator(BaseEstimator):
             self.__dict__ = before
             raise
 
-    def _points(self, X: Any, reset: bool) -> Points:
+    def _read(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
+        """The points, and in memory the columns that go with them, such as labels and weights."""
         if is_chunked(X):
-            return self._chunked_points(X, reset)
-        if np.ma.is_masked(X):
-            place = np.argwhere(np.ma.getmaskarray(X))[0].tolist()
-            raise ValueError(f"X is masked at {place}. Drop such rows or impute them.")
+            return self._read_chunks(X, reset, *columns)
+        X, found = untensored(X), [untensored(computed(column)) for column in columns]
+        refuse_masked(X, "X")
         checked = validate_data(
             self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False
         )
@@ -44,15 +44,15 @@ class Estimator(BaseEstimator):
             names = getattr(self, "feature_names_in_", None)
             if warning := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):
                 warnings.warn(warning, DataConversionWarning, stacklevel=3)
-        return points
+        return points, found
 
-    def _chunked_points(self, X: Any, reset: bool) -> Points:
+    def _read_chunks(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
         from laclust.chunked.points import ChunkedPoints
 
-        points = ChunkedPoints.of(X)
+        points, found = ChunkedPoints.beside(X, *map(untensored, columns))
         named = X._meta if hasattr(X, "columns") else np.empty((1, points.dim))
         validate_data(self, named, reset=reset, skip_check_array=True)
-        return points
+        return points, found
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

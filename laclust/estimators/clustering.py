@@ -19,7 +19,6 @@ from laclust.checks.labels import (
 )
 from laclust.checks.parameters import Seed, check_suits, plan_of, stays_dense
 from laclust.checks.warnings import fit_warnings
-from laclust.chunked import computed
 from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
@@ -66,9 +65,13 @@ class _LearningAugmented(
         """
         plan = plan_of(self._algo, self.get_params(deep=False))
         with self._whole_or_unchanged(), threads(self.n_jobs):
-            points = self._weighted_points(X, sample_weight, reset=True)
+            points, (y, weights) = self._read(X, True, y, sample_weight)
+            points, names = (
+                self._measured(points, weights),
+                getattr(self, "feature_names_in_", None),
+            )
             if self.init is not None:
-                init = as_centers(self.init, plan.k, points.dim, plan.objective.spherical)
+                init = as_centers(self.init, plan.k, points.dim, plan.objective.spherical, names)
                 plan = replace(plan, k=len(init), init=init)
             classes, codes = self._labels(y, points, plan.k or _DEFAULT_CLUSTERS)
             plan = replace(plan, k=plan.k or len(classes))
@@ -116,7 +119,7 @@ class _LearningAugmented(
         """The distance from each row of X to each centre, shape (m, k); or 1 - cosine."""
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
-            points = self._weighted_points(X, None, reset=False)
+            points = self._measured(self._read(X, False)[0], None)
             return self._objective.table(points, np.array(self.cluster_centers_, float, order="C"))
 
     @property
@@ -126,19 +129,18 @@ class _LearningAugmented(
     def _takes_sparse(self) -> bool:
         return self._algo == "kmeans" and self.method in SPARSE_METHODS
 
-    def _weighted_points(self, X: ArrayLike, weights: ArrayLike | None, reset: bool) -> Points:
-        points = self._points(X, reset)
+    def _measured(self, points: Points, weights: ArrayLike | None) -> Points:
         if points.sparse and self._algo != "kmeans":
             raise TypeError(stays_dense("k-medians"))
         if weights is not None:
-            points = replace(points, weights=as_weights(computed(weights), len(points)))
+            points = replace(points, weights=as_weights(weights, len(points)))
         return points.unit() if self._objective.spherical else points
 
     def _labels(self, y: Any, points: Points, k: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The distinct labels and each row's place among them. Without y they are 0 to k - 1."""
         if y is None:
             return np.arange(k), None
-        classes, codes = encode_labels(computed(y), len(points), self.unlabeled)
+        classes, codes = encode_labels(y, len(points), self.unlabeled)
         classes, codes = without_weightless(classes, codes, points.weights)
         if looks_continuous(classes, len(codes)) or looks_like_ids(classes, len(codes)):
             warnings.warn(
@@ -154,7 +156,8 @@ class _LearningAugmented(
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             centers = np.array(self.cluster_centers_, np.float64, order="C")
-            return self._objective.assign(self._weighted_points(X, weights, False), centers)
+            points, (weights,) = self._read(X, False, weights)
+            return self._objective.assign(self._measured(points, weights), centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return {"n_iter_": 1, "moved_": None} | state if "cost_" in state else state

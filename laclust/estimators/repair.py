@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
@@ -21,11 +22,10 @@ from laclust.checks.labels import (
 )
 from laclust.checks.parameters import Seed, check, draw_seed
 from laclust.checks.warnings import UNINFORMED
-from laclust.chunked import computed
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.estimators.base import Estimator
-from laclust.repair.judging import Knowledge, repair_labels
+from laclust.repair.judging import Knowledge, likeliest, repair_labels
 from laclust.repair.model import Model
 
 
@@ -97,14 +97,12 @@ class LabelRepair(ClassifierMixin, Estimator):
         """
         check(self.get_params())
         with self._whole_or_unchanged(), threads(self.n_jobs):
-            points = self._points(X, reset=True)
+            points, (y, checked, chances) = self._read(X, True, y, checked, probabilities)
             given, codes = self._labels(y, len(points))
-            classes, codes, answers = with_answers(given, codes, computed(checked), self.unlabeled)
-            if probabilities is not None:
-                probabilities = as_probabilities(
-                    computed(probabilities), len(codes), given, classes
-                )
-            knows = Knowledge(bool(self.assume_separate), answers, probabilities)
+            classes, codes, answers = with_answers(given, codes, checked, self.unlabeled)
+            if chances is not None:
+                chances = as_probabilities(chances, len(codes), given, classes)
+            knows = Knowledge(bool(self.assume_separate), answers, chances)
             repair = repair_labels(points, codes, draw_seed(self.random_state), knows)
             self.classes_, self.labels_ = classes, classes[repair.labels]
             self.confidence_, self.n_contradicted_ = (
@@ -126,28 +124,27 @@ class LabelRepair(ClassifierMixin, Estimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of the labelled rows, by weight, whose label `predict` gives."""
-        predicted = self.predict(X)
-        classes, codes = encode_labels(computed(y), len(predicted), self.unlabeled)
-        weights = as_weights(1 if sample_weight is None else sample_weight, len(codes))
+        check_is_fitted(self, "classes_")
+        points, (labels, weights) = self._read(X, False, y, sample_weight)
+        predicted = self.classes_[self._map_chances(likeliest, points)]
+        classes, codes = encode_labels(labels, len(predicted), self.unlabeled)
+        weights = as_weights(1 if weights is None else weights, len(codes))
         classes, codes = without_weightless(classes, codes, weights)
         right = classes.astype(object)[codes] == predicted.astype(object)
         return float(np.average(right, weights=weights * (codes >= 0)))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The likeliest class of each new row, in the values of y."""
-        best = self._map_chances(lambda chances: chances.argmax(axis=1), X)
-        return self.classes_[best]
+        check_is_fitted(self, "classes_")
+        return self.classes_[self._map_chances(likeliest, self._read(X, False)[0])]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """The probability of each of `classes_` for each new row, shape (m, n_classes)."""
-        return self._map_chances(lambda chances: chances, X)
-
-    def _map_chances(
-        self, function: Callable[[np.ndarray], np.ndarray], X: ArrayLike
-    ) -> np.ndarray:
         check_is_fitted(self, "classes_")
+        return self._map_chances(lambda chances: chances, self._read(X, False)[0])
+
+    def _map_chances(self, function: Callable[..., np.ndarray], points: Points) -> np.ndarray:
         with threads(self.n_jobs):
-            points = self._points(X, reset=False)
             return np.concatenate(Model(**self._model).map_chances(function, points))
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -157,14 +154,17 @@ class LabelRepair(ClassifierMixin, Estimator):
             state["error_rate_is_lower_bound_"] = True
         return state
 
-    def _chunked_points(self, X: Any, reset: bool) -> Points:
+    def _read_chunks(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
         warnings.warn("LabelRepair gathers Dask input into this process's memory.", stacklevel=4)
-        return self._points(X.compute(), reset)
+        if issparse(X._meta):
+            return self._read(X.compute(), reset, *columns)
+        points, found = super()._read_chunks(X, reset, *columns)
+        return points.subset(np.arange(len(points))), found
 
     def _labels(self, y: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
         if y is None:
             raise ValueError("LabelRepair requires y to be passed, but the target y is None.")
-        classes, codes = encode_labels(computed(y), n_rows, self.unlabeled)
+        classes, codes = encode_labels(y, n_rows, self.unlabeled)
         many = f"y has {len(classes):,} different values in {n_rows:,} rows"
         if looks_continuous(classes, n_rows) or any(
             isinstance(v, float) and np.isinf(v) for v in classes

@@ -1,12 +1,16 @@
 """What a fit is asked for, and what it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from laclust.core.objectives import Objective, Solution
+from laclust.core.points import Points
 from laclust.methods.base import Method
+from laclust.support.progress import Report
 
 
 @dataclass(frozen=True)
@@ -41,3 +45,18 @@ class Outcome(NamedTuple):
     guess: float | None
     rounds: int
     seconds: Seconds = Seconds(0, 0, 0)
+
+
+def at_any_scale(fit: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """The same fit of (points, labels, plan, report), but with no harm from the weights' scale."""
+
+    @wraps(fit)
+    def scaled(
+        points: Points, labels: Any, plan: Plan, report: Report = lambda *_: None
+    ) -> Outcome:
+        points, factor = points.rescaled()
+        outcome = fit(points, labels, plan, lambda at, done, c: report(at, done, c and c * factor))
+        solution = outcome.solution._replace(cost=factor * outcome.solution.cost)
+        return outcome._replace(solution=solution)
+
+    return scaled

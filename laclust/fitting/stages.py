@@ -17,7 +17,7 @@ from laclust.core.search.resize import grow, grow_quickly, shrink
 from laclust.core.search.scoring import choose
 from laclust.fitting.limited import keep_limit
 from laclust.fitting.naming import name_clusters
-from laclust.fitting.plan import Outcome, Plan, Seconds
+from laclust.fitting.plan import Outcome, Plan, Seconds, at_any_scale
 from laclust.fitting.repeats import repeats
 from laclust.methods.base import Task
 from laclust.support.progress import Report
@@ -51,9 +51,8 @@ class _Draft:
     rounds: int = 0
 
 
-def fit_centers(
-    points: Points, labels: np.ndarray | None, plan: Plan, report: Report = lambda *_: None
-) -> Outcome:
+@at_any_scale
+def fit_centers(points: Points, labels: np.ndarray | None, plan: Plan, report: Report) -> Outcome:
     """Follow the plan, with labels 0, 1, ... (-1 for none) as advice. Call it within `threads`."""
     if points.weights is not None and not points.weights.all():  # those rows only get a centre
         rows = np.flatnonzero(points.weights)

@@ -130,7 +130,7 @@ def repair_labels(
     if knows.separate or weights is not None or knows.probabilities is not None:
         model = _predictor(points, np.where(best_known < 0, -1, found), k, seed)
     if weights is not None and len(blank := np.flatnonzero((labels < 0) & (answers < 0))):
-        found[blank] = np.concatenate(model.map_chances(_likeliest, points.subset(blank)))
+        found[blank] = np.concatenate(model.map_chances(likeliest, points.subset(blank)))
     order = np.argsort(judge.learnt.references.waits / interest, kind="stable").astype(np.int32)
     rate, to_check = float(doubts[labels >= 0].mean()), order[answers[order] < 0]
     against = (against & (labels >= 0) & judge.careful.shown[labels]) | (confidence < 0.5)
@@ -149,7 +149,8 @@ def _verdict(
     return np.where(hidden, opinions.careful, opinions.separate(_SHARPER))
 
 
-def _likeliest(chances: np.ndarray) -> np.ndarray:
+def likeliest(chances: np.ndarray) -> np.ndarray:
+    """Each row's likeliest class."""
     return chances.argmax(axis=1)
 
 

@@ -34,10 +34,17 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if isinstance(act, int):
             return self.send_error(act)
         body = act if isinstance(act, bytes) else server.content
-        start = 0 if act == "no ranges" else start
-        self.send_response(206 if start else 200)
+        tag = f'"{hash(body)}"'
+        changed = server.tagged and self.headers.get("If-Range", tag) != tag
+        start = 0 if act == "no ranges" or changed else start
+        if start >= len(body):
+            return self.send_error(416)
+        self.send_response(503 if act == "later" else 206 if start else 200)
+        self.send_header("ETag", tag)
+        self.send_header("Retry-After", self.date_time_string(time.time() + 50))
         if start:
-            self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
+            total = "*" if act == "no total" else len(body)
+            self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{total}")
         self.send_header("Content-Length", str(len(body) - start))
         self.end_headers()
         time.sleep(0.3 * (act == "slow"))
@@ -55,6 +62,7 @@ def server(monkeypatch):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         server.acts, server.starts, server.content = ["whole"], [], CONTENT
+        server.tagged = False
         server.url = f"http://127.0.0.1:{server.server_port}/toy.txt"
         server.source = Source("Toy", server.url, (), read)
         yield server
@@ -78,6 +86,24 @@ def test_passing_faults_are_outlasted(acts, server, tmp_path):
     assert server.source.load(tmp_path, None) == CONTENT
     assert len(server.starts) == len(acts)
     assert (server.starts[-1] > 0.85 * len(CONTENT)) == ("cut" in acts)
+
+
+def test_a_range_without_a_total_is_appended(server, tmp_path):
+    server.acts = ["cut", "no total"]
+    assert server.source.load(tmp_path, None) == CONTENT and server.starts.count(0) == 1
+
+
+def test_a_file_that_changed_is_sent_whole_and_never_spliced(server, tmp_path):
+    server.acts, server.tagged = ["cut", CONTENT[::-1]], True
+    download.download(server.url, tmp_path / "any", lambda path: None)
+    assert (tmp_path / "any").read_bytes() == CONTENT[::-1]
+    assert not list(tmp_path.glob(".partial*"))
+
+
+def test_a_pause_may_be_asked_for_as_a_date(server, tmp_path, monkeypatch):
+    server.acts, pauses = ["later", "whole"], []
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    assert server.source.load(tmp_path, None) == CONTENT and 30 < max(pauses) <= 50
 
 
 @pytest.mark.parametrize("first", [CONTENT, CONTENT[::-1]], ids=["same", "another file"])

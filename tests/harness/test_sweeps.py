@@ -210,3 +210,20 @@ def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatc
     assert done.returncode == (2 in ks) == done.stderr.count("Failed: ")
     assert ("k=2 alpha=0.2: it was killed" in done.stderr) == (2 in ks)
     assert Path("struck").exists() == (3 in ks)
+
+
+@pytest.mark.parametrize(("deaths", "finished"), [(2, 2), (99, 0)])
+def test_a_launch_in_which_no_job_began_is_tried_again(deaths, finished, laclust, monkeypatch):
+    from hydra._internal.core_plugins.basic_launcher import BasicLauncher
+
+    launch, calls = BasicLauncher.launch, []
+
+    def dying(self, *args, **options):
+        calls.append(args)
+        if len(calls) <= deaths:
+            raise RuntimeError("a worker was killed while it started")
+        return launch(self, *args, **options)
+
+    monkeypatch.setattr(BasicLauncher, "launch", dying)
+    done = laclust.attempt("run", "-m", "k=2,3", "trials=1", "methods=[predictor]")
+    assert f"{finished} of 2 runs finished" in done.out and len(calls) == 3

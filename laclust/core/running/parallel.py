@@ -42,14 +42,24 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self.lock:
             if not self.users:
-                self.limit = _libraries().limit(limits=1, user_api="blas")
+                self.before = _limits()
+                self.limit = _libraries().select(user_api="blas").limit(limits=1)
             self.users += 1
+
+    def callers_limits(self) -> list[int]:
+        """The libraries' threads, as they are without this hold. Ask them under the lock alone."""
+        with self.lock:
+            return self.before if self.users else _limits()
 
     def __exit__(self, *error: object) -> None:
         with self.lock:
             self.users -= 1
             if not self.users:
                 self.limit.restore_original_limits()
+
+
+def _limits() -> list[int]:
+    return [n for library in _libraries().lib_controllers if (n := library.num_threads)]
 
 
 _state = _State()
@@ -63,8 +73,7 @@ def thread_count(n_jobs: int | None) -> int:
     """Threads to use. None means every core that the process's thread limits allow."""
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
-    limits = [joblib.cpu_count()]
-    limits += [library.num_threads or limits[0] for library in _libraries().lib_controllers]
+    limits = [joblib.cpu_count(), *_serial_blas.callers_limits()]
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         if os.environ.get(name, "").isdigit():
             limits.append(int(os.environ[name]))

@@ -97,7 +97,7 @@ def grow_quickly(
 def draw(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """For each number in [0, 1), a place drawn in proportion to its chance."""
     cumulative = np.cumsum(chances, dtype=np.float64)
-    return np.searchsorted(cumulative, uniforms * cumulative[-1])
+    return np.searchsorted(cumulative, uniforms * cumulative[-1]).clip(max=len(chances) - 1)
 
 
 def shrink(points: Points, centers: np.ndarray, k: int, objective: Objective) -> np.ndarray:

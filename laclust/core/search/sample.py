@@ -1,5 +1,7 @@
 """Weighted samples that stand in for all the points."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from laclust.core.objectives import Objective
@@ -40,4 +42,5 @@ def draw_sample(
     chances = sample_chances(points, labels, distances, objective, size)
     rows = np.flatnonzero(rng.random(len(points), np.float32) < chances)
     weights = points.weigh(np.maximum(1 / chances[rows], 1), rows)
-    return points.subset(rows, weights.astype(np.float32))
+    sample = points.subset(rows, weights)
+    return replace(sample, weights=sample.rough_mass())

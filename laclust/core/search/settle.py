@@ -129,7 +129,7 @@ def _start(
     mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
     if power == 1:
         floor = _FLOOR * mean or 1.0
-        pulls = (mass / np.maximum(own / floor, 1)).astype(np.float32, copy=False)
+        pulls = (mass / np.maximum(own / floor, 1)).astype(mass.dtype, copy=False)
     real = own.dtype if 1e-12 < mean < 1e12 or mean == 0 else np.float64  # squares must fit
     means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
     rounded = points.working_centers(means, totals, real)

@@ -1,0 +1,67 @@
+"""Keeping rows with their labels, where Dask may give them in another order every time."""
+
+import re
+import zlib
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+
+from laclust.chunked import is_chunked
+
+CHANGED = (
+    "The rows of this Dask input may come in another order or number each time it is computed, as "
+    "after merge, shuffle, set_index or sort_values. Persist it first, by df = df.persist(), or "
+    "save it; and take X, the labels and the weights from that."
+)
+_UNORDERED = re.compile(r"zpartd|diskshuffle|p2pshuffle|shuffle-transfer|hash-?join", re.I)
+Mark = tuple[int, int]
+
+
+def mark_of(block: Any) -> Mark:
+    """A chunk's length, and a checksum that depends on the order of its rows."""
+    block = np.asarray(block)
+    block = block if block.dtype.kind in "biuf" and block.itemsize <= 8 else block.astype(float)
+    return len(block), zlib.crc32(block.view(f"u{block.itemsize}").sum(axis=1, dtype=np.uint64))
+
+
+def read_beside(frame: Any, X: Any, columns: tuple[Any, ...]) -> tuple[list[Any], list[Any]]:
+    """Each chunk's mark where that is known, and the columns (labels, weights) in memory.
+
+    X is the array made of `frame`. Columns of the same data frame are read in one pass with its
+    partitions, so that any later pass with the same marks has the rows that they belong to.
+    """
+    tied = {
+        i: column
+        for i, column in enumerate(columns)
+        if hasattr(frame, "columns") and is_chunked(column) and _alike(frame, column)
+    }
+    loose = [column for i, column in enumerate(columns) if column is not None and i not in tied]
+    if loose and any(map(_is_shuffled, [X, *loose])):
+        raise ValueError(CHANGED)
+    marks, found = [None] * X.numblocks[0], list(columns)
+    if tied:
+        meta = pd.Series(dtype=object)
+        boxes = frame.map_partitions(_boxed, *tied.values(), meta=meta, align_dataframes=False)
+        marks, *parts = map(list, zip(*boxes.compute(), strict=True))
+        for i, pieces in zip(tied, parts, strict=True):
+            found[i] = pd.concat(pieces)
+    elif np.isnan(X.shape[0]):
+        marks = list(dask.compute(*map(dask.delayed(mark_of), X.to_delayed().ravel())))
+    return marks, [column.compute() if is_chunked(column) else column for column in found]
+
+
+def _alike(frame: Any, column: Any) -> bool:
+    return hasattr(column, "index") and column.npartitions == frame.npartitions
+
+
+def _boxed(part: pd.DataFrame, *columns: Any) -> pd.Series:
+    return pd.Series([(mark_of(part.to_numpy()), *columns)], dtype=object)
+
+
+def _is_shuffled(value: Any) -> bool:
+    if not is_chunked(value):
+        return False
+    graph = (value.optimize(fuse=False) if hasattr(value, "expr") else value).__dask_graph__()
+    return any(_UNORDERED.search(str(key)) for key in graph)
