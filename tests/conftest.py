@@ -18,6 +18,10 @@ KEPT = re.compile(
 )
 
 
+def pytest_addoption(parser):
+    parser.addoption("--examples", type=int, default=12, help="that each fuzzing test tries")
+
+
 def pytest_configure(config):
     """An empty home and a bare environment, before NumPy, Dask or matplotlib have read theirs."""
     if hasattr(config, "workerinput"):  # it inherits both

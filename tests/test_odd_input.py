@@ -106,17 +106,18 @@ def test_labels_that_cannot_be_hashed_get_a_cure(y):
         LearningAugmentedKMeans().fit(X[:3], y)
 
 
-def test_first_fits_from_four_threads_give_the_callers_limits_back():
+def test_the_callers_limits_come_back_whichever_thread_ends_last():
     code = """
 from concurrent.futures import ThreadPoolExecutor
-from threadpoolctl import threadpool_info, threadpool_limits
-from sklearn.datasets import load_digits
-from laclust import LearningAugmentedKMeans
-X, y = load_digits(return_X_y=True)
-threadpool_limits(2)
-before = threadpool_info()
-with ThreadPoolExecutor(4) as pool:
-    list(pool.map(lambda _: LearningAugmentedKMeans().fit(X, y), range(4)))
+from threadpoolctl import threadpool_info
+from laclust.core.running.parallel import threads
+before, blocks = threadpool_info(), [threads(None), threads(None)]
+pools = [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+for pool, block in zip(pools, blocks):
+    pool.submit(block.__enter__).result()
+assert {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"} == {1}
+for pool, block in zip(pools, blocks):
+    pool.submit(block.__exit__, None, None, None).result()
 assert threadpool_info() == before, threadpool_info()
 """
     subprocess.run([sys.executable, "-c", code], check=True)

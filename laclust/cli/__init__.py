@@ -47,6 +47,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--header", type=int, metavar="LINE", help="the line with the column names; 0 for none")
     add("--delimiter", metavar="CHAR", help="between cells: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
+    add("--first-feature", type=int, choices=[0, 1], help="what libsvm text counts from")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
     add(
         "--max-size", type=float, metavar="GB", help="refuse input that unpacks to more (default 5)"

@@ -30,20 +30,54 @@ def match_columns(
     if model.named or table.named:
         table.notices.append("Matched columns by position: one side has no names.")
     if "first_feature" in table.found:  # libsvm numbers its features itself
-        return list(table.in_matrix)
+        return _features(model, table)
     if _laid_out_alike(model, table, found):
         return model.layout.places
     vectors = [j for j, role in found.of.items() if role == roles.VECTOR]
     numbers = [j for j, role in found.of.items() if role == NUMBER]
     for used in (numbers, list(found.of)):
         if len(used) == len(model.columns):
-            return used
+            return _bare(model, table, used)
     if len(vectors) == 1:
         return vectors
     raise UserError(
         f"{table.path} has {len(numbers)} columns of numbers and the centres have "
         f"{len(model.columns)}, and there are no names to match. Say which to use with --columns."
     )
+
+
+def _features(model: SavedModel, table: Table) -> list[int]:
+    """The columns of libsvm text that the fit used, and any beyond the fitted file's last."""
+    layout, width = model.layout, len(model.columns)
+    if "first_feature" not in layout.reading:
+        told = table.options.first_feature is not None or table.found["first_feature"] == 0
+        if not told and len(table.in_matrix) < width:
+            raise UserError(
+                f"{table.path} names neither the first nor the last of {width:,} features, so it "
+                "may count from 0 or 1. Say which with --first-feature."
+            )
+        return list(table.in_matrix)
+    last = max(*layout.places, *(place for place, _, _ in layout.left_out), layout.label_place or 0)
+    table.widen(last + 1)
+    return layout.places + [j for j in table.in_matrix if j > last]
+
+
+def _bare(model: SavedModel, table: Table, used: list[int]) -> list[int]:
+    """Columns as many as the coordinates, unless one of them is plainly the labels."""
+    layout = model.layout
+    if layout.label_place is not None and not table.named:
+        j = layout.label_place if layout.label_place < max(layout.places) else len(table.names) - 1
+        values = parse_numbers(table.column(j), table.decimal or ".") if j in used else np.zeros(0)
+        if len(values) and np.isin(values, parse_numbers(model.labels, ".")).all():
+            raise UserError(
+                f"Column {j + 1} of {table.path} holds only labels, as in the fitted file, so a "
+                "coordinate is missing. If it is one, name the coordinates with --columns."
+            )
+    if not (model.named or table.named) and (layout.label_place is not None or layout.left_out):
+        table.notices.append(
+            f"Took {len(used)} columns for the coordinates; the fitted file had more."
+        )
+    return used
 
 
 def id_columns(model: SavedModel, table: Table, found: roles.Roles, used: list[int]) -> list[int]:

@@ -6,6 +6,8 @@ numbers against the labels and the other columns.
 
 import re
 from collections.abc import Collection
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b|\d{1,2}:\d\d")
 # 20240131, Unix time, or a spreadsheet's count of days
 _PACKED_DATE = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?|[2-5]\d{4})$"
 _FRACTION = r"^\W*\d*([.,]\d*[1-9]|[\d.]*[eE]-|.*%)|[$€£¥₹]"  # or a unit, which no id has
+_UNNAMED = r"(Unnamed: [\d.]+)?"
 _FEW_ROWS, _MANY_ROWS = 10, 100  # from which counting up, and all differing, is no chance
 _SAMPLE_ROWS = 2000
 _DISTINCT = 0.9  # ids repeat where a subject was measured again
@@ -66,6 +69,9 @@ def decide(
     """
     places = [j for j in range(len(table.names)) if j not in without]
     found = {j: role for j in places if (role := _role(table, j)) != NOTHING}
+    if not {ID, INDEX} & {*found.values()}:  # then text that tells the rows apart is their id
+        texts = (j for j, role in found.items() if role == "text" and j not in (ignored or ()))
+        found |= dict.fromkeys(islice(filter(partial(_names_rows, table), texts), 1), ID)
     numbers = [j for j, role in found.items() if role == NUMBER and j not in (ignored or ())]
     if ignored is None or table.matrix is not None or len(numbers) < 2 or VECTOR in found.values():
         return Roles(found, [])
@@ -151,9 +157,12 @@ def _role(table: Table, j: int) -> str:
         return "empty" if name else NOTHING
     if _ID_NAME.search(name):
         return ID
-    unnamed = table.header is not None and re.fullmatch(r"(Unnamed: [\d.]+)?", name)
+    unnamed = table.header is not None and re.fullmatch(_UNNAMED, name)
     padded = numeric and pc.any(pc.match_substring_regex(cells, r"^0\d+$")).as_py()
     hinted = not numeric and _ID_WORDS.fullmatch(name)
+    leading = all(re.fullmatch(_UNNAMED, before) for before in table.given[: j + 1][:4])
+    if unnamed and numeric and leading and j < 4 and any(table.given):
+        return INDEX  # which repeats after pandas' concat or explode
     if (unnamed or padded or hinted) and _distinct_share(column) == 1:
         return INDEX if unnamed else ID
     if not numeric:
@@ -162,6 +171,10 @@ def _role(table: Table, j: int) -> str:
         return "date"
     counts = _distinct_share(column) == 1 and _in_steps(parse_numbers(column, "."), 1)
     return ID if counts else NUMBER
+
+
+def _names_rows(table: Table, j: int) -> bool:
+    return table.n_rows >= _FEW_ROWS and _distinct_share(table.column(j)) >= _DOMINANT
 
 
 def _distinct_share(column: pa.ChunkedArray) -> float:

@@ -19,6 +19,9 @@ from laclust.errors import UserError
 
 MAX_GB = 5.0
 CELL_BYTES = 50  # what a cell takes as a Python object
+#: A table's columns are each looked at; a matrix's are only named, and stored with the centres.
+MAX_COLUMNS, MAX_MATRIX_COLUMNS, _COLUMN_BYTES = 200_000, 1 << 22, 1000
+MAX_NESTING = 64
 # The roles that a file can declare; `roles` has further ones.
 NUMBER, INDEX, ID, CATEGORIES = "number", "unnamed index", "id", "categories"
 Content = bytes | mmap.mmap
@@ -34,6 +37,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     max_size: float | None = None
+    first_feature: int | None = None
     expected: Sequence[str] = ()  # names that would mark a row as the header
     as_typed: Sequence[str] | None = ()  # columns whose spelling matters; None for all
     fitted: Sequence[str] = ()  # the columns of saved centres, which mark it even as numbers
@@ -47,6 +51,15 @@ class ReadOptions:
                 f"{path} declares or unpacks to at least {n_bytes / 1e9:.3g} GB, beyond the limit "
                 f"of {limit:g} GB. If you trust it, raise the limit with --max-size GB."
             )
+
+    def check_width(self, path: Path, n_columns: int, most: int = MAX_COLUMNS) -> None:
+        """Refuse more columns than can be handled."""
+        if n_columns > most:
+            raise UserError(
+                f"{path} has {n_columns:,} columns or more, beyond the limit of {most:,}. Each row "
+                "must be a point; leave out unused columns, or use the Python API."
+            )
+        self.check_size(path, n_columns * _COLUMN_BYTES)
 
     def pick(self, path: Path, kind: str, names: list[str], likely: list[str]) -> str:
         """The sheet, array or file that --sheet names, or else the only likely one."""
@@ -98,6 +111,13 @@ class Table:
         self.names = list(unique)
         self._places = {name: j for j, name in enumerate(self.names)}
 
+    def widen(self, n_columns: int) -> None:
+        """Give a sparse matrix that comes last columns of zeros, up to that many in all."""
+        if (lacking := n_columns - len(self.names)) > 0:
+            self.matrix.resize(self.n_rows, len(self.in_matrix) + lacking)
+            self.header = self.given + [""] * lacking
+            self.__post_init__()
+
     def column(self, j: int) -> pa.ChunkedArray:
         if j in self.in_matrix:
             values = self.matrix[:, [j - self.matrix_start]]
@@ -139,6 +159,11 @@ class Table:
         guess = f"Did you mean {close[0]!r}? " if close else ""
         bare = "" if self.header else "No header was found (--header LINE names one). "
         return f"{guess}{bare}Its columns are {listing(self.names)}."
+
+
+def too_deep(path: Path) -> UserError:
+    """The refusal of data that is nested beyond the limit."""
+    return UserError(f"{path} is nested over {MAX_NESTING} deep. Save it as a flat table.")
 
 
 def tidy(text: str) -> str:

@@ -4,6 +4,7 @@ import io
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -118,3 +119,78 @@ def test_predict_never_guesses_among_unnamed_columns(old, fit, predict, laclust)
     assert "".join(predict("nohead_extra.data", "--columns", "1,2,3")["assigned"]) == "0120"
     two = ("--columns", "1,2")
     assert "gives 2" in laclust.fails("predict", "clusters", INPUTS / "nohead_extra.data", *two)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [("restarting_index.csv", "pred"), ("fortran.mtx", "lab.txt"), ("indented.svm", "1")],
+)
+def test_more_files_give_the_clean_result(name, labels, fit):
+    summary, _ = fit(name, labels)
+    costs = summary["cost_of_trusting_labels"], summary["cost"]
+    assert costs == pytest.approx((116.66, 5.94693), 1e-5)
+
+
+@pytest.mark.parametrize("start", ["\n", " ", "# made by hand\n\n", "1.0e+00"])
+def test_libsvm_is_told_however_it_starts(start, laclust, unrendered):
+    text = (INPUTS / "plain.svm").read_text()
+    Path("a").write_text(start + text[start[-1].isdigit() :])
+    assert "Cost: 5.94693" in laclust("fit", "a", "--clusters", 3).out
+    assert "multi-label" in laclust.fails(
+        "fit", INPUTS / "multilabel.svm", "--clusters", 3, "--force"
+    )
+
+
+def test_libsvm_whose_base_is_in_doubt(fit, predict, laclust):
+    fit("blank_first.csv", "pred")
+    assert "--first-feature" in laclust.fails("predict", "clusters", INPUTS / "blank_first.svm")
+    found = predict("blank_first.svm", "--first-feature", 0)
+    pd.testing.assert_frame_equal(found, predict("blank_first.csv"))
+
+
+@pytest.mark.parametrize(
+    ("field", "last"), [("real", "1,5\n"), ("integer", "2e3\n"), ("real", "1.2"), ("real", "1 2\n")]
+)
+def test_a_matrix_market_line_that_would_be_misread_is_named(field, last, laclust):
+    Path("a").write_text(f"%%MatrixMarket matrix array {field} general\n% note\n2 1\n7\n{last}")
+    assert "line 5" in laclust.fails("fit", "a", "--clusters", 1)
+
+
+def test_words_are_carried_as_ids(fit, predict):
+    fit("words.vec", "lab.txt")
+    for table in (pd.read_csv("clusters/assignments.csv"), predict("words.vec")):
+        assert table.iloc[:2, -1].tolist() == ["ash", "bay"]
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [("fvecs", "<f4"), ("ivecs", "<i4"), ("bvecs", "u1")])
+def test_vectors_that_start_with_their_length(suffix, kind, fit, laclust):
+    assert len(fit("wide.fvecs", "lab.txt")[0]["columns"]) == 128
+    X = np.arange(24).reshape(6, 4)
+    Path(f"a.{suffix}").write_bytes(b"".join(b"\4\0\0\0" + x.astype(kind).tobytes() for x in X))
+    laclust("fit", f"a.{suffix}", "--clusters", 1, "--force")
+    assert pd.read_csv("clusters/centers.csv").iloc[0, 1:].tolist() == X.mean(axis=0).tolist()
+
+
+def test_a_file_without_names_that_lacks_a_coordinate(fit, laclust):
+    fit("nohead.data", "1")
+    table = pd.read_csv(INPUTS / "nohead.data", header=None)
+    table.iloc[:, :3].to_csv("short", header=False, index=False)
+    assert "holds only labels" in laclust.fails("predict", "clusters", "short")
+    table.iloc[:, 1:].to_csv("bare", header=False, index=False)
+    assert "Took 3 columns for the coordinates" in laclust("predict", "clusters", "bare").err
+
+
+@pytest.mark.parametrize("log", ["_delta_log/0.json", "metadata/v1.metadata.json", ".hoodie/a"])
+def test_a_versioned_table_is_refused_by_name(log, laclust):
+    for name in (log, "data/0.parquet"):
+        Path("lake", name).parent.mkdir(parents=True)
+        pd.read_csv(INPUTS / "plain.csv").to_parquet(Path("lake", name))
+    for folder in ("lake", "lake/data"):
+        assert "deleted rows" in laclust.fails("fit", folder, "--labels", "pred")
+
+
+def test_one_large_json_value_with_a_record_to_a_line(laclust, monkeypatch, unrendered):
+    monkeypatch.setattr("laclust.tables.readers.records._BLOCK", 200)
+    lines = pd.read_csv(INPUTS / "plain.csv").to_json(orient="records", lines=True).split()
+    Path("a").write_text('{"data": [\n' + ",\n".join(lines) + "\n]}")
+    assert "5.94693" in laclust("fit", "a", "--labels", "pred").out

@@ -44,6 +44,7 @@ class _SerialBlas:
             if not self.users:
                 self.before = _limits()
                 self.limit = _libraries().select(user_api="blas").limit(limits=1)
+                _give_up_control()
             self.users += 1
 
     def callers_limits(self) -> list[int]:
@@ -56,6 +57,13 @@ class _SerialBlas:
             self.users -= 1
             if not self.users:
                 self.limit.restore_original_limits()
+                _give_up_control()
+
+
+def _give_up_control() -> None:
+    """Newer threadpoolctl heeds only the thread that set a limit, until that leaves a block."""
+    with _libraries().select(user_api=[]).limit():
+        pass
 
 
 def _limits() -> list[int]:

@@ -7,7 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from laclust.errors import UserError, brief
-from laclust.tables.readers import arff, arrays, arrow, delimited, records, workbook
+from laclust.tables.readers import (
+    arff,
+    arrays,
+    arrow,
+    delimited,
+    matlab,
+    records,
+    sparse_text,
+    workbook,
+)
 from laclust.tables.readers.content import open_content
 from laclust.tables.table import ReadOptions, Table
 
@@ -20,9 +29,10 @@ _READERS = {
     "arff": arff.read,
     "npy": arrays.read_npy,
     "npz": arrays.read_npz,
-    "mat": arrays.read_mat,
-    "mtx": arrays.read_matrix_market,
-    "libsvm": arrays.read_libsvm,
+    "vecs": arrays.read_vecs,
+    "mat": matlab.read,
+    "mtx": sparse_text.read_matrix_market,
+    "libsvm": sparse_text.read_libsvm,
 }
 
 
@@ -48,6 +58,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
         else:
             kind, data, options = open_content(path, options)
             table = _READERS[kind](path, data, options)
+    options.check_width(path, len(table.columns))
     table.options, table.decimal = options, options.decimal or table.decimal
     table.found |= {"sheet": sheet, "encoding": options.encoding}
     return table

@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -11,7 +12,10 @@ import pyarrow.compute as pc
 
 from laclust.errors import UserError
 from laclust.tables.readers.content import as_file, mapped
+from laclust.tables.readers.sizes import arrow_bytes
 from laclust.tables.table import CATEGORIES, ID, INDEX, Content, ReadOptions, Table, listing
+
+_VERSIONED = {"Delta Lake": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
 
 
 def read_parquet(path: Path, data: Content, options: ReadOptions) -> Table:
@@ -23,9 +27,11 @@ def _parquet(path: Path, data: Content, options: ReadOptions, so_far: int) -> pa
     import pyarrow.parquet as pq
 
     meta = pq.read_metadata(as_file(data))
+    options.check_width(path, meta.num_columns)
     groups = [meta.row_group(i) for i in range(meta.num_row_groups)]
     chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
-    widths = (4 if chunk.physical_type == "FLOAT" else 8 for chunk in chunks)
+    kinds = map(meta.schema.column, range(meta.num_columns))
+    widths = [4 if c.physical_type == "FLOAT" else max(c.length, 8) for c in kinds] * len(groups)
     sizes = (
         max(w * c.num_values, c.total_uncompressed_size)
         for w, c in zip(widths, chunks, strict=True)
@@ -33,7 +39,6 @@ def _parquet(path: Path, data: Content, options: ReadOptions, so_far: int) -> pa
     options.check_size(path, so_far + max(sum(sizes), 4 * meta.num_rows * meta.num_columns))
     # A long string can be stored once and used by every row, so it is measured before it expands.
     texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-    texts &= set(meta.schema.to_arrow_schema().names)
     return pq.ParquetFile(as_file(data), metadata=meta, read_dictionary=sorted(texts)).read()
 
 
@@ -46,6 +51,7 @@ def read_folder(path: Path, options: ReadOptions) -> Table:
             for piece in re.split(r"(\d+)", str(file))
         ]
 
+    _refuse_versioned(path)
     parts: list[pa.Table] = []
     for file in sorted(filter(Path.is_file, path.rglob("*")), key=counting):
         steps = file.relative_to(path).parts
@@ -74,26 +80,31 @@ def read_folder(path: Path, options: ReadOptions) -> Table:
     return table
 
 
+def _refuse_versioned(path: Path) -> None:
+    """Such tables keep the files of deleted and replaced rows, and only their log knows which."""
+    for name, log in _VERSIONED.items():
+        if any(path.rglob(log)) or any(any(up.glob(log)) for up in path.resolve().parents):
+            raise UserError(
+                f"{path} belongs to a {name} table, whose files hold deleted rows too. Export its "
+                "current rows to Parquet with that format's own library."
+            )
+
+
 def read_feather(path: Path, data: Content, options: ReadOptions) -> Table:
     """Feather, which is Arrow's own file; or an Arrow stream, as Hugging Face stores them."""
     from pyarrow import feather
 
     if data[:4] == b"FEA1":
         return from_arrow(path, feather.read_table(as_file(data)), options)
-    if data[:6] == b"ARROW1":
-        reader = pa.ipc.open_file(as_file(data))
-        source = map(reader.get_batch, range(reader.num_record_batches))
-    else:
-        source = reader = pa.ipc.open_stream(as_file(data))
-    batches, size = [], 0
-    for batch in source:
-        options.check_size(path, size := size + batch.nbytes)
-        batches.append(batch)
-    return from_arrow(path, pa.Table.from_batches(batches, reader.schema), options)
+    for size in accumulate(arrow_bytes(data)):
+        options.check_size(path, size)
+    reader = (pa.ipc.open_file if data[:6] == b"ARROW1" else pa.ipc.open_stream)(as_file(data))
+    return from_arrow(path, reader.read_all(), options)
 
 
 def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
     """Columns of plain types, and the roles that the file's metadata gives them."""
+    options.check_width(path, table.num_columns)
     pandas = table.schema.pandas_metadata or {}
     kinds = {entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])}
     names, columns, declared, size = [], [], {}, table.nbytes

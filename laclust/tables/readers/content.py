@@ -6,6 +6,7 @@ import gzip
 import lzma
 import mmap
 import re
+import struct
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,8 +36,8 @@ _FORMATS = {
     "mtx": rb"%%MatrixMarket",
     "arff": rb"\s*(%[^\r\n]*+\s*)*+(?i:@relation)\s",
     "json": rb'\s*(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
-    "libsvm": rb"(#[^\n]*\n|[-+\d.]+ *\r?\n)*+"  # comments, and rows without a feature
-    rb"[-+\d.]+([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
+    "libsvm": rb"(\s*#[^\n]*\n|\s*[-+\d.eE,]+[ \t]*\r?\n)*+"  # comments, and rows without a feature
+    rb"\s*[-+\d.][-+\d.eE,]*([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
 }
 _PANDAS = "Convert it with pandas: read_{}(...).to_parquet('points.parquet')"
 _REFUSED = {
@@ -98,7 +99,7 @@ def open_content(path: Path, options: ReadOptions) -> tuple[str, Content, ReadOp
         elif unpack := next((f for mark, f in _PACKERS.items() if re.match(mark, start)), None):
             data = _unpacked(path, lambda: unpack(as_file(data)), options)  # noqa: B023
         else:
-            return _plain_format(path, start), data, options
+            return _unmarked_format(start, len(data)) or _plain_format(path, start), data, options
     raise UserError(f"{path} is packed many times over. Unpack it first.")
 
 
@@ -108,6 +109,27 @@ def _zipped_format(path: Path, names: list[str]) -> str | None:
     if all(name.endswith(".npy") for name in names):
         return "npz"
     return "workbook" if "content.xml" in names or any(n[:3] == "xl/" for n in names) else None
+
+
+def _unmarked_format(start: bytes, size: int) -> str | None:
+    """Binary formats that have no mark, but open with sizes that must fit the file."""
+    if record_bytes(start, size):
+        return "vecs"
+    for order in "<>" if len(start) > 20 else "":
+        kind, rows, columns, imaginary, letters = struct.unpack_from(f"{order}5i", start)
+        named = re.fullmatch(rb"[A-Za-z]\w*\0", start[20 : 20 + min(max(letters, 0), 64)])
+        if named and 0 <= kind % 1000 < 53 and min(rows, columns) >= 0 and imaginary in (0, 1):
+            return "mat"  # version 4
+    return None
+
+
+def record_bytes(start: Content, size: int) -> int | None:
+    """In fvecs, ivecs and bvecs each row starts with its length. This is a row's size."""
+    width = int.from_bytes(start[:4], "little")
+    for step in (4 + 4 * width, 4 + width) if 0 < width < 1 << 16 else ():
+        if size % step == 0 and start[step : step + 4] in (start[:4], b""):
+            return step
+    return None
 
 
 def _plain_format(path: Path, start: bytes) -> str:

@@ -19,14 +19,13 @@ from laclust.tables.numbers import is_number
 from laclust.tables.readers.decoding import to_utf8
 from laclust.tables.readers.header import HEAD_ROWS, Row, filled_width, find_layout, usual_width
 from laclust.tables.readers.regular import plain_numbers, read_regular, squeezed
-from laclust.tables.table import Content, ReadOptions, Table
+from laclust.tables.table import CELL_BYTES, MAX_COLUMNS, Content, ReadOptions, Table
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _END = "\0"  # follows the last line; no text holds it, and an open quote swallows it
 _QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=( [-\d.e]++){2,}+ ?\r?\n)')  # as in word vectors
 _SNIFF_CELLS = 200
 _LONGEST_LINE = 1 << 24
-_MOST_DELIMITERS = 200_000
 
 
 class _Ragged(UserError):
@@ -36,7 +35,7 @@ class _Ragged(UserError):
 def _lines(path: Path, data: Content, delimiter: str) -> Iterator[str]:
     text = io.TextIOWrapper(pa.BufferReader(data), "utf-8-sig")
     while line := text.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE or line.count(delimiter) > _MOST_DELIMITERS:
+        if len(line) == _LONGEST_LINE or line.count(delimiter) > MAX_COLUMNS:
             raise UserError(f"{path} has a line too long for a table. Save such data as npy.")
         yield line
 
@@ -131,10 +130,13 @@ def _read(path: Path, data: Content, delimiter: str, options: ReadOptions) -> Ta
         width = len(names)  # so that those rows are reported as ragged
 
     def data_rows() -> Iterator[Row]:
+        padding = 0
         for line, cells in _filled_rows(path, data, delimiter):
             if line < layout.first_line:
                 continue
             if needed <= len(cells) and filled_width(cells) <= width:
+                if len(cells) < width:
+                    options.check_size(path, CELL_BYTES * (padding := padding + width - len(cells)))
                 yield line, cells[:width] + [""] * (width - len(cells))
             elif not (cells[0].startswith("#") and not any(map(is_number, cells[1:2]))):
                 raise _Ragged(

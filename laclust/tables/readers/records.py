@@ -3,17 +3,62 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
+from laclust.core.running.jit import kernel
 from laclust.errors import UserError, brief
 from laclust.tables.readers.arrow import from_arrow
 from laclust.tables.readers.content import as_file
 from laclust.tables.readers.decoding import to_utf8
-from laclust.tables.table import Content, ReadOptions, Table, is_list
+from laclust.tables.table import (
+    MAX_COLUMNS,
+    MAX_NESTING,
+    Content,
+    ReadOptions,
+    Table,
+    is_list,
+    too_deep,
+)
 
 _BLOCK = 1 << 24  # no line may be longer
 _LARGEST_BLOCK = (1 << 31) - 1
+_QUOTE, _BACKSLASH, _COLON, _BRACE, _END_BRACE = b'"\\:{}'
+_SLOTS = 1 << 20  # of the hash table of keys
+
+
+@kernel
+def _shape(text: np.ndarray) -> tuple[int, int, int, int]:
+    """How deep JSON is nested, its distinct keys, its most records on one level, and its values.
+
+    It stops once a limit is passed.
+    """
+    paths, opened = np.zeros(MAX_NESTING + 2, np.uint64), np.zeros(MAX_NESTING + 2, np.int64)
+    seen, factor = np.zeros(_SLOTS, np.uint64), np.uint64(0x9E3779B97F4A7C15)
+    depth = deepest = keys = records = 0
+    word, quoted, escaped = np.uint64(0), False, False
+    for byte in text:
+        if quoted:
+            quoted, escaped = escaped or byte != _QUOTE, byte == _BACKSLASH and not escaped
+            word = (word + byte) * factor
+        elif byte == _QUOTE:
+            quoted, word = True, paths[max(depth - 1, 0)]
+        elif byte == _COLON:
+            paths[depth] = word = word | np.uint64(1)
+            slot = word >> np.uint64(44)
+            while seen[slot] and seen[slot] != word:
+                slot = (slot + np.uint64(1)) % np.uint64(_SLOTS)
+            keys, seen[slot] = keys + (seen[slot] == 0), word
+        elif byte | 32 == _BRACE:  # or the bracket, which differs in that bit
+            depth += 1
+            paths[depth], opened[depth] = paths[depth - 1], opened[depth] + (byte == _BRACE)
+            deepest, records = max(deepest, depth), max(records, opened[depth])
+        elif byte | 32 == _END_BRACE:
+            depth = max(depth - 1, 0)
+        if deepest > MAX_NESTING or keys > MAX_COLUMNS:
+            break
+    return deepest, keys, records, opened[1]
 
 
 def read(path: Path, data: Content, options: ReadOptions) -> Table:
@@ -23,7 +68,14 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     if listed := re.match(rb"\s*\[", data):
         body, joints = re.subn(rb"\]\s*\n\s*\[", b"],[", data)
         data = b'{"":[%b]}' % body if joints else b'{"":%b}' % body
-    whole = bool(listed) or not re.match(rb"\s*\{[^\n]*+\s*\{", data)
+    text = np.frombuffer(data, np.uint8)
+    text.flags.writeable = False
+    depth, keys, records, tops = _shape(text)
+    if depth > MAX_NESTING:
+        raise too_deep(path)
+    options.check_width(path, keys)
+    options.check_size(path, 8 * keys * records)  # a key of any record is a cell in all
+    whole = tops < 2 or re.match(rb"\s*\{[^\n]*\}\s*\{", data) is None
     block = min(len(data) + 1, _LARGEST_BLOCK) if whole else _BLOCK
 
     def parse(schema: pa.Schema | None) -> pa.Table:

@@ -1,7 +1,6 @@
 """Spreadsheets: xlsx, xls and ods."""
 
 import io
-import re
 import zipfile
 from functools import cache
 from pathlib import Path
@@ -12,7 +11,8 @@ import pyarrow as pa
 from laclust.errors import UserError
 from laclust.tables.numbers import is_number
 from laclust.tables.readers.header import HEAD_ROWS, find_layout
-from laclust.tables.table import CELL_BYTES, Content, ReadOptions, Table
+from laclust.tables.readers.sizes import workbook_bytes
+from laclust.tables.table import Content, ReadOptions, Table
 
 Values = tuple[int, list[Any]]  # a row's number in the sheet, and its values
 
@@ -28,7 +28,7 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Va
     from python_calamine import CalamineWorkbook, PasswordError
 
     if data[:2] == b"PK":
-        options.check_size(path, _largest_sheet(zipfile.ZipFile(io.BytesIO(data))) * CELL_BYTES)
+        options.check_size(path, workbook_bytes(zipfile.ZipFile(io.BytesIO(data))))
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError as error:
@@ -47,19 +47,6 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Va
     title = options.pick(path, "sheets", titles, likely)
     notices = [] if told else [f"Read the sheet {title!r} of {path}; --sheet picks another."]
     return rows(title), notices
-
-
-def _largest_sheet(book: zipfile.ZipFile) -> int:
-    """The cells that an xlsx sheet spans. Calamine makes room for all, or ends the process."""
-    spans = [0]
-    for name in (name for name in book.namelist() if "worksheets/" in name):
-        cells = re.findall(rb'[<:]c\s(?:[^>]*\s)?r="([A-Z]+)(\d+)"[^>/]*>', book.read(name))
-        if cells:
-            columns, rows = map(set, zip(*cells, strict=True))
-            last = max(columns, key=lambda letters: (len(letters), letters))
-            width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
-            spans.append(width * max(map(int, rows)))
-    return max(spans)
 
 
 def read(path: Path, data: Content, options: ReadOptions) -> Table:
