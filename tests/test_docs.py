@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import slurm
+from sklearn.datasets import load_wine
 
 ROOT = Path(__file__).parents[1]
 COMMAND = re.compile(r'^(?:\$ |eval "\$\()?(?:laclust|python (run)\.py) (.*?)(?:\)")?$', re.M)
@@ -69,11 +70,12 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
         assert any("#SBATCH --exclusive\n" in path.read_text() for path in scripts.glob("*.sh"))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/repair.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/repair.md", "docs/updating.md"])
 def test_python_examples(page, capsys):
-    """They may use X and labels. A comment after `print` is what it prints."""
+    """They may use X, labels and look_up. A comment after `print` is what it prints."""
     wine = pd.read_csv(ROOT / "docs" / "wine.csv")
     names = {"labels": wine.pop("predicted").to_numpy(), "X": wine.drop(columns="id").to_numpy()}
+    names["look_up"] = [["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target].__getitem__
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
         exec(block, names)
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

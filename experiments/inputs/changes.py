@@ -1,7 +1,7 @@
 """Four ways in which data changes between two clusterings.
 
 Needs glosses/minilm.npz, glosses/wordllama.npz and benchmarks/customers.npz in $LACLUST_DATA;
-docs/data.md describes them.
+docs/updating.md describes them.
 """
 
 from collections.abc import Iterator

@@ -46,6 +46,7 @@ def _exercise(points: Points, labels: np.ndarray, every_method: bool) -> None:
             plan = Plan(objective, METHODS[algo]["nguyen"], seed=0, k=4, effort=0.1)
             for weights, given in product((None, 1.5 + few % 2), (labels[few], None)):
                 fit_centers(measured.subset(few, weights), given, plan)
+            fit_centers(measured.subset(few), labels[few], replace(plan, max_moved=0.01))
             costs_of_labels(measured.subset(few), labels[few], objective)
             if objective.norm == 2:
                 fit_centers(measured, None, replace(plan, k=400))
