@@ -75,7 +75,9 @@ def test_python_examples(page, capsys):
     """They may use X, labels and look_up. A comment after `print` is what it prints."""
     wine = pd.read_csv(ROOT / "docs" / "wine.csv")
     names = {"labels": wine.pop("predicted").to_numpy(), "X": wine.drop(columns="id").to_numpy()}
-    names["look_up"] = [["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target].__getitem__
+    names["look_up"] = [
+        ["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target
+    ].__getitem__
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
         exec(block, names)
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

@@ -33,7 +33,7 @@ def repair(args: Namespace) -> None:
         for line in notices:
             notice(line)
     if sheet.is_file():
-        answers.check_carried_over(sheet, checked)
+        answers.check_carried_over(sheet, checked, args.encoding)
 
     announce_compilation()
     X, both = given.selection.X, np.append(given.codes, checked[given.selection.kept])

@@ -36,8 +36,9 @@ def to_check(given: Input, answers: np.ndarray, asked: np.ndarray) -> dict[str, 
     return columns
 
 
-def _read(path: Path) -> tuple[Table, list[str]]:
-    table = read_table(path, ReadOptions(expected=["row", ANSWER], as_typed=None))
+def _read(path: Path, encoding: str | None) -> tuple[Table, list[str]]:
+    options = ReadOptions(expected=["row", ANSWER], as_typed=None, usual={"encoding": encoding})
+    table = read_table(path, options)
     if (j := table.find(ANSWER, by_position=False)) is None:
         raise UserError(f"{path} has no column {ANSWER!r} of true labels. {table.hint(ANSWER)}")
     return table, _cells(table, j)
@@ -47,15 +48,15 @@ def _cells(table: Table, j: int) -> list[str]:
     return [writing.as_written(tidy(cell)) for cell in as_text(table.column(j)).to_pylist()]
 
 
-def check_carried_over(path: Path, answers: np.ndarray) -> None:
+def check_carried_over(path: Path, answers: np.ndarray, encoding: str | None) -> None:
     """Refuse to write over a sheet with answers to rows for which there are no `answers` now."""
     try:
-        table, typed = _read(path)
-    except UserError:
-        return
+        table, typed = _read(path, encoding)
+    except UserError as error:
+        raise UserError(f"{path} may hold answers. Move it, or choose another --out.") from error
     numbers = _cells(table, table.find("row", by_position=False) or 0)
-    known = {str(row + 1) for row in np.flatnonzero(answers >= 0)}
-    if any(text and one_spelling(numbers[i]) not in known for i, text in enumerate(typed)):
+    known = set((np.flatnonzero(answers >= 0) + 1.0).tolist())
+    if any(text and _loosely(numbers[i]) not in known for i, text in enumerate(typed)):
         raise UserError(f"{path} holds answers. Give --checked {path}, or choose another --out.")
 
 
@@ -69,7 +70,7 @@ def _loosely(text: str) -> str | float:
 
 def read_answers(path: Path, given: Input) -> tuple[Input, np.ndarray, list[str]]:
     """The input with any labels that are new; each row's answer among them, or -1; and notices."""
-    checks, typed = _read(path)
+    checks, typed = _read(path, given.table.options.encoding)
     if not any(typed):
         raise UserError(f"{path} has no answers yet. Write true labels in its column {ANSWER!r}.")
     names, notices = list(given.labels.names), list(checks.notices)
@@ -103,7 +104,7 @@ def _rows(checks: Table, given: Input, answered: list[int]) -> dict[int, int]:
             shared.append((_cells(checks, own), _cells(table, j)))
     if (own := checks.find("row", by_position=False)) is not None:
         keys, there = _cells(checks, own), [str(row + 1) for row in range(table.n_rows)]
-        keys = [one_spelling(key) for key in keys]
+        keys = [f"{n:.15g}" if isinstance(n := _loosely(key), float) else key for key in keys]
     elif shared and len(set(shared[0][1])) == table.n_rows:
         keys, there = shared.pop(0)
     else:

@@ -83,12 +83,12 @@ class Previous:
         }
         if not chosen and own.get("index") == [*map(str, range(table.n_rows))]:
             del own["index"]  # it only counts this file's rows
-        shared = [name for name in own if name in self.ids or f"{name}_" in self.ids]
+        earlier = {name.casefold().rstrip("_"): ids for name, ids in self.ids.items()}
+        shared = [name for name in own if name.casefold().rstrip("_") in earlier]
         shared = [name for name in shared if name == self.options.get("id")] or shared
         unique = [name for name in shared if len(set(own[name])) == table.n_rows] or shared[:1]
         if len(unique) == 1:
-            name = unique[0]
-            return name, own[name], self.ids.get(name) or self.ids[f"{name}_"]
+            return unique[0], own[unique[0]], earlier[unique[0].casefold().rstrip("_")]
         if chosen and len(self.ids) == 1:  # it was renamed
             return *own.popitem(), next(iter(self.ids.values()))
         raise UserError(

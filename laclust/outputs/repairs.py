@@ -1,5 +1,6 @@
 """The folder that `laclust repair` writes."""
 
+import codecs
 from typing import Any
 
 import numpy as np
@@ -58,4 +59,6 @@ def repaired_tables(
     doubtful = sorted(kept[found.contradicted].tolist(), key=sure.__getitem__)
     suspects = {name: [cells[i] for i in doubtful] for name, cells in rows.items()}
     asked = answers.to_check(given, checked, kept[found.to_check[: answers.ASKED]])
-    return [writing.csv_text(table).encode() for table in (rows, suspects, asked)]
+    *texts, sheet = (writing.csv_text(table).encode() for table in (rows, suspects, asked))
+    # Without the mark, a spreadsheet garbles letters beyond ASCII, and saves them so.
+    return [*texts, sheet if sheet.isascii() else codecs.BOM_UTF8 + sheet]

@@ -40,7 +40,9 @@ def update(laclust):
 
 def test_names_stay_and_new_ones_are_never_used_again(update):
     new = rows(a=90, b=100, c=10, d=50).sample(frac=1, random_state=0)
-    out = update(new.assign(z=new["x"] / 3), "0", "--max-moved", 0.05, "--out", "1").out
+    out = update(
+        new.assign(z=new["x"] / 3).rename(columns=str.upper), "0", "--max-moved", 0.05, "--out", "1"
+    ).out
     assigned, summary = read("1")
     assert set(zip(assigned.index.str[0], assigned, strict=True)) == {
         *(("a", "a"), ("b", "b"), ("c", "b"), ("d", "cluster 3"))
@@ -48,7 +50,7 @@ def test_names_stay_and_new_ones_are_never_used_again(update):
     assert (summary["opened"], summary["closed"]) == (["cluster 3"], ["c"])
     assert summary["moves"] == [{"from": "c", "to": "b", "rows": 10}]
     assert (summary["rows_vanished"], summary["rows_unlabeled"], summary["moved"]) == (10, 50, 0.05)
-    assert sorted(pd.read_csv("1/moves.csv")["id"]) == [f"c{i}" for i in range(10)]
+    assert sorted(pd.read_csv("1/moves.csv")["ID"]) == [f"c{i}" for i in range(10)]
     assert "c -> b: 10 rows" in out and "10 have vanished" in out
     update(rows(a=90, b=100), "1", "--clusters", 2, "--out", "2")
     update(rows(a=90, b=100, e=9), "2", "--clusters", 3, "--max-moved", 0, "--out", "2", "--force")

@@ -149,11 +149,26 @@ def test_libsvm_whose_base_is_in_doubt(fit, predict, laclust):
 
 
 @pytest.mark.parametrize(
-    ("field", "last"), [("real", "1,5\n"), ("integer", "2e3\n"), ("real", "1.2"), ("real", "1 2\n")]
+    ("field", "last"), [("real", "1,5\n"), ("integer", "2e3\n"), ("real", "1 2\n")]
 )
 def test_a_matrix_market_line_that_would_be_misread_is_named(field, last, laclust):
     Path("a").write_text(f"%%MatrixMarket matrix array {field} general\n% note\n2 1\n7\n{last}")
     assert "line 5" in laclust.fails("fit", "a", "--clusters", 1)
+
+
+def test_a_matrix_market_file_without_a_last_line_break(laclust, unrendered):
+    text = (INPUTS / "fortran.mtx").read_text().strip()
+    Path("whole").write_text(text)
+    Path("cut").write_text(text[:-6])
+    assert "line 56: '1.2' looks cut short" in laclust.fails("fit", "cut", "--clusters", 3)
+    assert "may be cut short" in laclust("fit", "whole", "--clusters", 3).err
+
+
+@pytest.mark.parametrize("mark", ["#", "//"])
+def test_json_lines_under_a_comment(mark, laclust, unrendered):
+    lines = pd.read_csv(INPUTS / "plain.csv").to_json(orient="records", lines=True)
+    Path("a").write_text(f"{mark} exported, today\n{lines}")
+    assert "5.94693" in laclust("fit", "a", "--labels", "pred").out
 
 
 def test_words_are_carried_as_ids(fit, predict):

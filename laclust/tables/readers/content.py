@@ -27,6 +27,7 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
 _DEEPEST = 3  # archives within archives
 _KEPT_UNMEASURED = 1 << 26  # what unpacks to more is measured first, without keeping it
 _START = 1 << 16
+COMMENTS = rb"(?:\s*(?:#|//)[^\n]*\n)*+"
 _FORMATS = {
     "parquet": rb"PAR1",
     "feather": rb"ARROW1|FEA1|\xff\xff\xff\xff",
@@ -35,7 +36,7 @@ _FORMATS = {
     "workbook": rb"\xd0\xcf\x11\xe0",
     "mtx": rb"%%MatrixMarket",
     "arff": rb"\s*(%[^\r\n]*+\s*)*+(?i:@relation)\s",
-    "json": rb'\s*(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
+    "json": COMMENTS + rb'\s*(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
     "libsvm": rb"(\s*#[^\n]*\n|\s*[-+\d.eE,]+[ \t]*\r?\n)*+"  # comments, and rows without a feature
     rb"\s*[-+\d.][-+\d.eE,]*([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
 }

@@ -89,7 +89,9 @@ class _Inspector:
         flags = struct.unpack_from(f"{self.order}I", parts[0][1])[0]
         kind, imaginary = flags & 0xFF, flags >> 11 & 1
         if kind in _CONTAINERS or kind > _LAST_NUMBER_CLASS:
-            shape = np.frombuffer(parts[1][1], f"{self.order}u4") if kind in _CONTAINERS else []
+            shape: Any = (
+                np.frombuffer(parts[1][1], f"{self.order}u4") if kind in _CONTAINERS else []
+            )
             self._add(_ENTRY_BYTES * math.prod(map(int, shape[:32])))
             self.walk(body, depth + 1)
         elif len(parts) != 4 + 2 * (kind == _SPARSE) + imaginary or any(

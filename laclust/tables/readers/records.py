@@ -10,7 +10,7 @@ import pyarrow.json
 from laclust.core.running.jit import kernel
 from laclust.errors import UserError, brief
 from laclust.tables.readers.arrow import from_arrow
-from laclust.tables.readers.content import as_file
+from laclust.tables.readers.content import COMMENTS, as_file
 from laclust.tables.readers.decoding import to_utf8
 from laclust.tables.table import (
     MAX_COLUMNS,
@@ -65,6 +65,8 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     """Arrow parses it. A list that is all of the file, or its one list of records, is the rows."""
     data, notices = to_utf8(path, data, options)
     data = data[3:] if data[:3] == b"\xef\xbb\xbf" else data
+    if (comments := re.match(COMMENTS, data)) and comments.end():
+        data = data[comments.end() :]
     if listed := re.match(rb"\s*\[", data):
         body, joints = re.subn(rb"\]\s*\n\s*\[", b"],[", data)
         data = b'{"":[%b]}' % body if joints else b'{"":%b}' % body

@@ -28,15 +28,24 @@ def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table
     start = head.end() if head else 0
     body = text[start:].translate(bytes.maketrans(b"dD", b"ee"))  # Fortran's exponent
     cells = [rb"\d+"] * (2 * (form != "array")) + _VALUES.get(field, [rb"[-+]?\d+"])
-    sound = re.match(rb"(?:[ \t]*(?:%b[ \t]*)?\n)*+" % rb"[ \t]+".join(cells), body)
-    if sound and (rest := body[sound.end() :].strip()):
-        line, typed = text.count(b"\n", 0, start + sound.end()) + 1, rest[:40].split(b"\n")[0]
-        fault = f"is not a line of a {field} matrix" if body[-1:] == b"\n" else "may be cut short"
-        raise UserError(
-            f"{path}, line {line}: {typed.decode('latin-1')!r} {fault}. Mend it, and end the file "
-            "with a line break."
-        )
-    return array_table(path, mmread(io.BytesIO(text[:start] + body)), {}, options)
+    lines = rb"(?:[ \t]*(?:%b[ \t]*)?\n)*+" % rb"[ \t]+".join(cells)
+    sound = re.match(lines, body + b"\n")
+    at, fault = sound.end() if sound else 0, f"is not a line of a {field} matrix"
+    unended = body.strip() != b"" and not body[-1:].isspace()
+    if at > len(body) and unended and _is_stunted(body[-1000:].splitlines()[1:]):
+        at, fault = body.rfind(b"\n") + 1, "looks cut short"
+    if at < len(body):
+        line, typed = text.count(b"\n", 0, start + at) + 1, body[at : at + 40].split(b"\n")[0]
+        raise UserError(f"{path}, line {line}: {typed.decode('latin-1')!r} {fault}. Mend it.")
+    table = array_table(path, mmread(io.BytesIO(text[:start] + body)), {}, options)
+    table.notices += [f"Warning: {path} lacks a last line break, so it may be cut short."] * unended
+    return table
+
+
+def _is_stunted(lines: list[bytes]) -> bool:
+    """Whether the last number has fewer decimals than all those before it."""
+    decimals = [len(line.partition(b".")[2]) for line in lines if line.strip()]
+    return len(decimals) > 1 and decimals[-1] < min(decimals[:-1])
 
 
 def read_libsvm(path: Path, data: Content, options: ReadOptions) -> Table:
