@@ -136,3 +136,13 @@ def test_what_is_refused():
     assert fit(X, None, None).moved_ is None
     with pytest.raises(TypeError, match="not supported for Dask"):
         LearningAugmentedKMeans(max_moved=0.1).fit(pytest.importorskip("dask.array").asarray(X), Y)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["kmeans", "kmedians", "manhattan"])
+@pytest.mark.parametrize("case", plain.HARD)
+def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind):
+    points, y = plain.HARD[case]
+    still, loose = (fit(points, y, limit, kind=kind) for limit in (0, 0.1))
+    assert still.moved_ == 0 and moved(loose, y, 1) <= 0.1
+    assert loose.cost_ <= still.cost_ * (1 + 1e-6)

@@ -1,7 +1,8 @@
 """LabelRepair against cleanlab, on data that it was not built on, and at scale.
 
 Needs the `bench` extra, the files that inputs/labelled.py names, and those of studies/networks.py.
-Name some of the parts to run only those: table, other_data, scale.
+Name some of the parts to run only those: table, other_data, scale. With `ours`, the table keeps
+cleanlab's stored figures, which take most of its time.
 """
 
 import sys
@@ -44,8 +45,9 @@ def trial(name: str, X: np.ndarray, truth: np.ndarray, noise: str, seed: int, pe
 
 
 def table() -> None:
+    path, peer = RESULTS / "benchmarks" / "repair.csv", "ours" not in sys.argv
     jobs = [
-        delayed(trial)(*data, noise, seed, peer="classifier" not in noise)
+        delayed(trial)(*data, noise, seed, peer and "classifier" not in noise)
         for data in eleven_sets()
         for noise in NOISES
         for seed in SEEDS
@@ -53,7 +55,9 @@ def table() -> None:
     trials = pd.DataFrame(Parallel(-1)(jobs))
     trials["rate's error"] = (trials["estimated"] + trials["given"] - 1).abs()
     by_set = trials.drop(columns="seed").groupby(["labels", "data"], sort=False).mean()
-    write_text(RESULTS / "benchmarks" / "repair.csv", by_set.round(4).to_csv())
+    if not peer:
+        by_set.insert(3, "cleanlab", pd.read_csv(path, index_col=[0, 1])["cleanlab"])
+    write_text(path, by_set.round(4).to_csv())
     means = by_set.groupby("labels", sort=False).mean()
     means["worst gain"] = (by_set["LabelRepair"] - by_set["given"]).groupby("labels").min()
     show("Mean accuracy on the eleven sets", means.round(3).reset_index())

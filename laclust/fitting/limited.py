@@ -147,6 +147,5 @@ class _Search:
         """The centres with the labels that most of their nearest rows have, if the limit allows."""
         found = self.plan.objective.assign(self.points, centers)
         found, names = name_clusters(self.points, self.labels, self.plan, found)
-        return (
-            _Named(found.centers, names) if self._limit(names).room >= 0 else _Named(centers, named)
-        )
+        allowed = self._limit(names).room >= 0
+        return _Named(found.centers, names) if allowed else _Named(centers, named)

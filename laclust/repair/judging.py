@@ -14,7 +14,7 @@ from laclust.repair import views
 from laclust.repair.confusion import anchored
 from laclust.repair.learning import Learnt, learn
 from laclust.repair.model import Model
-from laclust.repair.noise import Noise, class_chances, fit_noise, posterior
+from laclust.repair.noise import class_chances, fit_noise, posterior
 from laclust.repair.opinions import Opinions, blend
 
 #: The evidence is learnt from confused labels, so it is less sure than separate classes allow.
@@ -47,24 +47,66 @@ class Repair:
     informed: bool  # whether the points say anything about the labels
 
 
-class _Judge:
-    """Gives `Opinions` on any rows of the fit."""
+class _Verdicts(NamedTuple):
+    """An entry for each of some rows."""
 
-    def __init__(self, learnt: Learnt, labels: np.ndarray, knows: Knowledge) -> None:
-        self.learnt, self.labels, self.probabilities = learnt, labels, knows.probabilities
+    labels: np.ndarray
+    doubt: np.ndarray  # the chance that the given label is wrong
+    confidence: np.ndarray
+    against: np.ndarray  # whether the evidence speaks for another class
+    interest: np.ndarray
+
+
+class _Judge:
+    """Judges any rows of the fit. `answers` are true classes, and -1 elsewhere."""
+
+    def __init__(
+        self, learnt: Learnt, labels: np.ndarray, answers: np.ndarray, knows: Knowledge
+    ) -> None:
+        self.learnt, self.labels, self.answers, self.knows = learnt, labels, answers, knows
         sample = learnt.sample()
         sample = sample._replace(evidence=self._with_probabilities(sample.evidence, sample.rows))
         self.careful = fit_noise(sample, learnt.model.shares)
         self.anchored = anchored(sample, self.careful)
         self.centers, self.width = _clusters(learnt)
+        self.blend: np.ndarray | None = None
+
+    def learn_from(self, rows: np.ndarray) -> None:
+        """Weigh the opinions by the answers to these rows."""
+        self.blend = blend(self._opinions(rows).terms(), self.answers[rows], self.knows.separate)
+
+    def verdicts(self, span: slice) -> _Verdicts:
+        given, answers = self.labels[span], self.answers[span]
+        opinions = self._opinions(np.arange(span.start, span.stop))
+        chances, label = self._chances(opinions, given), (np.arange(len(given)), given)
+        chances[answers >= 0] = answers[answers >= 0, None] == np.arange(chances.shape[1])
+        own = confidence = chances[label]
+        found, against = chances.argmax(axis=1), opinions.evidence.argmax(axis=1) != given
+        if self.blend is not None:
+            stands = (given >= 0) & (chances.max(axis=1) < _MARGIN * own)
+            found, against[:] = np.where(stands, given, found), False
+        elif not self.knows.separate:  # to rank, errors that may be overlap count too
+            confidence = np.minimum(own, opinions.separate()[label])
+        confidence = np.where(given < 0, np.nan, confidence)
+        against = (against & (given >= 0) & self.careful.shown[given]) | (confidence < 0.5)
+        interest = opinions.disagreement().astype(np.float32)
+        return _Verdicts(found.astype(np.int32), 1 - own, confidence, against, interest)
+
+    def _chances(self, opinions: Opinions, given: np.ndarray) -> np.ndarray:
+        if self.blend is not None:
+            return class_chances(self.blend, opinions.terms())
+        if not self.knows.separate:
+            return opinions.careful.copy()
+        hidden = (given >= 0) & ~self.careful.shown[given]  # such a class would be erased
+        return np.where(hidden[:, None], opinions.careful, opinions.separate(_SHARPER))
 
     def _with_probabilities(self, evidence: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        if self.probabilities is None:
+        if self.knows.probabilities is None:
             return evidence
-        own = self.probabilities[rows]
+        own = self.knows.probabilities[rows]
         return np.concatenate([evidence, [own, np.log(own + _LEAST_PROBABILITY) / 4]])
 
-    def __call__(self, rows: np.ndarray) -> Opinions:
+    def _opinions(self, rows: np.ndarray) -> Opinions:
         learnt, given = self.learnt, self.labels[rows]
         evidence = self._with_probabilities(learnt.evidence(rows), rows)
         chances = class_chances(self.anchored.weights, evidence)
@@ -93,60 +135,32 @@ def repair_labels(
     """Weigh labels 0, 1, ... against the points around them. -1 is no label."""
     knows = knows or Knowledge()
     answers = np.full_like(labels, -1) if knows.answers is None else knows.answers
-    checked, k = np.flatnonzero(answers >= 0), int(max(labels.max(), answers.max())) + 1
-    best_known = np.where(answers < 0, labels, answers)
-    # A class that only an answer or two have may be a slip, and draws no other rows.
-    rare = np.flatnonzero(np.bincount(answers[checked]) < 3)
-    stray = np.isin(answers, np.setdiff1d(rare, labels))
-    best_known[stray & (best_known[~stray].max(initial=-1) >= 0)] = -1
-    judge = _Judge(learn(points, best_known, k, seed), labels, knows)
-    rng, weights = np.random.default_rng(seed), None
-    if len(
-        telling := rng.permutation(checked[((labels >= 0) & ~stray)[checked]])[: _MOST_ANSWERS // k]
-    ):
-        weights = blend(judge(telling).terms(), answers[telling], knows.separate)
+    k, best_known = int(max(labels.max(), answers.max())) + 1, _best_known(labels, answers)
+    judge = _Judge(learnt := learn(points, best_known, k, seed), labels, answers, knows)
+    telling = np.flatnonzero((labels >= 0) & (answers >= 0) & (best_known >= 0))
+    if checked := len(telling) > 0:
+        judge.learn_from(np.random.default_rng(seed).permutation(telling)[: _MOST_ANSWERS // k])
+    parts = learnt.model.blocks(judge.verdicts, len(points))
+    found, doubt, confidence, against, interest = map(np.concatenate, zip(*parts, strict=True))
+    del parts
 
-    found, confidence = np.empty(len(points), np.int32), np.empty(len(points))
-    doubts, interest = np.empty(len(points)), np.empty(len(points), np.float32)
-    against, margin = np.zeros(len(points), bool), 1 if weights is None else _MARGIN
-
-    def run(span: slice) -> None:
-        opinions = judge(np.arange(span.start, span.stop))
-        chances = _verdict(opinions, judge.careful, weights, knows.separate)
-        chances[answers[span] >= 0] = answers[span][answers[span] >= 0, None] == np.arange(k)
-        label = np.arange(len(chances)), labels[span]
-        best, doubts[span] = chances.argmax(axis=1), 1 - chances[label]
-        close = (labels[span] >= 0) & (chances.max(axis=1) < margin * chances[label])
-        found[span] = np.where(close, labels[span], best)
-        if weights is None:
-            against[span] = opinions.evidence.argmax(axis=1) != labels[span]
-        if weights is None and not knows.separate:  # to rank, errors that may be overlap count too
-            chances = np.minimum(chances, opinions.separate())
-        confidence[span], interest[span] = chances[label], opinions.disagreement()
-
-    judge.learnt.model.blocks(run, len(points))
-    confidence[labels < 0] = np.nan
-    model = replace(judge.learnt.model, weights=judge.careful.weights)
-    if knows.separate or weights is not None or knows.probabilities is not None:
+    model = replace(learnt.model, weights=judge.careful.weights)
+    if checked or knows.separate or knows.probabilities is not None:
         model = _predictor(points, np.where(best_known < 0, -1, found), k, seed)
-    if weights is not None and len(blank := np.flatnonzero((labels < 0) & (answers < 0))):
+    if checked and len(blank := np.flatnonzero((labels < 0) & (answers < 0))):
         found[blank] = np.concatenate(model.map_chances(likeliest, points.subset(blank)))
-    order = np.argsort(judge.learnt.references.waits / interest, kind="stable").astype(np.int32)
-    rate, to_check = float(doubts[labels >= 0].mean()), order[answers[order] < 0]
-    against = (against & (labels >= 0) & judge.careful.shown[labels]) | (confidence < 0.5)
+    order = np.argsort(learnt.references.waits / interest, kind="stable").astype(np.int32)
+    rate, to_check = float(doubt[labels >= 0].mean()), order[answers[order] < 0]
     informed = judge.careful.informed
-    return Repair(model, found, confidence, against, rate, weights is None, to_check, informed)
+    return Repair(model, found, confidence, against, rate, not checked, to_check, informed)
 
 
-def _verdict(
-    opinions: Opinions, careful: Noise, weights: np.ndarray | None, separate: bool
-) -> np.ndarray:
-    if weights is not None:
-        return class_chances(weights, opinions.terms())
-    if not separate:
-        return opinions.careful.copy()
-    hidden = ~careful.shown[opinions.given.argmax(axis=1), None]  # it would be erased
-    return np.where(hidden, opinions.careful, opinions.separate(_SHARPER))
+def _best_known(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    """What to learn from: not a class that only an answer or two have, which may be a slip."""
+    known = np.where(answers < 0, labels, answers)
+    rare = np.flatnonzero(np.bincount(answers[answers >= 0]) < 3)
+    sound = np.where(np.isin(answers, np.setdiff1d(rare, labels)), -1, known)
+    return sound if sound.max() >= 0 else known
 
 
 def likeliest(chances: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ LEAST_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few 
 #: Classes that overlap look like labels that err. So errors up to these multiples of the overlap
 #: that the evidence admits to are not held against the labels.
 _BLIND_RANDOM, _BLIND_PAIR = 0.05, 0.5
+_LOST = 0.5  # evidence that misses a class more often than this cannot show its usual mistake
 
 
 class Noise(NamedTuple):
@@ -90,10 +91,8 @@ def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
 
 def _shown(sample: Sample, chances: np.ndarray) -> np.ndarray:
     """The classes whose own label clearly leads among the rows that the evidence gives them."""
-    k = chances.shape[1]
-    table = np.bincount(chances.argmax(axis=1) * k + sample.labels, sample.mass, k * k).reshape(
-        k, k
-    )
+    k, best = chances.shape[1], chances.argmax(axis=1)
+    table = np.bincount(best * k + sample.labels, sample.mass, k * k).reshape(k, k)
     own, rival = table.diagonal(), (table - np.diag(table.diagonal())).max(axis=1)
     return own - rival > np.sqrt(own + rival)
 
@@ -183,5 +182,6 @@ def _blind_spot(
     np.fill_diagonal(blind, 0)
     blind *= min(1, _BLIND_RANDOM * overlap.sum() / (blind.sum() or 1))
     moved = (1 - rates[0] - rates[1]) * rates[2:]
-    blind[tuple(pairs)] += np.minimum(moved, _BLIND_PAIR * overlap[tuple(pairs)])
+    lost = overlap.sum(axis=1)[pairs[0]] > _LOST
+    blind[tuple(pairs)] += np.minimum(moved, np.where(lost, 1, _BLIND_PAIR * overlap[tuple(pairs)]))
     return blind

@@ -107,3 +107,14 @@ def test_peoples_errors(name, stored_set):
     checked = fit(points, y, checked=answers(default.rows_to_check(50), truth))
     for model in (fit(points, y, separate=True), checked):
         assert np.mean(model.labels_ == truth) > before + 0.05
+
+
+@pytest.mark.filterwarnings("ignore:X says nothing")
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", plain.HARD)
+def test_hard_input_with_all_that_can_be_known(case):
+    points, y = plain.HARD[case]
+    rows = fit(points, y, separate=True).rows_to_check(4)
+    found = fit(points, y, checked=answers(rows, y), probabilities=np.eye(y.max() + 1)[y])
+    assert np.all((found.confidence_ >= 0) & (found.confidence_ <= 1))
+    assert np.all(found.confidence_[rows] == 1) and found.predict_proba(points).min() >= 0
