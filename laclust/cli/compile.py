@@ -23,7 +23,7 @@ from laclust.support.terminal import say
 def compile(args: Namespace) -> None:
     """Compile for each usual form of the data, and say where the result is."""
     rng = np.random.default_rng(0)
-    # Large enough for medians to step together, and for many centres to be ranked along few axes.
+    # Large enough for medians to step together, 400 centres to be ranked on few axes, 800 in bytes.
     X = (rng.random((17_000, 8)) @ rng.random((8, 160)) * 30).round()
     X[:2000] = rng.integers(256, size=(2000, X.shape[1]))
     labels = np.arange(len(X), dtype=np.int32) % 3
@@ -48,8 +48,9 @@ def _exercise(points: Points, labels: np.ndarray, every_method: bool) -> None:
                 fit_centers(measured.subset(few, weights), given, plan)
             fit_centers(measured.subset(few), labels[few], replace(plan, max_moved=0.01))
             costs_of_labels(measured.subset(few), labels[few], objective)
-            if objective.norm == 2:
-                fit_centers(measured, None, replace(plan, k=400))
+            for k in (400, 800) if objective.norm == 2 else ():
+                fit_centers(measured, None, replace(plan, k=k))
+            objective.table(measured.subset(few), measured.read(few[:4]))
             for method in (
                 METHODS[algo].values() if every_method and not objective.spherical else ()
             ):

@@ -55,9 +55,9 @@ class Objective(ABC):
         """What measures these points."""
         return points.euclidean
 
-    def search(self, points: Points, sets: np.ndarray) -> Search:
+    def search(self, points: Points, sets: np.ndarray, tight: bool = False) -> Search:
         """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
-        return self.measure(points).search(points.values, sets)
+        return self.measure(points).search(points.values, sets, tight)
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
@@ -78,15 +78,14 @@ class Objective(ABC):
         return self.distances(points, rows, centers)[0]
 
     def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        """Every point's exact distance to every centre, as users know it."""
+        """Every point's distance to every centre, as users know it."""
         return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
 
     def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        rows = np.arange(len(points))
         if not self.measure(points).SCREENS:
-            return self.reported(self.distances(points, rows, centers).T)
-        parts = points.map(lambda s: euclidean.table(points.values, rows[s], centers), len(centers))
-        return self.reported(np.concatenate(parts))
+            return self.reported(self.distances(points, np.arange(len(points)), centers).T)
+        centers = np.require(centers, requirements="W")
+        return self.reported(euclidean.whole_table(points.values, points.read, centers))
 
     @abstractmethod
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -145,7 +144,7 @@ class Objective(ABC):
             losses = points.weigh(distances[span] ** self.power, span)
             return np.sum(losses), rows[~(runner_up > distances[span] * (1 + 1e-6))]
 
-        costs, contested = zip(*points.map(run, len(centers)), strict=True)
+        costs, contested = zip(*points.map(run, min(len(centers), 1024)), strict=True)
         cost = self.factor * float(sum(costs))
         return Solution(np.empty(0), labels, distances, cost, np.concatenate(contested))
 

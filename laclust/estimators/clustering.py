@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
@@ -120,7 +121,11 @@ class _LearningAugmented(
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             points = self._measured(self._read(X, False)[0], None)
-            return self._objective.table(points, np.array(self.cluster_centers_, float, order="C"))
+            return self._objective.table(points, self._centers)
+
+    @property
+    def _centers(self) -> np.ndarray:
+        return np.ascontiguousarray(self.cluster_centers_, np.float64)
 
     @property
     def _objective(self) -> Objective:
@@ -154,10 +159,10 @@ class _LearningAugmented(
 
     def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
         check_is_fitted(self, "cluster_centers_")
-        with threads(self.n_jobs):
-            centers = np.array(self.cluster_centers_, np.float64, order="C")
+        lone = isinstance(X, np.ndarray) and X.shape[:1] == (1,)  # setting up threads would show
+        with nullcontext() if lone else threads(self.n_jobs):
             points, (weights,) = self._read(X, False, weights)
-            return self._objective.assign(self._measured(points, weights), centers)
+            return self._objective.assign(self._measured(points, weights), self._centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         return {"n_iter_": 1, "moved_": None} | state if "cost_" in state else state

@@ -107,7 +107,7 @@ def _choose(job: _Job, draft: _Draft) -> _Draft:
     job.report("Choosing", _PROPOSED, None)
     if not size:
         return draft
-    if size == job.k and plan.follow_up == "refine" and race.is_worth_racing(points, size):
+    if plan.follow_up == "refine" and race.is_worth_racing(points, size):
         return replace(draft, winner=race.likeliest(points, draft.sets, plan.objective))
     winner, solution = choose(points, draft.sets, plan.objective)
     final = size == job.k and not plan.follow_up  # or it would hold 12 bytes a point for nothing
@@ -124,6 +124,7 @@ def _resize(job: _Job, draft: _Draft) -> _Draft:
         centers = shrink(points, centers, job.k, plan.objective)
     else:
         slow = lacking >= _MANY_SEEDS and lacking * len(points) * points.dim > _SLOW_SEEDING
+        slow |= race.is_worth_racing(points, len(centers))
         add = grow_quickly if slow and plan.follow_up == "refine" else grow
         centers = add(points, centers, job.k, plan.objective, job.rng)
     return _Draft(centers[None], (draft.guesses[draft.winner],))

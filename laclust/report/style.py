@@ -108,13 +108,13 @@ def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:
         ax.set_xticks(summary[x].unique())
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, columns: int | None = None) -> None:
     """One legend under all the panels."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = min(len(entries), int(figure.get_figwidth() / 1.8))
+    columns = columns or min(len(entries), int(figure.get_figwidth() / 1.8))
     handles, labels = list(entries.values()), list(entries)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 

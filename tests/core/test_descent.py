@@ -50,7 +50,7 @@ def test_shortcuts_at_large_k_find_most_near_centres(rank, narrowed, rng, monkey
     expected = plain.losses(X[:2000], centers, KMEANS).argsort(axis=1)[:, :4]
     assert np.mean(near[:, 0] == expected[:, 0]) > 0.999
     assert np.mean(np.any(near[:, None] == expected[:, :, None], axis=2)) > 0.97
-    assert (ranked[-1].axes is not None) == narrowed
+    assert (ranked[-2].axes is not None) == narrowed
 
 
 def test_a_move_that_lloyd_does_not_see(rng):

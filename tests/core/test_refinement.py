@@ -8,6 +8,7 @@ from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.checks.arrays import as_points
 from laclust.core.objectives import KMEANS
 from laclust.core.search.lloyd import lloyd
+from laclust.core.search.resize import grow_quickly
 
 DIGITS = load_digits().data
 
@@ -90,3 +91,11 @@ def test_within_one_percent_of_the_best_known_cost(name, k, best, stored_set):
     X = stored_set(f"benchmarks/{name}")["X"]
     costs = [LearningAugmentedKMeans(k, random_state=seed).fit(X).cost_ for seed in range(5)]
     assert np.mean(costs) < 1.01 * best
+
+
+def test_quick_seeds_leave_the_given_centres_and_land_amid_the_blobs_that_lack_one():
+    X, truth, _ = plain.blobs(6000, 20, 100)
+    means = np.array([X[truth == i].mean(axis=0) for i in range(100)])
+    centers = grow_quickly(as_points(X), means[:90], 120, KMEANS, np.random.default_rng(0))
+    assert len(centers) == 120 and np.array_equal(centers[:90], means[:90])
+    assert plain.cost(X, centers, KMEANS) < 1.02 * plain.cost(X, means, KMEANS)

@@ -104,3 +104,15 @@ def test_products_are_numpys(k, n, d):
     weights[weights < 0.4] = 0
     np.testing.assert_allclose(products(A, block), A @ block.T, rtol=1e-5)
     np.testing.assert_allclose(weighted_sums(weights, block), weights @ block, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", plain.HARD)
+@pytest.mark.parametrize("rows", [slice(1), slice(8), slice(9), slice(None)], ids=str)
+def test_tables_have_twelve_digits_and_agree_with_the_labels(name, rows):
+    X = plain.HARD[name][0]
+    centers = np.vstack([X[-20:], X[:1], X[:1]]).astype(np.float64)
+    points = as_points(X[rows])
+    table, found = KMEANS.table(points, centers), KMEANS.assign(points, centers)
+    assert table == pytest.approx(plain.losses(X[rows], centers, KMEDIANS), rel=1e-12, abs=0)
+    assert table.min(axis=1) == pytest.approx(found.distances, rel=1e-15, abs=0)
+    assert np.array_equal(found.labels, KMEANS.assign(as_points(X), centers).labels[rows])

@@ -32,7 +32,7 @@ def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
     return out
 
 
-def search(X: np.ndarray, sets: np.ndarray) -> ExhaustiveSearch:
+def search(X: np.ndarray, sets: np.ndarray, tight: bool) -> ExhaustiveSearch:
     """Nearest centres in sets of shape (n_sets, k, d)."""
     measures = [partial(distances, X, centers=centers) for centers in sets]
     return ExhaustiveSearch(measures, sets.shape[1])

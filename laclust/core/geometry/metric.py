@@ -18,8 +18,11 @@ class Metric(Protocol):
     #: Whether float32 products stand in for distances, and rule centres out. If not, all is exact.
     SCREENS: bool
 
-    def search(self, X: Stored, sets: np.ndarray) -> Search:
-        """Prepare to find exact nearest centres in sets of shape (n_sets, k, d)."""
+    def search(self, X: Stored, sets: np.ndarray, tight: bool) -> Search:
+        """Prepare to find exact nearest centres in sets of shape (n_sets, k, d).
+
+        With `tight`, the bound on other centres is close enough to stand for the second distance.
+        """
 
     def distances(self, X: Stored, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Shape (len(centers), len(rows)); if screened, precise enough to rank, not to report."""

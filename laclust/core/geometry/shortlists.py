@@ -1,9 +1,10 @@
-"""Each point's few nearest centres, from one float32 matrix product.
+"""Each point's few nearest centres, from one matrix product.
 
-The lists guide a search, so they may miss a centre now and then. That buys two shortcuts.
+The lists guide a search, so they may miss a centre now and then. That buys some shortcuts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from laclust.core.running.blocks import FLOAT32_TINY, Frame, block_rows, centred
 from laclust.core.running.jit import finite_inner, kernel
 from laclust.core.running.parallel import TASK_WORK, halved, pmap, row_spans, spans
 from laclust.core.running.products import products
+from laclust.core.running.quantized import STEP, Quantized, quantize, rough_products
 from laclust.core.running.rows import Stored, row_width
 
 # A key is a float32 distance widened to float64, with the centre's number in the spare low bits.
@@ -24,7 +26,9 @@ _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of 
 #: are at least this many, and 16 for each place on a list.
 _GROUPS = 128
 _PILOT_ROWS = 512
-_RECALL = 0.97  # of the nearer half of each list, which a product along fewer axes must find
+_RECALL = (
+    0.97  # of the nearer half of each list, which a product that is rougher than float32 must find
+)
 
 
 class Shortlists(NamedTuple):
@@ -36,12 +40,12 @@ class Shortlists(NamedTuple):
 
 
 class _Field(NamedTuple):
-    """The centres to rank. If there are `axes`, the frame's centres are given along them."""
+    """The centres to rank: in full, along a few `axes`, or `quantized` to bytes."""
 
-    centers: np.ndarray
     frame: Frame
-    axes: np.ndarray | None
     order: np.ndarray
+    axes: np.ndarray | None = None
+    quantized: Quantized | None = None
 
 
 @finite_inner
@@ -74,20 +78,26 @@ def _rank(
     X: Stored,
     rows: np.ndarray,
     frame: Frame,
-    axes: np.ndarray | None,
     order: np.ndarray,
+    axes: np.ndarray | None,
+    quantized: Quantized | None,
     lists: Shortlists,
+    places: np.ndarray,
     keys: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    """Fill the lists; `first` is -1 where float32 cannot. `bits` is the scratch `keys` as int64."""
+    """`_fill` with scratch: `keys`, and the same as int64."""
     length, step = lists.near.shape[1], frame.step
     group = max(len(order) // max(_GROUPS, 16 * length), 1)
     least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], frame.origin)
         n = len(block)
-        dots = products(frame.centers, block if axes is None else products(block, axes))
+        if quantized is not None:
+            dots, resolution = rough_products(quantized, block, norms)
+        else:
+            dots = products(frame.centers, block if axes is None else products(block, axes))
+            resolution = _RESOLUTION
         for place in range(length):
             for i in range(n):
                 keys[place, i] = 2 * _FAR
@@ -107,34 +117,37 @@ def _rank(
                 bits[length, i] |= winners[i]
             _insert(keys[:length], keys[length], n)
         for i in range(n):
+            at = places[start + i]
             for place in range(length):
-                lists.near[start + i, place] = bits[place, i] & _NUMBER_BITS
-            sound = _RESOLUTION * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2
-            lists.first[start + i] = np.sqrt(keys[0, i]) if sound else -1
-            lists.second[start + i] = np.sqrt(keys[1, i])
+                lists.near[at, place] = bits[place, i] & _NUMBER_BITS
+            sound = resolution * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2
+            lists.first[at] = np.sqrt(keys[0, i]) if sound else -1
+            lists.second[at] = np.sqrt(keys[1, i])
 
 
-def _fill(X: Stored, rows: np.ndarray, field: _Field, lists: Shortlists) -> None:
-    """Fill the lists of these rows, from exact distances where float32 cannot rank."""
+def _fill(
+    X: Stored, rows: np.ndarray, field: _Field, lists: Shortlists, places: np.ndarray
+) -> None:
+    """Put the rows' lists at these places. `first` is -1 where rounding is too coarse to rank."""
     keys = np.empty((lists.near.shape[1] + 1, field.frame.step))
-    _rank(X, rows, field.frame, field.axes, field.order, lists, keys, keys.view(np.int64))
-    doubtful = np.flatnonzero(lists.first < 0)
-    for span in spans(len(doubtful), TASK_WORK // len(field.centers)):
-        places = doubtful[span]
-        _rank_exactly(euclidean.table(X, rows[places], field.centers), lists, places)
+    _rank(X, rows, *field, lists, places, keys, keys.view(np.int64))
 
 
 def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Shortlists:
     """`Points.shortlists` for dense rows. `order` deals the centres into groups."""
     (m, d), k = X.shape, len(centers)
     lists, frame = _blank(X, m, k, length), centred(centers, pivot(centers, X), block_rows(d, k))
-    field = _along_main_axes(X, _Field(centers, frame, None, order), length)
+    fields = _fields(X, _Field(frame, order), length)
 
     def run(span: slice) -> None:
-        part = Shortlists(*(array[span] for array in lists))
-        _fill(X, np.arange(span.start, span.stop), field, part)
+        rows = np.arange(span.start, span.stop)
+        for field in fields:  # each ranks the rows that the one before could not
+            _fill(X, rows, field, lists, rows)
+            rows = rows[lists.first[rows] < 0]
+        for part in spans(len(rows), TASK_WORK // k):
+            _rank_exactly(euclidean.table(X, rows[part], centers), lists, rows[part])
 
-    pmap(run, halved(row_spans(m, d + k // 4), d, frame.step))
+    pmap(run, halved(row_spans(m, d + min(k // 4, 1024)), d, frame.step))
     return lists
 
 
@@ -156,29 +169,36 @@ def _blank(X: np.ndarray, m: int, k: int, length: int) -> Shortlists:
     return Shortlists(near, np.empty(m, real), np.empty(m, real))
 
 
-def _along_main_axes(X: np.ndarray, field: _Field, length: int) -> _Field:
-    """The field along a few axes, if a sample's lists come out nearly as they do in full.
-
-    Images and many embeddings have such axes.
-    """
-    (k, d), frame = field.centers.shape, field.frame
-    most = d * k // (d + k) // 2  # more would not halve the work
-    if most < 32 or X.shape[0] < 32 * _PILOT_ROWS or not 1e-15 < frame.norms.max() < 1e15:
-        return field
+def _fields(X: Stored, full: _Field, length: int) -> list[_Field]:
+    """The full field, after any quicker one whose lists for a sample come out nearly the same."""
+    if X.shape[0] < 32 * _PILOT_ROWS:
+        return [full]
     rows = np.linspace(0, X.shape[0] - 1, _PILOT_ROWS).astype(np.intp)
 
-    def pilot(field: _Field) -> np.ndarray:
-        lists = _blank(X, len(rows), k, length)
-        _fill(X, rows, field, lists)
-        return lists.near
+    def pilot(field: _Field) -> Shortlists:
+        lists = _blank(X, len(rows), len(field.order), length)
+        _fill(X, rows, field, lists, np.arange(len(rows)))
+        return lists
 
+    nearest = cache(lambda: pilot(full).near[:, : length // 2, None])
+    for field in _shortcuts(full, X.shape[0]):
+        near, first, _ = pilot(field)
+        if np.mean((nearest() == near[:, None]).any(axis=2) & (first >= 0)[:, None]) >= _RECALL:
+            return [field, full]
+    return [full]
+
+
+def _shortcuts(full: _Field, n_rows: int) -> Iterator[_Field]:
+    """The field in bytes; then along a few main axes, which images and some embeddings have."""
+    frame, (k, d) = full.frame, full.frame.centers.shape
+    if quantized := quantize(frame, n_rows):
+        yield full._replace(frame=frame._replace(step=STEP), quantized=quantized)
+    most = d * k // (d + k) // 2  # more axes would not halve the work
+    if most < 32 or not 1e-15 < frame.norms.max() < 1e15:
+        return
     # One step of subspace iteration from random centres; its first axes are a basis of their own.
-    start = frame.centers[field.order[:most]]
+    start = frame.centers[full.order[:most]]
     basis = np.linalg.qr(frame.centers.T @ (frame.centers @ start.T))[0]
-    nearest = pilot(field)[:, : length // 2, None]
     for count in (most // 2, most):
         axes = np.ascontiguousarray(basis[:, :count].T)
-        narrow = field._replace(frame=frame._replace(centers=frame.centers @ axes.T), axes=axes)
-        if np.mean(np.any(nearest == pilot(narrow)[:, None], axis=2)) >= _RECALL:
-            return narrow
-    return field
+        yield full._replace(frame=frame._replace(centers=frame.centers @ axes.T), axes=axes)

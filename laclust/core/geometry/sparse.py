@@ -120,6 +120,6 @@ def distances(X: SparseRows, rows: np.ndarray, centers: np.ndarray) -> np.ndarra
     return Distances(X, centers)(rows)
 
 
-def search(X: SparseRows, sets: np.ndarray) -> ExhaustiveSearch:
+def search(X: SparseRows, sets: np.ndarray, tight: bool) -> ExhaustiveSearch:
     """Nearest centres in sets of shape (n_sets, k, d)."""
     return ExhaustiveSearch([Distances(X, centers) for centers in sets], sets.shape[1])

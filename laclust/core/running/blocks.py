@@ -70,7 +70,7 @@ class Frame(NamedTuple):
 def centred(centers: np.ndarray, origin: np.ndarray, step: int) -> Frame:
     """What `load` does, for a few float64 rows. Overflow gives infinity, which callers expect."""
     with np.errstate(over="ignore"):
-        block = (centers - origin).astype(np.float32, order="C")
+        block = np.subtract(centers, origin, out=np.empty(centers.shape, np.float32))
     return Frame(origin, block, np.einsum("ij,ij->i", block, block), step)
 
 

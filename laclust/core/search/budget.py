@@ -6,6 +6,7 @@ from laclust.core.running.rows import row_width
 
 #: Work is in multiplications of a matrix product. Two cores do this much in about half a second.
 QUICK = 3.5e10
+_ROUGHEST = 2e-3  # sweeps that gain this share are a better buy than any other work
 _ROW_OVERHEAD = 16  # handling a point takes as long as this many further columns would
 _SWEEPS = 200  # a round's sweeps take as long as this many further centres would
 _NON_ZERO = 15  # an entry of a sparse row takes as long as this many dense ones
@@ -31,7 +32,7 @@ def allowance(work: float, effort: float) -> float:
 def tolerance(work: float, k: int, effort: float) -> float:
     """When sweeps stop. Quick rounds may as well converge, and few clusters converge slowly."""
     by_work, by_clusters = 1e-3 * work / QUICK + 1e-6, 1e-6 * k
-    return min(by_work, by_clusters, 1e-3) / effort
+    return min(min(by_work, by_clusters, 1e-3) / effort, _ROUGHEST)
 
 
 def patience(m: int, k: int, effort: float) -> float:

@@ -19,7 +19,7 @@ from laclust.core.search.settle import Settled, settle
 from laclust.core.search.swaps import breathe, promising_swaps
 
 #: Change it when the results of `Refiner` or `lloyd` change; stored trials are then redone.
-VERSION = 3
+VERSION = 4
 # Shares of the cost that a step gains:
 _ROUNDING = 1e-6  # a gain below this may be the same minimum again, numbered otherwise
 _STALLED = 3e-4  # a round that gains less ends a descent
@@ -98,6 +98,9 @@ class Refiner:
             before, best = best.cost, _cheaper(best, self._settle(points, centers, tolerance))
             if best.cost < before:
                 gain = 1 - best.cost / before
+                promised *= (
+                    self._spent < self._allowed
+                )  # beyond the budget, only what was gained counts
             elif promised and discount < 1:
                 discount = 1.0  # from here on, only swaps that cannot lose
             else:

@@ -1,17 +1,21 @@
 """Adding centres where they gain most, and removing those that are missed least."""
 
+from functools import partial
+
 import numpy as np
 
 from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.jit import kernel
-from laclust.core.running.parallel import spans
+from laclust.core.running.parallel import pmap, spans
 from laclust.core.search.sample import draw_sample
 from laclust.core.ties import ROUGH, first_least_of_rough
 
 _TABLE_ENTRIES = 1 << 22
+_PART = 512  # centres that are compared with others at a time
 _SEED_ROWS = 20  # rows per centre in the sample that `grow_quickly` draws from
-_BATCH = 8  # and it adds at a time one centre for this many that there are
+_GUIDES = 32  # centres by whose distances that sample is drawn
+_BATCHES = 12  # it doubles the centres, but adds at most one in so many of all at a time
 
 
 def grow(
@@ -79,19 +83,29 @@ def _best_addition(
 def grow_quickly(
     points: Points, centers: np.ndarray, k: int, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
-    """A rougher `grow`, in batches and on a sample. `grow` takes a pass for every centre."""
-    if not len(centers):
+    """A rougher `grow`, in batches and on a sample. `grow` takes a pass for every centre.
+
+    The new centres end amid their points: in many dimensions a bare point is a poor guide.
+    """
+    given = len(centers)
+    if not given:
         centers = points.read(draw(points.mass(), rng.random(1)))
-    start = objective.assign(points, centers)
-    sample = draw_sample(points, start.labels, start.distances, objective, _SEED_ROWS * k, rng)
-    batches, count, distances = [centers], len(centers), np.full(len(sample), np.inf)
+    start = objective.assign(points, centers[:_GUIDES])
+    size = _SEED_ROWS * min(k, 5 * (k - given) + 100)
+    sample = draw_sample(points, start.labels, start.distances, objective, size, rng)
+    _, labels, distances, _, _ = objective.assign(sample, centers)
+    batches, count = [centers], len(centers)
     while count < k:
-        np.minimum(distances, objective.assign(sample, batches[-1]).distances, out=distances)
-        uniforms = rng.random(min(count // _BATCH + 1, k - count))
+        uniforms = rng.random(min(count, k // _BATCHES + 1, k - count))
         rows = draw(sample.weigh(distances**objective.power), uniforms)
         batches.append(sample.read(np.unique(rows) if distances.any() else rows))
+        found = objective.assign(sample, batches[-1])
+        won = found.distances < distances
+        labels[won], distances[won] = count + found.labels[won], found.distances[won]
         count += len(batches[-1])
-    return np.vstack(batches)
+    centers = objective.recenter(sample, labels, np.vstack(batches), np.full_like(labels, -1))
+    centers[:given] = batches[0][:given]
+    return centers
 
 
 def draw(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
@@ -117,21 +131,27 @@ def least_missed(
     if count < 2:
         return cheapest[:count]
     removed: list[int] = []
-    relied_on = np.zeros(len(centers), bool)
-    for batch in spans(len(cheapest), _TABLE_ENTRIES // 8 // len(centers)):
-        table = objective.between(centers[cheapest[batch]], centers)
+    gone, relied_on = np.zeros((2, len(centers)), bool)
+    parts = [centers[span] for span in spans(len(centers), _PART)]
+    for batch in spans(
+        len(cheapest), max(_TABLE_ENTRIES // 8 // len(centers), centers.shape[1] // 2)
+    ):
+        table = np.hstack(pmap(partial(objective.between, centers[cheapest[batch]]), parts))
         for i, gaps in zip(cheapest[batch], table, strict=True):
             if len(removed) < count and not relied_on[i]:
                 # Two centres that share a cluster both look cheap, but only one of them is.
                 removed.append(i)
-                gaps[removed] = np.inf
+                gone[i] = True
+                gaps[gone] = np.inf
                 relied_on[gaps.argmin()] = True
+        if len(removed) == count:
+            break
     return np.array(removed, np.intp)
 
 
 def worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
     """The rise in cost if each centre alone were removed."""
-    search = objective.search(points, centers[None])
+    search = objective.search(points, centers[None], tight=True)
 
     def run(span: slice) -> np.ndarray:
         labels, (own,), runner_up = search(np.arange(span.start, span.stop))
