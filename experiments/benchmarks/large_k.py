@@ -16,6 +16,7 @@ import pandas as pd
 from sklearn.metrics import pairwise_distances_argmin
 
 from experiments.common import RESULTS, blobs, peak_megabytes, show, show_machine
+from experiments.inputs.glosses import glosses
 from experiments.inputs.patches import LIBRARIES, PEER, Library, advice, patches
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.running.parallel import row_spans
@@ -23,14 +24,18 @@ from laclust.report.style import legend, log_scale, panels, save
 from laclust.support.files import write_text
 
 CASES = ((16, 1000), (8, 256))  # the patches' size, and k
-EFFORTS = (0.1, 0.25, 1, 4, 16)
+EFFORTS = (0.01, 0.25, 1, 4, 16)
 RUNS = 5
-_REPEAT_BELOW = 10  # seconds; slower settings get one run
+_REPEAT_BELOW = 5  # seconds; slower settings get one run
 LOOKS: dict[str, dict[str, Any]] = {
     "laclust, with advice": {"color": "#0072B2", "marker": "o", "lw": 2},
     "laclust, no labels": {"color": "#0072B2", "marker": "o", "ls": "--", "mfc": "white"},
     "SuperKMeans, flat": {"color": "#D55E00", "marker": "s"},
     "SuperKMeans, hierarchical": {"color": "#E69F00", "marker": "D", "ls": "--"},
+    "SuperKMeans, flat, rabitq": {"color": "#D55E00", "marker": "s", "ls": ":", "mfc": "white"},
+    "SuperKMeans, hierarchical, rabitq": {"color": "#E69F00", "marker": "D", "ls": ":", "mfc": "w"},
+    "SuperKMeans, hierarchical, sq8": {"color": "#999999", "marker": "x", "ls": "--"},
+    "SuperKMeans, hierarchical, lvq4": {"color": "#999999", "marker": "+", "ls": ":"},
     "faiss": {"color": "#009E73", "marker": "^"},
     "KMeans": {"color": "#000000", "marker": ">", "ls": ":"},
     "MiniBatchKMeans": {"color": "#CC79A7", "marker": "v", "ls": "-."},
@@ -59,8 +64,8 @@ def measure(library: Library, X: np.ndarray, k: int) -> np.ndarray:
 def warm_up() -> None:
     X = patches(20_000, 16)
     for cls in (LearningAugmentedKMeans, LearningAugmentedKMedians):
-        for y in (None, np.arange(len(X)) % 100):
-            ours(y, cls)(X, 100)
+        for y in (None, np.arange(len(X)) % 200):
+            ours(y, cls)(X, 200)
 
 
 def table() -> None:
@@ -86,8 +91,11 @@ def table() -> None:
 def curves() -> None:
     """All settings get three interleaved runs, so that a slow spell of the machine favours none."""
     rows = []
-    for size, k in CASES:
-        X = patches(100_000, size)
+    cases = (
+        ("image patches", patches(100_000, 16), 1000),
+        ("sentence embeddings", glosses(), 1024),
+    )
+    for kind, X, k in cases:
         entries = {
             f"laclust, {name}": {f"effort={e:g}": ours(y, effort=e) for e in EFFORTS}
             for name, y in (("with advice", advice(X, k)), ("no labels", None))
@@ -98,7 +106,12 @@ def curves() -> None:
         for key in [key for key in flat if best[key][1] < _REPEAT_BELOW] * 2:
             best[key] = min(best[key], measure(flat[key], X, k), key=lambda pair: pair[1])
         for (name, setting), (value, seconds) in best.items():
-            row = {"columns": X.shape[1], "k": k, "library": name, "setting": setting}
+            row = {
+                "data": f"{len(X):,} x {X.shape[1]} {kind}",
+                "k": k,
+                "library": name,
+                "setting": setting,
+            }
             rows.append(row | {"ratio": round(value / peer, 5), "seconds": round(seconds, 2)})
     found = pd.DataFrame(rows)
     write_text(RESULTS / "benchmarks" / "large_k.csv", found.to_csv(index=False))
@@ -107,20 +120,20 @@ def curves() -> None:
 
 
 def draw(found: pd.DataFrame) -> None:
-    figure, axes = panels(2, height=4)
+    figure, axes = panels(2, height=4.6)
     figure.set_figwidth(10)
-    cases = found.groupby(["columns", "k"], sort=False)
-    for ax, ((columns, k), case) in zip(axes, cases, strict=True):
+    cases = found.groupby(["data", "k"], sort=False)
+    for ax, ((data, k), case) in zip(axes, cases, strict=True):
         for name, look in LOOKS.items():
             part = case[case["library"] == name]
             ax.plot(part["seconds"], part["ratio"], label=name, ms=5, **look)
         default = case[case["setting"] == "effort=1"]
         ring: dict[str, Any] = {"s": 150, "facecolors": "none", "edgecolors": "#0072B2"}
         ax.scatter(default["seconds"], default["ratio"], label="laclust's default effort", **ring)
-        ax.set(title=f"100,000 x {columns} image patches, k = {k:,}", xlabel="seconds on 2 cores")
+        ax.set(title=f"{data}, k = {k:,}", xlabel="seconds on 2 cores")
         ax.set_ylabel("cost / that of SuperKMeans, 25 steps")
         log_scale(ax, "x")
-    legend(figure)
+    legend(figure, 4)
     save(figure, RESULTS / "benchmarks", "large_k")
 
 

@@ -1,4 +1,4 @@
-"""A stand-in for embeddings, and the libraries that cluster them. Needs the `bench` extra."""
+"""Image patches, and the libraries that cluster into many centres. Needs the `bench` extra."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,6 +39,19 @@ def superkmeans(**options: Any) -> Library:
     return lambda X, k: SuperKMeans(k, X.shape[1], sampling_fraction=1.0, **options).train(X)
 
 
+def quantized(quantizer: str, **options: Any) -> Library:
+    """With last centres at full precision, which lowers rabitq's cost by 2% in the same time."""
+    precise = quantizer != "f32"
+    return superkmeans(quantizer=quantizer, full_precision_final_centroids=precise, **options)
+
+
+def _hierarchical(quantizer: str, *steps: int) -> dict[str, Library]:
+    return {
+        f"iters_refinement={n}": quantized(quantizer, hierarchical=True, iters_refinement=n)
+        for n in steps
+    }
+
+
 def faiss_kmeans(steps: int) -> Library:
     def train(X: np.ndarray, k: int) -> np.ndarray:
         model = faiss.Kmeans(X.shape[1], k, niter=steps, max_points_per_centroid=len(X))
@@ -58,10 +71,13 @@ LIBRARIES: dict[str, dict[str, Library]] = {
     "SuperKMeans, flat": {
         f"iters={n}": superkmeans(hierarchical=False, iters=n) for n in (5, 10, 25, 100)
     },
-    "SuperKMeans, hierarchical": {
-        f"iters_refinement={n}": superkmeans(hierarchical=True, iters_refinement=n)
-        for n in (0, 3, 10, 25)
+    "SuperKMeans, hierarchical": _hierarchical("f32", 0, 3, 10, 25),
+    "SuperKMeans, flat, rabitq": {
+        f"iters={n}": quantized("rabitq", hierarchical=False, iters=n) for n in (5, 10, 25, 100)
     },
+    "SuperKMeans, hierarchical, rabitq": _hierarchical("rabitq", 0, 3, 10, 25),
+    "SuperKMeans, hierarchical, sq8": _hierarchical("sq8", 0, 3),
+    "SuperKMeans, hierarchical, lvq4": _hierarchical("lvq4", 0, 3),
     "faiss": {f"niter={n}": faiss_kmeans(n) for n in (5, 10, 25)},
     "KMeans": {
         "init=random, max_iter=10": scikit_learn(KMeans, init="random", n_init=1, max_iter=10),
