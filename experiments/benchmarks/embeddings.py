@@ -22,6 +22,7 @@ from laclust.core.running.parallel import spans
 SEEDS = range(3)
 QUERIES, NEIGHBOURS = 1000, 10
 SCANNED = (250, 500, 1000, 2000, 4000)  # rows per query
+_FAISS: Any = faiss.cvar  # its counters
 
 
 def product(X: np.ndarray, k: int) -> None:
@@ -73,7 +74,7 @@ def methods() -> None:
 
 def index_of(X: np.ndarray, k: int, metric: int, model: Any, seed: int) -> Any:
     """An IVF index of X, with the model's centres, or else with those of faiss's own training."""
-    index = faiss.index_factory(X.shape[1], f"IVF{k},Flat", metric)
+    index: Any = faiss.index_factory(X.shape[1], f"IVF{k},Flat", metric)
     if model is not None:
         index.quantizer.add(model.set_params(random_state=seed).fit(X).cluster_centers_)
     index.cp.seed = seed
@@ -87,9 +88,9 @@ def recalls(index: Any, queries: np.ndarray, truth: np.ndarray) -> np.ndarray:
     curve = []
     for probes in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192):
         index.nprobe = probes
-        faiss.cvar.indexIVF_stats.reset()
+        _FAISS.indexIVF_stats.reset()
         found = index.search(queries, NEIGHBOURS)[1]
-        scanned = faiss.cvar.indexIVF_stats.ndis / len(queries)
+        scanned = _FAISS.indexIVF_stats.ndis / len(queries)
         curve.append((np.log(scanned), (truth[:, :, None] == found[:, None]).any(axis=2).mean()))
         if scanned > SCANNED[-1]:
             break
