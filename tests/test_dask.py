@@ -260,6 +260,14 @@ def test_a_chunk_that_changes_between_passes_is_noticed(change):
         LearningAugmentedKMeans().fit(lazy, Y)
 
 
+@pytest.mark.parametrize("dtype", ["u1", "f4", "f8"])
+def test_rows_that_are_permutations_of_each_other_keep_their_order_too(dtype):
+    from laclust.chunked.order import mark_of
+
+    block = np.eye(6, dtype=dtype)
+    assert mark_of(np.asfortranarray(block)) == mark_of(block) != mark_of(block[::-1])
+
+
 def test_a_worker_that_lacks_the_disk_sends_the_columns_the_other_way(monkeypatch):
     def by_hand(points, bands, dtype):
         return [X[:, band] for band in bands]

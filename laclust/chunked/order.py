@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from laclust.chunked import is_chunked
+from laclust.core.points import column_factors
 
 CHANGED = (
     "The rows of this Dask input may come in another order or number each time it is computed, as "
@@ -23,7 +24,8 @@ def mark_of(block: Any) -> Mark:
     """A chunk's length, and a checksum that depends on the order of its rows."""
     block = np.asarray(block)
     block = block if block.dtype.kind in "biuf" and block.itemsize <= 8 else block.astype(float)
-    return len(block), zlib.crc32(block.view(f"u{block.itemsize}").sum(axis=1, dtype=np.uint64))
+    bits, factors = block.view(f"u{block.itemsize}"), column_factors(np.arange(block.shape[1]))
+    return len(block), zlib.crc32(np.einsum("ij,j->i", bits, factors))
 
 
 def read_beside(frame: Any, X: Any, columns: tuple[Any, ...]) -> tuple[list[Any], list[Any]]:
