@@ -5,6 +5,7 @@ import pandas as pd
 
 from experiments.common import STUDIES, show, study
 from laclust.methods import GUESSES
+from laclust.methods.nguyen import guarantee
 from laclust.report.style import (
     ALGO_TITLES,
     DATASET_TITLES,
@@ -26,8 +27,7 @@ METHODS = ("nguyen", "ergun", "predictor", "nguyen+refine")
 def bound(algo: str, realised: pd.Series) -> np.ndarray:
     """The theorem's factor at the first guess that covers the realised rate; NaN from 1/2 on."""
     a = np.array([*GUESSES[:-1], np.nan])[np.searchsorted(GUESSES[:-1], realised)]
-    excess = 5 - 2 * a if algo == "kmeans" else 7 + 10 * a - 10 * a**2
-    return 1 + a * excess / ((1 - a) * (1 - 2 * a))
+    return guarantee(algo, a)
 
 
 def error_rates(algo: str) -> pd.DataFrame:

@@ -26,10 +26,16 @@ def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
 
 def figures(results_dir: Path) -> None:
     """Write the figures, the tables and the report, and say where they are."""
-    verdicts, ranked = write_report(_read(results_dir)[0], results_dir)
-    for number, verdict in enumerate(verdicts, 1):
-        if verdict.checks:
-            say(f"Finding {number} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
+    verdicts, labellings, ranked = write_report(_read(results_dir)[0], results_dir)
+    tallies = labellings.tallies()
+    for place, verdict in enumerate(verdicts):
+        several = {name: own[place] for name, own in tallies.items() if own[place].verdicts[1:]}
+        if several:
+            say(f"Finding {place + 1}: {verdict.claim}")
+        elif verdict.checks:
+            say(f"Finding {place + 1} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
+        for name, tally in several.items():
+            say(f"  {name} reference: {tally.outcome}")
     say(f"Figures: {results_dir / 'figures'}")
     say(f"Report:  {results_dir / 'REPORT.md'}")
     if ranked:

@@ -28,6 +28,7 @@ from laclust.cli.compose import Job, to_settings
 from laclust.cli.results import figures
 from laclust.errors import UserError, brief
 from laclust.harness import trials
+from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.settings import Settings
 from laclust.report.summary import print_table, summarise
 from laclust.report.sweeps import draw_run
@@ -46,11 +47,13 @@ def is_serial(config: DictConfig) -> bool:
 def run_one(settings: Settings, plot: bool, progress: bool = True) -> Path:
     """Complete one run and print its table. Returns the path of its trials."""
     say(settings.title())
+    if settings.algo == "kmeans" and settings.reference in MEDOID_CHOICES:
+        notice(f"algo.reference={settings.reference} does not apply: k-means keeps its default.")
     path, rows = trials.run(settings, progress)
     summary = summarise(rows.assign(run=path.stem))
     print_table(summary)
     if summary["ratio"].min() < _POOR_REFERENCE:
-        cure = " algo.reference=kmedoids++ may find a better one." * (settings.algo == "kmedians")
+        cure = " algo.reference=best finds a better one." * (settings.reference != "best")
         notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
     say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
     if plot:

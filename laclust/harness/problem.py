@@ -19,7 +19,7 @@ from laclust.errors import UserError
 from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.harness.contenders import Contender
 from laclust.harness.predictors import PREDICTORS, Truth
-from laclust.harness.reference import PROTOCOL, cached_partition, checksum
+from laclust.harness.reference import PROTOCOL, cached_partition, checksum, choice_for
 from laclust.harness.settings import Settings
 from laclust.support.files import digest
 
@@ -78,7 +78,7 @@ class Problem:
                 < size
             )
             points = as_points(points.values[rows])
-        choice = "kmeans" if settings.algo == "kmeans" else settings.reference
+        choice = choice_for(settings.algo, settings.reference)
         reference = cached_partition(points, k, choice, settings.results_dir / "cache")
         rng = np.random.default_rng(seed_for(settings.seed, "labels", settings.alpha))
         truth = Truth(points, reference, k, objective, settings.alpha, rng, rows)

@@ -16,13 +16,16 @@ from laclust.core.search.lloyd import lloyd
 from laclust.core.search.resize import grow
 from laclust.core.ties import first_least
 from laclust.errors import UserError, brief
+from laclust.fitting import Plan, fit_centers
 from laclust.harness.medoids import alternate, central_points, distinct_rows
+from laclust.methods import METHODS
 from laclust.support.files import atomic
 from laclust.support.terminal import counted, notice
 
 #: Change it when the reference partition or a predictor changes; stored runs are then not reused.
 PROTOCOL = 2
 _STARTS = 10
+_BEST_EFFORT = 20
 
 
 def checksum(points: Points) -> str:
@@ -64,24 +67,41 @@ def _sklearn_extra(points: Points, k: int) -> np.ndarray:
     return KMedoids(k).fit(points.read(slice(None))).labels_.astype(np.int32)
 
 
+def _best(objective: Objective, points: Points, k: int) -> np.ndarray:
+    plan = Plan(objective, METHODS[objective.algo]["predictor"], 0, k, effort=_BEST_EFFORT)
+    return fit_centers(points, None, plan).solution.labels
+
+
 MEDOID_CHOICES = {
     "kmedoids": _kmedoids,
     "kmedoids++": _kmedoids_plus_plus,
     "sklearn-extra": _sklearn_extra,
 }
+_CHOICES: dict[str, Callable[[Points, int], np.ndarray]] = MEDOID_CHOICES | {
+    "kmeans": _kmeans,
+    "best-kmeans": partial(_best, KMEANS),
+    "best-kmedians": partial(_best, KMEDIANS),
+}
+
+
+def choice_for(algo: str, reference: str) -> str:
+    """How the partition is made that `algo.reference` asks for. Medoids are for k-medians alone."""
+    if reference == "best":
+        return f"best-{algo}"
+    return "kmeans" if algo == "kmeans" else "kmedoids" if reference == "default" else reference
 
 
 def partition(points: Points, k: int, choice: str) -> np.ndarray:
-    """Labels 0..k-1 by "kmeans" or one of MEDOID_CHOICES, numbered in the order of the rows."""
+    """Labels 0..k-1 by a `choice_for`, numbered in the order of the rows."""
     if (distinct := len(distinct_rows(points, np.arange(len(points)), k + 1))) <= k:
         raise UserError(
             f"k={k} needs more than the {counted(distinct, 'distinct row')} that the data has: the "
             "reference would cost nothing, and no ratio to it would have a meaning. Lower k."
         )
-    labels = ({"kmeans": _kmeans} | MEDOID_CHOICES)[choice](points, k)
+    labels = _CHOICES[choice](points, k)
     _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
     if len(firsts) < k:
-        cure = "Lower k" if choice == "kmeans" else "Set algo.reference=kmedoids++"
+        cure = "Set algo.reference=kmedoids++" if choice in MEDOID_CHOICES else "Lower k"
         raise UserError(f"The {choice} reference uses only {len(firsts)} of {k} clusters. {cure}.")
     return np.argsort(np.argsort(firsts)).astype(np.int32)[labels]
 

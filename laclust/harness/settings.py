@@ -49,7 +49,7 @@ _RULES: dict[str, Rule] = {
     "data_dir": _optional(_TEXT),
     "results_dir": (lambda v: type(v) in (str, int) and v != "", "the path of a folder"),
     "algo.name": _one_of("kmeans", "kmedians"),
-    "algo.reference": _one_of(*MEDOID_CHOICES),
+    "algo.reference": _one_of("default", "best", *MEDOID_CHOICES),
     "algo.n_rounds": _integer(1),
     "algo.delta": _optional(_number(lambda v: 0 < v < 1, "a number between 0 and 1")),
     "dataset.name": _one_of(*DATASETS),
@@ -101,7 +101,7 @@ class Settings:
     n_jobs: int | None = None
     data_dir: Path | None = None
     results_dir: Path = Path("outputs")
-    reference: str = "kmedoids"
+    reference: str = "default"
     n_rounds: int = 1
     delta: float | None = None
     dataset_options: dict[str, Any] = field(default_factory=dict)
@@ -141,6 +141,8 @@ class Settings:
         keys = ("grid", "algo.reference", "algo.n_rounds", "algo.delta")
         changed = {key: getattr(self, key.split(".")[-1]) for key in keys}
         changed = {key: v for key, v in changed.items() if v != own[key.split(".")[-1]]}
+        if self.reference == "kmedoids":  # the default by its name
+            del changed["algo.reference"]
         for group, function, given in (
             ("dataset", DATASETS[self.dataset], self.dataset_options),
             ("predictor", PREDICTORS[self.predictor], self.predictor_options),

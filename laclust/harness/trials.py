@@ -1,8 +1,10 @@
 """One run: do the trials that the store lacks, saving as they finish."""
 
+import math
 import platform
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -14,7 +16,9 @@ import laclust
 from laclust.core.agreement import adjusted_rand_index
 from laclust.core.running.compiling import announce_compilation, when_warm
 from laclust.core.running.parallel import thread_count, threads
+from laclust.errors import UserError
 from laclust.harness import locks, store
+from laclust.harness.comparison import TOLERANCE
 from laclust.harness.contenders import Contender, contender
 from laclust.harness.problem import Problem, identity, load_points
 from laclust.harness.settings import Settings
@@ -41,6 +45,7 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
             if missing:
                 with threads(settings.n_jobs):
                     problem = Problem.build(settings, points)
+                ledger.insist_on(problem)
                 with ledger:
                     _fill(ledger, problem, contenders, missing, progress)
     rows = [ledger.rows[name, trial] for name in contenders for trial in range(settings.trials)]
@@ -66,6 +71,18 @@ class _Ledger:
             current = contenders.get(row["method"])
             if current is None or current.version == row["method_version"]:
                 self.rows[row["method"], row["trial"]] = row
+
+    def insist_on(self, problem: Problem) -> None:
+        """Never mix trials of two references, as another processor may find for `best`."""
+        for name, row in product(("reference_cost", "realised_alpha"), self.rows.values()):
+            if not math.isclose(row[name], getattr(problem, name), rel_tol=10 * TOLERANCE):
+                if not problem.settings.force:
+                    raise UserError(
+                        f"The trials in {self.path} rest on another reference partition than this "
+                        "machine finds. Choose another results_dir, or set force=true to drop them."
+                    )
+                self.rows.clear()
+                return
 
     def add(self, row: Row) -> None:
         self.rows[row["method"], row["trial"]] = self.record["identity"] | row

@@ -62,6 +62,16 @@ def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
     return task.per_cluster(centers_of)
 
 
+def guarantee(algo: str, a: np.ndarray) -> np.ndarray:
+    """The theorems' factor over the true partition's cost, at an error rate a < 1/2.
+
+    >>> guarantee("kmeans", np.array([0, 0.25])), guarantee("kmedians", np.array([0.2])).round(2)
+    (array([1., 4.]), array([4.58]))
+    """
+    excess = 5 - 2 * a if algo == "kmeans" else 7 + 10 * a - 10 * a**2
+    return 1 + a * excess / ((1 - a) * (1 - 2 * a))
+
+
 def round_count(task: Task, guess: float, n: int) -> int:
     """R: as given, or enough for the bound to hold with probability 1 - delta; at most n."""
     if task.delta is None:

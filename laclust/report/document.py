@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from laclust.report import standings
+from laclust.report import robustness, standings
+from laclust.report.labellings import Labellings
 from laclust.report.latex import write_tables
 from laclust.report.league import write_league
 from laclust.report.paper import Paper, draw_paper, grid_comparison
@@ -25,17 +26,18 @@ _CAPTIONS = {
 }
 
 
-def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict], bool]:
-    """Write all that a table of trials shows. Returns the verdicts, and whether it has a league."""
+def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict], Labellings, bool]:
+    """Write all that a table of trials shows. Also returns whether it has a league."""
     summary = summarise(trials)
     paper, folder = Paper.select(summary), results_dir / "figures"
-    league = standings.select(summary)
+    labellings = Labellings.select(summary)
+    several, league = not labellings.cost.empty, _league(summary, labellings.cost.index)
     if paper.cost["alpha"].nunique() == 1 and paper.cost.index.isin(league.index).all():
         paper = replace(paper, cost=paper.cost[:0])  # the league alone makes no curve
     write_text(results_dir / "summary.csv", summary.to_csv(index=False, lineterminator="\n"))
     if len(league):
         write_league(league, results_dir)
-    write_tables(summary, paper, league.index, results_dir / "tables")
+    write_tables(summary, paper, league.index.union(labellings.cost.index), results_dir / "tables")
     figures, verdicts = draw_paper(paper, folder), judge(paper)
 
     parts = [
@@ -45,8 +47,11 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict]
         "standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
         *["[LEAGUE.md](LEAGUE.md) ranks the methods over several labellings."] * bool(len(league)),
         *_protocols(summary, paper),
-        *_overview(verdicts),
     ]
+    if several:
+        parts += robustness.overview(labellings, verdicts, folder)
+        parts += robustness.guarantees(labellings, trials)
+    parts += _overview(verdicts, several)
     if shown := [name for name in _CAPTIONS if name in figures]:
         parts += ["## The paper's figures", *(_image(figures[n], _CAPTIONS[n]) for n in shown)]
     parts += _findings(verdicts) + _label_free(paper)
@@ -54,10 +59,21 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict]
         parts += _realised(paper, figures["realised_error"])
     if "guess_grid" in figures:
         parts += _grids(paper, figures["guess_grid"])
-    if others := draw_sweeps(summary, paper.shown(), league.index, folder):
+    if several:
+        parts += robustness.differences(labellings)
+    drawn = paper.shown().union(labellings.cost.index)
+    if others := draw_sweeps(summary, drawn, league.index, folder):
         parts += ["## Other runs", *(_image(path, f"`{caption}`") for caption, path in others)]
     write_text(results_dir / "REPORT.md", "\n\n".join(parts) + "\n")
-    return verdicts, bool(len(league))
+    return verdicts, labellings, bool(len(league))
+
+
+def _league(summary: pd.DataFrame, papers: pd.Index) -> pd.DataFrame:
+    """The rows to rank. Settings with the paper's methods alone make way for any with more."""
+    plain = pd.Series(summary.index.isin(papers), summary.index)
+    plain = plain.groupby([summary[name] for name in standings.SETTING]).transform("all")
+    league = standings.select(summary[~plain])
+    return league if len(league) else standings.select(summary)
 
 
 def _image(path: Path, caption: str) -> str:
@@ -73,10 +89,10 @@ def _protocols(summary: pd.DataFrame, paper: Paper) -> list[str]:
     ]
 
 
-def _overview(verdicts: list[Verdict]) -> list[str]:
+def _overview(verdicts: list[Verdict], several: bool) -> list[str]:
     rows = [(n, v.claim, f"**{v.outcome}**", v.tally) for n, v in enumerate(verdicts, 1)]
     return [
-        "## Verdicts",
+        "## Verdicts under one labelling, as in the paper" if several else "## Verdicts",
         "A finding of Nguyen, Chaturvedi and Nguyen (ICLR 2023) holds if all its checks were run "
         "and pass, holds in part if some pass, and does not hold if none does.",
         markdown_table(pd.DataFrame(rows, columns=["", "finding", "verdict", "checks passed"])),

@@ -34,24 +34,30 @@ class Paper:
     @classmethod
     def select(cls, summary: pd.DataFrame) -> "Paper":
         """The fullest protocol stands alone, and so does the fullest seed or data in a panel."""
-        rows = summary[summary["method"].isin(_METHODS)].query("k == 10 and predictor == 'paper'")
-        cost = rows[rows["alpha"].isin(ALPHAS) & rows["dataset"].isin(COST_DATASETS)]
-        cost = cost.query("timing_threads == 0 and fraction == 1")
-        time = rows[rows["fraction"].isin(FRACTIONS) & rows["dataset"].isin(TIME_DATASETS)]
-        time = time[time["method"].isin(_METHODS[:2])].query("timing_threads > 0 and alpha == 0.2")
+        cost, time = paper_runs(summary)
         text = cost.query("options == 'grid=text' and dataset == 'mnist' and algo == 'kmeans'")
         cost, time = (part[part["options"] == ""] for part in (cost, time))
         parts = (cost, time, text[text["method"].isin(_METHODS[:-1])])
         counts = pd.concat(parts)["protocol"].value_counts()
         protocol = max(counts.index, key=lambda number: (counts[number], number), default=0)
-        return cls(*(_fullest(part[part["protocol"] == protocol]) for part in parts))
+        return cls(*(fullest(part[part["protocol"] == protocol]) for part in parts))
 
     def shown(self) -> pd.Index:
         """The summary's rows that appear in the paper's figures."""
         return self.cost.index.union(self.time.index).union(self.text_grid.index)
 
 
-def _fullest(rows: pd.DataFrame) -> pd.DataFrame:
+def paper_runs(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of the cost and of the runtime experiments, under any seed and options."""
+    rows = summary[summary["method"].isin(_METHODS)].query("k == 10 and predictor == 'paper'")
+    cost = rows[rows["alpha"].isin(ALPHAS) & rows["dataset"].isin(COST_DATASETS)]
+    time = rows[rows["fraction"].isin(FRACTIONS) & rows["dataset"].isin(TIME_DATASETS)]
+    time = time[time["method"].isin(_METHODS[:2])].query("timing_threads > 0 and alpha == 0.2")
+    return cost.query("timing_threads == 0 and fraction == 1"), time
+
+
+def fullest(rows: pd.DataFrame) -> pd.DataFrame:
+    """In each panel, the seed, data and threads that have most rows; of equals, the first."""
     chosen = []
     for _, panel in rows.groupby(["dataset", "algo"]):
         variants = panel.groupby(["seed", "data_sha256", "timing_threads"])

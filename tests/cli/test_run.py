@@ -56,9 +56,8 @@ def test_every_config_composes(path):
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
     with composing():
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 24}.get(
-        name.split("_")[-1]
-    )
+    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 24, "robustness": 60}
+    count = count.get(name.split("_")[-1])
     assert (
         len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)
     )

@@ -63,7 +63,9 @@ def test_float32_rounding_decides_nothing(algo, laclust, monkeypatch):
     assert "Reproduced" in laclust("compare", "outputs", "other").out
 
 
-@pytest.mark.parametrize("choice", ["kmeans", "kmedoids", "kmedoids++"])
+@pytest.mark.parametrize(
+    "choice", ["kmeans", "kmedoids", "kmedoids++", "best-kmeans", "best-kmedians"]
+)
 def test_the_reference_uses_every_cluster_and_numbers_them_by_row(choice):
     labels = partition(as_points(one_hot()), 10, choice)
     assert pd.unique(labels).tolist() == list(range(10))
