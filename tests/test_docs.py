@@ -70,7 +70,9 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
         assert any("#SBATCH --exclusive\n" in path.read_text() for path in scripts.glob("*.sh"))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/repair.md", "docs/updating.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/api.md", "docs/repair.md", "docs/updating.md", "docs/large-k.md"]
+)
 def test_python_examples(page, capsys):
     """They may use X, labels and look_up. A comment after `print` is what it prints."""
     wine = pd.read_csv(ROOT / "docs" / "wine.csv")
