@@ -40,6 +40,15 @@ class Tally:
         return f"holds under {held} of {counted(len(self.verdicts), 'labelling')}{partly}"
 
     @property
+    def checks(self) -> str:
+        """How many passed, under all the labellings together."""
+        passed, run = (
+            sum(v.passed for v in self.verdicts),
+            sum(len(v.checks) for v in self.verdicts),
+        )
+        return f"{passed} of {run} checks pass" if run else ""
+
+    @property
     def failures(self) -> dict[str, int]:
         """Under how many labellings each place fails."""
         places = ({where for where, _, ok in v.checks if not ok} for v in self.verdicts)

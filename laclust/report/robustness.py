@@ -29,7 +29,7 @@ def overview(found: Labellings, findings: list[Verdict], folder: Path) -> list[s
     tallies, failures = found.tallies(), []
     table = pd.DataFrame({"": range(1, len(findings) + 1), "finding": [v.claim for v in findings]})
     for name, own in tallies.items():
-        table[f"{name} reference"] = [f"**{tally.outcome}**" for tally in own]
+        table[f"{name} reference"] = [f"**{t.outcome}**; {t.checks}".strip("; ") for t in own]
         for number, tally in enumerate(own, 1):
             places = "; ".join(f"{place} ({count})" for place, count in tally.failures.items())
             failures += [(number, name, places)] if places and len(tally.verdicts) > 1 else []
@@ -45,7 +45,7 @@ def overview(found: Labellings, findings: list[Verdict], folder: Path) -> list[s
     ]
     if failures:
         header = ["finding", "reference", "fails at (labellings)"]
-        parts.append(markdown_table(pd.DataFrame(sorted(failures), columns=header)))
+        parts.append(markdown_table(pd.DataFrame(failures, columns=header)))
     for name in found.references:
         path = _draw(found.cost[found.cost["reference"] == name], folder, f"labellings_{name}")
         parts.append(
@@ -95,8 +95,9 @@ def differences(found: Labellings) -> list[str]:
         + " **tie**" * (row.verdict == "tie")
         for row in rows.itertuples()
     ]
-    for (algo, name), own in rows.groupby(["algo", "reference"]):
-        table = own.replace(_TITLES).pivot(
+    rows["reference"] = pd.Categorical(rows["reference"], found.references)
+    for (algo, name), own in rows.groupby(["algo", "reference"], observed=True):
+        table = own.replace({"dataset": DATASET_TITLES}).pivot(
             index=["dataset", "methods"], columns="alpha", values="cell"
         )
         table = table.fillna("").add_prefix("alpha ").reset_index()

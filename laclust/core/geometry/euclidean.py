@@ -205,9 +205,8 @@ class EuclideanSearch:
     def __init__(self, X: np.ndarray, sets: np.ndarray, tight: bool) -> None:
         self.X, self.n_sets = X, len(sets)
         base, radii = enclose(sets)
-        self.versions = np.require(
-            sets.transpose(1, 0, 2).reshape(-1, X.shape[1]), None, ("C", "W")
-        )
+        versions = sets.transpose(1, 0, 2).reshape(-1, X.shape[1])
+        self.versions = np.require(versions, requirements=("C", "W"))
         with np.errstate(over="ignore"):
             self.radii = (radii * (1 + 4 * _EPS)).astype(np.float32)
         self.frame = centred(base, pivot(base, X), block_rows(X.shape[1], len(base)))

@@ -26,9 +26,7 @@ _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of 
 #: are at least this many, and 16 for each place on a list.
 _GROUPS = 128
 _PILOT_ROWS = 512
-_RECALL = (
-    0.97  # of the nearer half of each list, which a product that is rougher than float32 must find
-)
+_RECALL = 0.97  # of the nearer half of each list, which a shortcut must find
 
 
 class Shortlists(NamedTuple):

@@ -5,6 +5,7 @@ another word, and adds all four products to the lane's sum.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -93,13 +94,11 @@ def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any
         def repeated(array: Any, *index: Any) -> Any:
             value = builder.load(at(array, *index))
             blank, firsts = (ir.VectorType(kind, lanes)(None) for kind in (value.type, _I32))
-            return builder.shuffle_vector(
-                builder.insert_element(blank, value, _I32(0)), blank, firsts
-            )
+            placed = builder.insert_element(blank, value, _I32(0))
+            return builder.shuffle_vector(placed, blank, firsts)
 
-        sums = {
-            (c, i): cgutils.alloca_once_value(builder, repeated(starts, c)) for c in cs for i in ins
-        }
+        pairs = product(cs, ins)
+        sums = {(c, i): cgutils.alloca_once_value(builder, repeated(starts, c)) for c, i in pairs}
         with cgutils.for_range(builder, builder.extract_value(opened(words).shape, 1)) as loop:
             for (c, i), total in sums.items():
                 some = builder.load(vector_at(row_words, loop.index, i), align=4)
@@ -107,8 +106,8 @@ def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any
                 builder.store(emit(builder, builder.load(total), some, center), total)
         for (c, i), total in sums.items():
             scale = builder.load(vector_at(row_scales, i), align=4)
-            product = builder.fmul(builder.sitofp(builder.load(total), scale.type), scale)
-            builder.store(builder.fmul(product, repeated(scales, c)), vector_at(table, c, i), 4)
+            dots = builder.fmul(builder.sitofp(builder.load(total), scale.type), scale)
+            builder.store(builder.fmul(dots, repeated(scales, c)), vector_at(table, c, i), 4)
 
     return types.void(centers, rows, out, types.intp, types.intp), generate
 

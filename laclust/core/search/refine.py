@@ -98,9 +98,8 @@ class Refiner:
             before, best = best.cost, _cheaper(best, self._settle(points, centers, tolerance))
             if best.cost < before:
                 gain = 1 - best.cost / before
-                promised *= (
-                    self._spent < self._allowed
-                )  # beyond the budget, only what was gained counts
+                if self._spent >= self._allowed:  # beyond the budget, only what was gained counts
+                    promised = 0.0
             elif promised and discount < 1:
                 discount = 1.0  # from here on, only swaps that cannot lose
             else:

@@ -133,9 +133,8 @@ def least_missed(
     removed: list[int] = []
     gone, relied_on = np.zeros((2, len(centers)), bool)
     parts = [centers[span] for span in spans(len(centers), _PART)]
-    for batch in spans(
-        len(cheapest), max(_TABLE_ENTRIES // 8 // len(centers), centers.shape[1] // 2)
-    ):
+    step = max(_TABLE_ENTRIES // 8 // len(centers), centers.shape[1] // 2)
+    for batch in spans(len(cheapest), step):
         table = np.hstack(pmap(partial(objective.between, centers[cheapest[batch]]), parts))
         for i, gaps in zip(cheapest[batch], table, strict=True):
             if len(removed) < count and not relied_on[i]:
