@@ -48,8 +48,10 @@ def _exercise(points: Points, labels: np.ndarray, every_method: bool) -> None:
                 fit_centers(measured.subset(few, weights), given, plan)
             fit_centers(measured.subset(few), labels[few], replace(plan, max_moved=0.01))
             costs_of_labels(measured.subset(few), labels[few], objective)
-            for k in (400, 800) if objective.norm == 2 else ():
-                fit_centers(measured, None, replace(plan, k=k))
+            if objective.norm == 2:
+                fit_centers(measured, None, replace(plan, k=400))
+                measured.shortlists(measured.read(few[:800]), 8, np.random.default_rng(0))
+                objective.assign(measured, measured.read(few[:800]))
             objective.table(measured.subset(few), measured.read(few[:4]))
             for method in (
                 METHODS[algo].values() if every_method and not objective.spherical else ()

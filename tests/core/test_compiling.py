@@ -49,5 +49,7 @@ for form in (X, large, large.astype("f4"), large.astype("u1"), scipy.sparse.csr_
         model.fit(form, y).transform(form)
         model.fit(form, y, sample_weight=y + 0.5).fit(form).predict(form)
     LabelRepair(random_state=0).fit(form, y).predict(form)
+many = np.random.default_rng(0).random((17_000, 128), "f4")
+LearningAugmentedKMeans(1000, effort=0.01).fit(many).predict(many[:1])
 """
     assert waits("from laclust.cli import main; main(['compile'])", after) == 0
