@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from laclust.report import latex
-from laclust.report.standings import BASELINE, CONFIDENCE, paired, standings
+from laclust.report.standings import BASELINE, CONFIDENCE, interval, paired, standings
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES, log_scale, save, style
 from laclust.report.summary import markdown_table
 from laclust.support.files import write_text
@@ -53,10 +53,6 @@ def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
     write_text(results_dir / "LEAGUE.md", "\n\n".join(parts) + "\n")
 
 
-def _interval(change: float, low: float, high: float) -> str:
-    return f"{change:+.2%} ({low:+.2%} to {high:+.2%})" if np.isfinite(low) else ""
-
-
 def _printed(table: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for row in table.itertuples():
@@ -68,7 +64,7 @@ def _printed(table: pd.DataFrame) -> pd.DataFrame:
                 "cost / best": f"{row.over_best:.4f}",
                 "seconds": f"{row.seconds:.3f}",
                 f"time / {BASELINE}": f"{row.time_ratio:.1f}",
-                "change in cost": _interval(row.change, row.low, row.high) * rival,
+                "change in cost": interval(row.change, row.low, row.high) * rival,
                 "verdict": row.verdict.replace("dearer", "costlier") * rival,
                 "settings: cheaper, tie, costlier": f"{row.cheaper}, {row.tie}, {row.dearer}"
                 * rival,

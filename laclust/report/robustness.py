@@ -6,7 +6,7 @@ import pandas as pd
 
 from laclust.report.labellings import PANEL, Labellings
 from laclust.report.paper import COST_DATASETS
-from laclust.report.standings import CONFIDENCE
+from laclust.report.standings import CONFIDENCE, interval
 from laclust.report.style import (
     ALGO_TITLES,
     AXIS_TITLES,
@@ -91,8 +91,7 @@ def differences(found: Labellings) -> list[str]:
     """A table of paired differences for each objective and reference."""
     rows, parts = found.differences(), []
     rows["cell"] = [
-        f"{row.change:+.2%} ({row.low:+.2%} to {row.high:+.2%})"
-        + " **tie**" * (row.verdict == "tie")
+        interval(row.change, row.low, row.high) + " **tie**" * (row.verdict == "tie")
         for row in rows.itertuples()
     ]
     rows["reference"] = pd.Categorical(rows["reference"], found.references)

@@ -49,6 +49,11 @@ def paired(differences: pd.Series) -> tuple[float, float, float, str]:
     return float(np.expm1(mean)), float(low), float(high), verdict
 
 
+def interval(change: float, low: float, high: float) -> str:
+    """What `paired` gives, in per cent; nothing if there is no interval."""
+    return f"{change:+.2%} ({low:+.2%} to {high:+.2%})" if np.isfinite(low) else ""
+
+
 def standings(rows: pd.DataFrame) -> pd.DataFrame:
     """A row per method that took part in all of these runs, the best first."""
     rows = rows[rows.groupby("method")["run"].transform("size") == rows["run"].nunique()]
