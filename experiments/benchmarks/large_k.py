@@ -16,7 +16,6 @@ import pandas as pd
 from sklearn.metrics import pairwise_distances_argmin
 
 from experiments.common import RESULTS, blobs, peak_megabytes, show, show_machine
-from experiments.inputs.glosses import glosses
 from experiments.inputs.patches import LIBRARIES, PEER, Library, advice, patches
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.running.parallel import row_spans
@@ -90,6 +89,8 @@ def table() -> None:
 
 def curves() -> None:
     """All settings get three interleaved runs, so that a slow spell of the machine favours none."""
+    from experiments.inputs.glosses import glosses  # which the other parts can do without
+
     rows = []
     cases = (
         ("image patches", patches(100_000, 16), 1000),
