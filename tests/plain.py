@@ -58,9 +58,9 @@ def least_median_cost(points):
     return min(median_cost(points, center) for center in [at * scale, *points[:200]])
 
 
-def task(X, labels, objective, seed=0, **options):
+def task(X, labels, objective, seed=0):
     labels = np.asarray(labels, np.int32)
-    return Task(as_points(X), group_rows(labels, labels.max() + 1), objective, seed, **options)
+    return Task(as_points(X), group_rows(labels, labels.max() + 1), objective, seed)
 
 
 def blobs(m=300, d=4, k=3, wrong=0.2, seed=0):

@@ -66,6 +66,8 @@ def plan_of(algo: str, given: Mapping[str, Any], word: Wording = str) -> Plan:
     method = methods[given["method"]]
     if not isinstance(given["alpha"], str):
         method = method.guessing(np.array(given["alpha"], np.float64, ndmin=1).tolist())
+    constants = {name: given[name] for name in method.constants() if name in given}
+    method = method.with_keywords(constants)
     return Plan(
         metrics[given["metric"]],
         method,
@@ -73,8 +75,6 @@ def plan_of(algo: str, given: Mapping[str, Any], word: Wording = str) -> Plan:
         given["n_clusters"],
         "refine" if given["refine"] else "",
         float(given["effort"]),
-        n_rounds=given.get("n_rounds", 1),
-        delta=given.get("delta"),
         max_moved=None if given["max_moved"] is None else float(given["max_moved"]),
     )
 

@@ -24,8 +24,6 @@ class Plan:
     follow_up: str = "refine"  # or "lloyd", or "" for the published method alone
     effort: float = 1.0
     init: np.ndarray | None = None  # k centres to start from, instead of the method's
-    n_rounds: int = 1
-    delta: float | None = None
     max_moved: float | None = None  # the share of the labelled weight that may leave its label
 
 

@@ -92,7 +92,7 @@ def _propose(job: _Job) -> _Draft:
         points, labels = points.subset(rows), labels[rows]
     groups = label_groups(labels)
     objective = KMEANS if plan.objective.spherical else plan.objective  # then onto the sphere
-    task = Task(points, groups, objective, plan.seed, plan.n_rounds, plan.delta)
+    task = Task(points, groups, objective, plan.seed)
     sets = plan.method.propose(task, np.array(plan.method.guesses))
     for centers in sets if plan.objective.spherical else ():
         centers[:] = directions(centers, np.zeros(1))

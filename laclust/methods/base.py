@@ -1,7 +1,10 @@
 """The contract that every method keeps."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +24,6 @@ class Task:
     groups: list[np.ndarray]
     objective: Objective
     seed: int
-    n_rounds: int = 1
-    delta: float | None = None
 
     def rng(self, cluster: int) -> np.random.Generator:
         """A cluster's own random stream, so that the order of work does not matter."""
@@ -45,9 +46,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """`propose(task, guesses)` returns a set of centres per guess, shape (len(guesses), k, d)."""
+    """`propose(task, guesses)` returns a set of centres per guess, shape (len(guesses), k, d).
 
-    propose: Callable[[Task, np.ndarray], np.ndarray]
+    The constants of a published method are keyword-only arguments of `propose`, with the source's
+    values as their defaults.
+    """
+
+    propose: Callable[..., np.ndarray]
     guesses: tuple[float, ...] = ()  # none: the method proposes a single set
     randomized: bool = True
     general: bool = False  # whether it heeds weights itself, and for k-means takes sparse points
@@ -56,6 +61,17 @@ class Method:
     def guessing(self, guesses: Sequence[float]) -> "Method":
         """The same method with other guesses, if it takes any."""
         return replace(self, guesses=tuple(guesses)) if self.guesses else self
+
+    def constants(self) -> dict[str, Any]:
+        """The method's constants, by name."""
+        parameters = inspect.signature(self.propose).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+    def with_keywords(self, keywords: dict[str, Any]) -> "Method":
+        """The same method, called with these keyword arguments."""
+        if not keywords:
+            return self
+        return replace(self, propose=partial(self.propose, **keywords))
 
 
 def grid(low: float, high: float, count: int = 15) -> tuple[float, ...]:

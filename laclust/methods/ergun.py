@@ -8,8 +8,6 @@ from laclust.core.running.draws import draw_seeds, mark_subset
 from laclust.core.running.jit import finite_kernel
 from laclust.methods.base import Task, mask_batches
 
-_TOO_FEW = 10  # clusters of at most this size get their plain mean
-
 
 @finite_kernel
 def _mean(x: np.ndarray) -> float:
@@ -56,15 +54,21 @@ def _scan(
     return means
 
 
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """Per coordinate, one random half finds a dense interval and the other averages within it."""
+def kmeans(
+    task: Task, guesses: np.ndarray, *, interval_factor: float = 5.0, small_cluster: int = 10
+) -> np.ndarray:
+    """Per coordinate, one random half finds a dense interval and the other averages within it.
+
+    For a guess a, the interval holds a share 1 - `interval_factor` a of the first half. A cluster
+    of at most `small_cluster` points gets its plain mean.
+    """
     seeds = [draw_seeds(task.rng(i), task.points.dim) for i in range(len(task.groups))]
 
     def scan(tile: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
         n = tile.shape[1]
-        if n <= _TOO_FEW:
+        if n <= small_cluster:
             return np.tile(tile.mean(axis=1, dtype=np.float64), (len(guesses), 1))
-        counts = np.floor((1 - 5 * guesses) * (n // 2) + 1e-9).astype(np.intp)
+        counts = np.floor((1 - interval_factor * guesses) * (n // 2) + 1e-9).astype(np.intp)
         halves = np.empty((2, n // 2 + 2), np.result_type(tile.dtype, np.float32))
         return _scan(tile, counts, seeds[cluster][columns], np.empty(n, np.uint8), halves)
 

@@ -16,8 +16,6 @@ from laclust.core.running.jit import strict_kernel
 from laclust.methods.base import Task
 from laclust.methods.fast_filtering import sample_size
 
-_BASES = 5
-_APART = 0.01  # the least gap between candidates
 _TIE = 1e-9  # sums of absolute differences are often equal on paper
 
 
@@ -28,21 +26,30 @@ class _Plan(NamedTuple):
     scored: np.ndarray  # how many of it count
     shifts: np.ndarray  # (guesses, shifts), ascending, from a base value to its candidates
     kept: np.ndarray  # how many values are averaged
+    n_bases: int  # random values, around which the candidates lie
+    min_gap: float  # between two candidates
 
 
-def _plan(n: int, m: int, d: int, guesses: np.ndarray) -> _Plan:
+def _plan(
+    n: int, m: int, d: int, guesses: np.ndarray, n_bases: int, trim_factor: float, min_gap: float
+) -> _Plan:
     size = min(sample_size(n, m, d), n)
     scales = 10.0 ** np.arange(-2, math.ceil(2 * math.log10(n)))
     steps = np.sqrt(scales / ((1 - guesses[:, None]) * n))
     shifts = np.hstack([0 * steps[:, :1], -2 * steps, -steps, steps, 2 * steps])
-    dropped = np.floor(1.3 * guesses * size).astype(np.intp).clip(1)
+    dropped = np.floor(trim_factor * guesses * size).astype(np.intp).clip(1, max(size - 1, 1))
     kept = np.floor((1 - 2 * guesses) * n + 1e-9).astype(np.intp)
-    return _Plan(size, size - dropped, np.sort(shifts), kept)
+    return _Plan(size, size - dropped, np.sort(shifts), kept, min(n_bases, n), float(min_gap))
 
 
 @strict_kernel
 def winner(
-    sample: np.ndarray, bases: np.ndarray, shifts: np.ndarray, count: int, scratch: np.ndarray
+    sample: np.ndarray,
+    bases: np.ndarray,
+    shifts: np.ndarray,
+    count: int,
+    min_gap: float,
+    scratch: np.ndarray,
 ) -> float:
     """The candidate with least summed distance to its `count` nearest of the sorted sample."""
     sums, queue, places = scratch[0], scratch[1], scratch[2].view(np.intp)
@@ -57,7 +64,7 @@ def winner(
             b = other if queue[other] < queue[b] else b
         value, places[b] = queue[b], places[b] + 1
         queue[b] = bases[b] + shifts[places[b]] if places[b] < len(shifts) else np.inf
-        if value - last < _APART:
+        if value - last < min_gap:
             continue
         while start + count < len(sample) and sample[start] + sample[start + count] < 2 * value:
             start += 1
@@ -76,9 +83,9 @@ def winner(
 def _scan(tile: np.ndarray, plan: _Plan, seeds: np.ndarray) -> np.ndarray:
     n, middle = tile.shape[1], (tile.shape[1] - 1) // 2
     means, sums, squares = np.empty((len(plan.kept), len(tile))), np.empty(n + 1), np.empty(n + 1)
-    sample, bases = np.empty(plan.size), np.empty(min(_BASES, n))
-    ranks, marks = np.empty(plan.size + _BASES, np.intp), np.zeros(n // 64 + 1, np.uint64)
-    scratch = np.empty((3, plan.size + _BASES))
+    sample, bases = np.empty(plan.size), np.empty(plan.n_bases)
+    ranks, marks = np.empty(plan.size + plan.n_bases, np.intp), np.zeros(n // 64 + 1, np.uint64)
+    scratch = np.empty((3, plan.size + plan.n_bases))
     for j, x in enumerate(tile):
         seed = seeds[j]
         sum_outward(x, middle, sums, squares)
@@ -88,16 +95,26 @@ def _scan(tile: np.ndarray, plan: _Plan, seeds: np.ndarray) -> np.ndarray:
                 for i in range(len(values)):
                     values[i] = x[ranks[i]]
             w = w if w else n
-            value = winner(sample, bases, plan.shifts[g], plan.scored[g], scratch)
+            value = winner(sample, bases, plan.shifts[g], plan.scored[g], plan.min_gap, scratch)
             at = first_at_least(x, w, 0, n - w, value)
             means[g, j] = x[middle] + (sums[at + w] - sums[at]) / w
     return means
 
 
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
+def kmeans(
+    task: Task,
+    guesses: np.ndarray,
+    *,
+    n_bases: int = 5,
+    trim_factor: float = 1.3,
+    min_gap: float = 0.01,
+) -> np.ndarray:
     """Per coordinate, the mean of the (1 - 2a) n values nearest a candidate that a sample chose."""
     points = task.points
-    plans = [_plan(len(rows), len(points), points.dim, guesses) for rows in task.groups]
+    plans = [
+        _plan(len(rows), len(points), points.dim, guesses, n_bases, trim_factor, min_gap)
+        for rows in task.groups
+    ]
     seeds = [draw_seeds(task.rng(i), points.dim) for i in range(len(task.groups))]
     return scan_sorted_columns(
         points.values,

@@ -12,8 +12,6 @@ from laclust.core.geometry.windows import kept_count
 from laclust.methods.anchors import best_anchors, trimmed_centers
 from laclust.methods.base import Task
 
-_CANDIDATES = 10
-
 
 def sample_size(n: int, m: int, d: int) -> int:
     """How many of a cluster's n points score the candidates."""
@@ -21,8 +19,13 @@ def sample_size(n: int, m: int, d: int) -> int:
     return max(2, min(n // 20, size))
 
 
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The mean of the w points nearest the candidate that best fits a small trimmed sample."""
+def kmeans(
+    task: Task, guesses: np.ndarray, *, n_candidates: int = 10, trim_factor: float = 1.3
+) -> np.ndarray:
+    """The mean of the w points nearest the candidate that best fits a small trimmed sample.
+
+    For a guess a, the farthest share `trim_factor` a of the sample is left out.
+    """
     points = task.points
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -30,9 +33,10 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         size = sample_size(n, len(points), points.dim)
         anchors = []
         for guess in guesses:
-            candidates = points.read(rng.choice(rows, min(_CANDIDATES, n), replace=False))
+            candidates = points.read(rng.choice(rows, min(n_candidates, n), replace=False))
             sample = rng.choice(rows, size, replace=size > n)
-            kept = size - max(1, floor(1.3 * guess * size))
+            dropped = max(1, floor(trim_factor * guess * size))
+            kept = max(1, size - dropped)
             anchors.append(candidates[best_anchors(task, sample, candidates, np.array([kept]))[0]])
         return trimmed_centers(task, rows, np.array(anchors), kept_count(n, guesses))
 

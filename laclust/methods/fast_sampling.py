@@ -17,19 +17,18 @@ from laclust.methods.anchors import trimmed_centers, trimmed_costs
 from laclust.methods.base import Task
 
 _LARGE = 25  # from this many times d k points, a cluster draws points rather than ranks
-_DRAWN = 5
 
 
 @strict_kernel
 def _scan(tile: np.ndarray, widths: np.ndarray, ranks: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """The mean of the tighter of two windows: at `ranks[g]`, or else around `near[g, :, j]`."""
+    """The mean of the tightest of a few windows: at `ranks[g]`, or else around `near[g, :, j]`."""
     n, middle = tile.shape[1], (tile.shape[1] - 1) // 2
     means, sums, squares = np.empty((len(widths), len(tile))), np.empty(n + 1), np.empty(n + 1)
     for j, x in enumerate(tile):
         sum_outward(x, middle, sums, squares)
         for g, w in enumerate(widths):
             least = np.inf
-            for draw in range(2):
+            for draw in range(ranks.shape[1]):
                 at = (
                     first_at_least(x, w, 0, n - w, near[g, draw, j])
                     if len(near)
@@ -42,13 +41,13 @@ def _scan(tile: np.ndarray, widths: np.ndarray, ranks: np.ndarray, near: np.ndar
     return means
 
 
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """Algorithm 1 of Nguyen et al., looking at two random windows instead of all."""
+def kmeans(task: Task, guesses: np.ndarray, *, n_windows: int = 2) -> np.ndarray:
+    """Algorithm 1 of Nguyen et al., looking at `n_windows` random windows instead of all."""
     points, draws = task.points, []
     for i, rows in enumerate(task.groups):
         rng, large = task.rng(i), len(rows) >= _LARGE * points.dim * len(task.groups)
         rooms = np.full(len(guesses), len(rows)) - (0 if large else kept_count(len(rows), guesses))
-        ranks = np.array([rng.choice(room, 2, False) if room > 1 else [0, 0] for room in rooms])
+        ranks = np.array([_draw_ranks(room, n_windows, rng) for room in rooms])
         draws.append((ranks, points.read(rows[ranks]) if large else np.empty((0, 2, points.dim))))
 
     def scan(tile: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
@@ -58,12 +57,19 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     return scan_sorted_columns(points.values, task.groups, len(guesses), scan)
 
 
-def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The median of the w points nearest the best of five points, each also moved along an axis."""
+def _draw_ranks(n_ranks: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` random numbers below `n_ranks`, which repeat only if there are too few."""
+    if n_ranks <= 1:
+        return np.zeros(count, np.int64)
+    return np.resize(rng.choice(n_ranks, min(count, n_ranks), replace=False), count)
+
+
+def kmedians(task: Task, guesses: np.ndarray, *, n_candidates: int = 5) -> np.ndarray:
+    """The median of the w points nearest the best of a few random points or their axis moves."""
     points = task.points
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, size, counts = len(rows), min(_DRAWN, len(rows)), kept_count(len(rows), guesses)
+        n, size, counts = len(rows), min(n_candidates, len(rows)), kept_count(len(rows), guesses)
         diagonal = max(_diagonal(task, rows), 1e-6)
         drawn = points.read(np.array([rng.choice(rows, size, False) for _ in guesses]))
         halvings = rng.integers(max(math.ceil(math.log2(n * diagonal)), 1), size=len(guesses))

@@ -10,10 +10,8 @@ from laclust.core.geometry.windows import kept_count
 from laclust.methods.anchors import affordable, best_anchors, nearest_masks
 from laclust.methods.base import Task, mask_batches
 
-_MOST_STEPS = 100
 
-
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
+def kmeans(task: Task, guesses: np.ndarray, *, max_iter: int = 100) -> np.ndarray:
     """A centre with least cost on its n - floor(2 e n) nearest points, for each guess e."""
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -21,16 +19,18 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         candidates = task.points.read(affordable(task, rows, [rows], len(rows)))
         centers = candidates[best_anchors(task, rows, candidates, counts)]
         for batch in mask_batches(len(guesses), 2 * len(rows)):
-            _polish(task, rows, centers[batch], counts[batch])
+            _polish(task, rows, centers[batch], counts[batch], max_iter)
         return centers
 
     return task.per_cluster(centers_of)
 
 
-def _polish(task: Task, rows: np.ndarray, centers: np.ndarray, counts: np.ndarray) -> None:
+def _polish(
+    task: Task, rows: np.ndarray, centers: np.ndarray, counts: np.ndarray, max_iter: int
+) -> None:
     """Move each centre to the mean of the points that it keeps, until those stay the same."""
     moving, before = np.arange(len(centers)), np.zeros((len(centers), len(rows)), np.uint8)
-    for _ in range(_MOST_STEPS):
+    for _ in range(max_iter):
         masks = nearest_masks(task, rows, centers[moving], counts[moving])
         changed = np.any(masks != before, axis=1)
         if not changed.any():

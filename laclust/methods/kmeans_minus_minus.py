@@ -9,17 +9,15 @@ from laclust.core.ties import first_smallest
 from laclust.methods.base import Task
 from laclust.methods.baselines import predictor
 
-_MOST_STEPS = 100
 
-
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
+def kmeans(task: Task, guesses: np.ndarray, *, max_iter: int = 100) -> np.ndarray:
     """Lloyd's steps on all the points but the floor(a m) farthest, for each guess a."""
     start = predictor(task, guesses)[0]
     counts = kept_count(len(task.points), guesses).tolist()
-    return np.array(pmap(lambda count: _descend(task, start, count), counts))
+    return np.array(pmap(lambda count: _descend(task, start, count, max_iter), counts))
 
 
-def _descend(task: Task, centers: np.ndarray, count: int) -> np.ndarray:
+def _descend(task: Task, centers: np.ndarray, count: int, max_iter: int) -> np.ndarray:
     """A point is measured again only if the centres' drift may have changed what becomes of it."""
     points, k, m, mass = task.points, len(centers), len(task.points), task.points.mass()
     nearest, previous = np.zeros(m, np.int32), np.full(m, -1, np.int32)
@@ -31,7 +29,7 @@ def _descend(task: Task, centers: np.ndarray, count: int) -> np.ndarray:
         nearest[rows], (distances[rows],), runner_up = search(rows)
         doubt[rows], lead[rows] = 0, runner_up - distances[rows]
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(max_iter):
         search = task.objective.search(points, means[None, :k])
         measure(search, lead <= 0)
         low, high = distances - doubt, distances + doubt

@@ -47,12 +47,14 @@ def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
     return centers
 
 
-def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
+def kmedians(
+    task: Task, guesses: np.ndarray, *, n_rounds: int = 1, delta: float | None = None
+) -> np.ndarray:
     """Algorithm 2: the median of the w points nearest a random anchor, best of R rounds."""
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n = len(rows)
-        rounds = [round_count(task, a, n) for a in guesses]
+        rounds = [round_count(a, n, len(task.groups), n_rounds, delta) for a in guesses]
         if max(rounds) == 1:
             anchors = task.points.read(rows[rng.integers(n, size=len(guesses))])
             return trimmed_centers(task, rows, anchors, kept_count(n, guesses))
@@ -72,13 +74,13 @@ def guarantee(algo: str, a: np.ndarray) -> np.ndarray:
     return 1 + a * excess / ((1 - a) * (1 - 2 * a))
 
 
-def round_count(task: Task, guess: float, n: int) -> int:
+def round_count(guess: float, n: int, k: int, n_rounds: int, delta: float | None) -> int:
     """R: as given, or enough for the bound to hold with probability 1 - delta; at most n."""
-    if task.delta is None:
-        return min(task.n_rounds, n)
+    if delta is None:
+        return min(n_rounds, n)
     if guess >= 0.5:
         return n
-    return min(math.ceil(2 / (1 - 2 * guess) * math.log(2 * len(task.groups) / task.delta)), n)
+    return min(math.ceil(2 / (1 - 2 * guess) * math.log(2 * k / delta)), n)
 
 
 def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, w: int) -> np.ndarray:

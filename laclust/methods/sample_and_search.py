@@ -15,17 +15,16 @@ from laclust.core.running.parallel import row_spans
 from laclust.methods.anchors import best_anchors, trimmed_centers
 from laclust.methods.base import Task
 
-_SAMPLE, _MEANS = 10, 20
-# The grid, with the settings that their README gives for the digits:
-_EPS, _MULTIPLES, _BASES, _PROBES, _SPACING = 0.1, 3, 5, 10, 20
 
-
-def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The mean of the w points nearest the best of 20 means of 10 random points."""
+def kmeans(
+    task: Task, guesses: np.ndarray, *, n_candidates: int = 20, sample_size: int = 10
+) -> np.ndarray:
+    """The mean of the w points nearest the best candidate, which is the mean of a random sample."""
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, counts = len(rows), kept_count(len(rows), guesses)
-        samples = (_distinct(n, (_MEANS, min(_SAMPLE, n)), rng) for _ in guesses)
+        n = len(rows)
+        counts = kept_count(n, guesses)
+        samples = (_distinct(n, (n_candidates, min(sample_size, n)), rng) for _ in guesses)
         means = np.array([task.points.read(rows[sample]).mean(axis=1) for sample in samples])
         anchors = means[np.arange(len(guesses)), best_anchors(task, rows, means, counts)]
         return trimmed_centers(task, rows, anchors, counts)
@@ -33,14 +32,41 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     return task.per_cluster(centers_of)
 
 
-def kmedians(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The median of the w points nearest the best place on a grid around five random points."""
+def kmedians(
+    task: Task,
+    guesses: np.ndarray,
+    *,
+    n_bases: int = 5,
+    sample_size: int = 10,
+    n_probes: int = 10,
+    n_multiples: int = 3,
+    spacing: float = 20.0,
+    epsilon: float = 0.1,
+) -> np.ndarray:
+    """The median of the w points nearest the best place on a grid around a few random points.
+
+    The defaults are those that the authors' README gives for the digits.
+    """
+
+    def draw_steps(rows: np.ndarray, guess: float, rng: np.random.Generator) -> np.ndarray:
+        """The grid's spacings: powers of two, in a range that random points' distances suggest."""
+        drawn = _distinct(len(rows), (n_probes, min(sample_size, len(rows))), rng)
+        offsets = task.points.read(rows[drawn])
+        offsets -= task.points.read(rng.choice(rows, (n_probes, 1)))
+        sums = np.linalg.norm(offsets, task.objective.norm, axis=2).sum(axis=1)
+        if not sums.min() * guess * epsilon > 0:
+            return np.empty(0)
+        low = math.log2(sums.min() * epsilon**2 / sample_size)
+        high = math.log2(sums.max() / epsilon)
+        scales = 2.0 ** np.arange(math.floor(low), math.ceil(high))
+        return spacing * guess * epsilon * scales / (sample_size * n_bases)
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        counts, anchors = kept_count(len(rows), guesses), []
+        counts = kept_count(len(rows), guesses)
+        anchors = []
         for guess, count in zip(guesses, counts, strict=True):
-            bases = task.points.read(rng.choice(rows, min(_BASES, len(rows)), replace=False))
-            mixes = _grid(bases, _steps(task, rows, guess, rng))
+            bases = task.points.read(rng.choice(rows, min(n_bases, len(rows)), replace=False))
+            mixes = _grid(bases, draw_steps(rows, guess, rng), n_multiples)
             view, seen, places = _within_span(task, rows, bases)
             best = best_anchors(view, seen, mixes @ places, count[None])[0]
             anchors.append(mixes[best] @ bases)
@@ -57,23 +83,11 @@ def _distinct(n: int, shape: tuple[int, int], rng: np.random.Generator) -> np.nd
     return drawn
 
 
-def _steps(task: Task, rows: np.ndarray, guess: float, rng: np.random.Generator) -> np.ndarray:
-    """The grid's spacings: powers of two, over a range that random points' distances suggest."""
-    samples = task.points.read(rows[_distinct(len(rows), (_PROBES, min(_SAMPLE, len(rows))), rng)])
-    samples -= task.points.read(rng.choice(rows, (_PROBES, 1)))
-    sums = np.linalg.norm(samples, task.objective.norm, axis=2).sum(axis=1)
-    if not sums.min() * guess > 0:
-        return np.empty(0)
-    low, high = math.log2(sums.min() * _EPS**2 / _SAMPLE), math.log2(sums.max() / _EPS)
-    scales = 2.0 ** np.arange(math.floor(low), math.ceil(high))
-    return _SPACING * guess * _EPS * scales / (_SAMPLE * _BASES)
-
-
-def _grid(bases: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _grid(bases: np.ndarray, steps: np.ndarray, n_multiples: int) -> np.ndarray:
     """The bases, and each moved in the direction of each from the origin, as mixtures of them."""
     each, lengths = np.eye(len(bases)), np.linalg.norm(bases, axis=1)
     directions = each[lengths > 0] / lengths[lengths > 0, None]
-    reaches = np.unique(np.outer(steps, np.arange(1, _MULTIPLES + 1)))
+    reaches = np.unique(np.outer(steps, np.arange(1, n_multiples + 1)))
     moves = (reaches[:, None, None] * directions).reshape(-1, 1, len(bases))
     return np.vstack([each, *(each + moves)])
 
@@ -81,7 +95,7 @@ def _grid(bases: np.ndarray, steps: np.ndarray) -> np.ndarray:
 def _within_span(
     task: Task, rows: np.ndarray, bases: np.ndarray
 ) -> tuple[Task, np.ndarray, np.ndarray]:
-    """The task, rows and bases in six dimensions that keep all distances to the bases' span."""
+    """The task, rows and bases in few dimensions that keep all distances to the bases' span."""
     points = task.points
     if task.objective.norm != 2 or points.dim <= len(bases) + 1:
         return task, rows, bases

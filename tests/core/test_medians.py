@@ -80,17 +80,17 @@ def test_manhattan_centres_are_numpys_medians(name):
 
 
 def test_rounds_follow_delta_but_never_exceed_the_anchors():
-    task = plain.task(np.zeros((10, 1)), np.arange(10), KMEDIANS, delta=0.1)
-    assert nguyen.round_count(task, 0.25, 1000) == 22  # 4 ln 200 = 21.2
-    assert nguyen.round_count(task, 0.25, 7) == nguyen.round_count(task, 0.5, 7) == 7
+    rest = {"k": 10, "n_rounds": 1, "delta": 0.1}
+    assert nguyen.round_count(0.25, 1000, **rest) == 22  # 4 ln 200 = 21.2
+    assert nguyen.round_count(0.25, 7, **rest) == nguyen.round_count(0.5, 7, **rest) == 7
 
 
 def test_with_every_anchor_algorithm_2_equals_brute_force():
     X = np.random.default_rng(0).standard_t(2, (15, 2))
     subsets = [X[np.argsort(np.linalg.norm(X - anchor, axis=1))[:11]] for anchor in X]
     best = min(subsets, key=plain.least_median_cost)
-    task = plain.task(X, np.zeros(15), KMEDIANS, n_rounds=15)
-    found = nguyen.kmedians(task, np.array([0.3]))[0, 0]
+    task = plain.task(X, np.zeros(15), KMEDIANS)
+    found = nguyen.kmedians(task, np.array([0.3]), n_rounds=15)[0, 0]
     assert plain.median_cost(best, found) == pytest.approx(plain.least_median_cost(best), rel=1e-6)
 
 

@@ -91,11 +91,12 @@ def test_fast_samplings_best_move_is_that_of_trying_all(objective, step):
 def test_fast_estimations_winner_is_that_of_a_plain_version(seed):
     rng = np.random.default_rng(seed)
     sample, bases = np.sort(rng.standard_t(2, 21)), np.sort(rng.normal(size=5))
-    shifts, candidates = fast_estimation._plan(50, 500, 3, np.array([0.2])).shifts[0], []
+    shifts = fast_estimation._plan(50, 500, 3, np.array([0.2]), 5, 1.3, 0.01).shifts[0]
+    candidates = []
     for value in np.sort(np.add.outer(bases, shifts), axis=None):
         candidates += [value] if not candidates or value - candidates[-1] >= 0.01 else []
     scores = np.array([np.sort(abs(sample - value))[:16].sum() for value in candidates])
-    found = fast_estimation.winner(sample, bases, shifts, 16, np.empty((3, 30)))
+    found = fast_estimation.winner(sample, bases, shifts, 16, 0.01, np.empty((3, 30)))
     assert found == candidates[np.argmax(scores <= scores.min() * (1 + 1e-9))]
 
 
@@ -110,7 +111,7 @@ def test_ranks_are_distinct_and_uniform():
 
 def test_the_grid_is_searched_in_six_dimensions_without_loss():
     X = np.random.default_rng(0).normal(5, 1, (50, 20))
-    mixes = sample_and_search._grid(X[:5], np.array([0.5]))
+    mixes = sample_and_search._grid(X[:5], np.array([0.5]), 3)
     assert len(mixes) == 5 + 75
     np.testing.assert_allclose((mixes @ X[:5])[5], X[0] * (1 + 0.5 / np.linalg.norm(X[0])))
     task = plain.task(X, np.zeros(50), KMEDIANS)
