@@ -20,7 +20,7 @@ from laclust.core.running.parallel import row_spans, thread_count, threads
 from laclust.estimators import ESTIMATORS
 from laclust.harness import trials
 from laclust.harness.predictors import Truth, paper
-from laclust.harness.problem import Problem, load_points
+from laclust.harness.problem import Problem, load_data
 from laclust.harness.settings import Settings
 from laclust.report.summary import markdown_table, summarise
 
@@ -34,7 +34,7 @@ def problem(dataset: str, algo: str = "kmeans", alpha: float = 0.2, seed: int = 
     """A real data set with the paper's corruption of its reference partition, k = 10."""
     settings = Settings(dataset, algo, alpha=alpha, seed=seed, data_dir=DATA, results_dir=RESULTS)
     with threads(None):
-        return Problem.build(settings, load_points(settings))
+        return Problem.build(settings, load_data(settings))
 
 
 def study(name: str, **settings: Any) -> pd.DataFrame:

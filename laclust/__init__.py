@@ -1,6 +1,7 @@
 """Clustering with a predictor's noisy labels as advice.
 
-The estimators and their warning are the whole public API; submodules may change in any release.
+The names below and `laclust.errors.UserError` are the whole public API. Everything else in the
+submodules may change in any release.
 """
 
 from importlib import import_module
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from laclust.errors import LabelsChangedWarning
     from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
+    from laclust.experiment import load_results, replay, run_experiment
 
 __version__ = "0.1.0"
 __all__ = [
@@ -16,14 +18,22 @@ __all__ = [
     "LabelsChangedWarning",
     "LearningAugmentedKMeans",
     "LearningAugmentedKMedians",
+    "load_results",
+    "replay",
+    "run_experiment",
 ]
+_MODULES = dict.fromkeys(__all__, "estimators") | {
+    "LabelsChangedWarning": "errors",
+    "load_results": "experiment",
+    "replay": "experiment",
+    "run_experiment": "experiment",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `laclust --help` does not wait for scikit-learn and numba.
-    if name in __all__:
-        home = "errors" if name.endswith("Warning") else "estimators"
-        return getattr(import_module(f"laclust.{home}"), name)
+    if name in _MODULES:
+        return getattr(import_module(f"laclust.{_MODULES[name]}"), name)
     raise AttributeError(f"module 'laclust' has no attribute {name!r}")
 
 

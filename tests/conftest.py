@@ -87,7 +87,7 @@ def real_data(data_dir):
 
     def load(name):
         if name not in loaded:
-            loaded[name] = DATASETS[name](data_dir(name))
+            loaded[name] = DATASETS[name](data_dir(name)).X
         return loaded[name]
 
     return load
@@ -110,6 +110,13 @@ def stored_set():
 def unrendered(monkeypatch):
     """Figures are built, but their files stay empty: rendering would take most of a test's time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Runs draw nothing, which would take most of their time."""
+    monkeypatch.setattr("laclust.cli.sweep.figures", lambda folder: print(f"drew {folder}"))
+    monkeypatch.setattr("laclust.cli.sweep.draw_run", lambda summary, folder: folder)
 
 
 @pytest.fixture

@@ -40,7 +40,9 @@ def shortened(words):
     return [*words, "trials=1"]
 
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if commands(page)]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# test_plot.py runs the follow-up study against an installed wheel.
+PAGES = [page for page in PAGES if page.name != "follow-up.md" and commands(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,6 +10,8 @@ import pytest
 from scipy.sparse import csr_array
 from sklearn.base import clone
 
+from laclust import load_results, replay
+
 FORMATS = Path(__file__).parent / "formats"
 WINE = Path(__file__).parents[1] / "docs" / "wine.csv"
 X = pd.DataFrame([[0, 0], [2, 0], [1, 3], [10, 4], [12, 4], [11, 9]], columns=["x", "y"])
@@ -83,6 +85,24 @@ def test_a_results_folder_is_drawn_whole(laclust):
     assert laclust("figures", "old").err == ""
     stored = pd.read_csv(FORMATS / "runs1" / "summary.csv")
     pd.testing.assert_frame_equal(pd.read_csv("old/summary.csv")[stored.columns], stored)
+
+
+def test_stored_trials_of_a_plugin_on_a_file_are_reused_replayed_and_added_to(laclust, no_figures):
+    shutil.copytree(FORMATS / "runs1_own" / "runs", "outputs/runs")
+    shutil.copy(FORMATS / "runs1_own" / "own.py", "own.py")
+    shutil.copy(WINE, "wine.csv")
+    pd.read_csv(WINE)["predicted"].to_csv("labels.csv", index=False)
+    before = load_results()
+    assert [replay(row).centers.shape for row in before.itertuples()] == [(3, 2)] * 4
+    words = "dataset=file dataset.path=wine.csv dataset.columns=[alcohol,hue] predictor=file "
+    words += "predictor.path=labels.csv k=3 trials=2 methods=[nguyen,own.shifted]"
+    assert "Reusing 4 of 4" in laclust("run", *words.split()).err
+    assert "Reusing 2 of 4" in laclust("run", *words.split(), "+params.shift=0").err
+    after = load_results().query("`params.shift` != 0")
+    assert (
+        after[["cost", "seconds"]].to_numpy().tolist()
+        == before[["cost", "seconds"]].values.tolist()
+    )
 
 
 def test_saved_centres_predict(laclust):

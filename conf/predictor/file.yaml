@@ -1,3 +1,4 @@
-# One label per row of the data set, from a file. Ignores alpha.
+# A label, or class probabilities, for each row of the data set. Ignores alpha.
 name: file
-path: ???
+path: null  # null is the file of dataset=file
+column: null  # the column with the labels, or a list of those with the probabilities

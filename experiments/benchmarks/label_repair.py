@@ -19,7 +19,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import cross_val_predict
 
 from experiments.common import RESULTS, blobs, peak_megabytes, scrambled, show, show_machine
-from experiments.inputs.labelled import FOLDER, NOISES, cifar10, eleven_sets, mnist
+from experiments.inputs.labelled import FOLDER, NOISES, eleven_sets, images
 from laclust import LabelRepair
 from laclust.support.files import write_text
 
@@ -69,8 +69,8 @@ def other_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         yield name, bunch.data, bunch.target
     phy = np.loadtxt(FOLDER / "phy_train.dat")
     yield "PHY's two classes", phy[:, 2:], phy[:, 1].astype(int)
-    yield "MNIST pixels", *mnist()
-    yield "CIFAR-10 pixels", *cifar10()
+    yield "MNIST pixels", *images("mnist784")
+    yield "CIFAR-10 pixels", *images("cifar10")
 
 
 def other_data() -> None:
@@ -79,7 +79,7 @@ def other_data() -> None:
     trials["cell"] = trials.apply("{0.given:.3f} to {0.LabelRepair:.3f}".format, axis=1)
     cells = trials.pivot(index="data", columns="labels", values="cell")
     show("Other data, one seed", cells[list(NOISES)].reset_index())
-    for name, (X, truth) in (("mnist", mnist()), ("cifar10", cifar10())):
+    for name, (X, truth) in (("mnist", images("mnist784")), ("cifar10", images("cifar10"))):
         y = np.load(FOLDER / "predictions" / f"{name}_test.npy")
         found = [LabelRepair(random_state=s).fit(X, y).labels_ == truth for s in SEEDS]
         print(f"{name}, a network's predictions: {np.mean(y == truth):.4f} to {np.mean(found):.4f}")

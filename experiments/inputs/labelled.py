@@ -4,7 +4,6 @@ Needs benchmarks/<name>.npz in $LACLUST_DATA, each with arrays X and y: the sets
 in Gagolewski's suite, github.com/gagolews/clustering-data-v1, with their original authors' labels.
 """
 
-import gzip
 import sys
 from collections.abc import Callable, Iterator
 
@@ -16,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from experiments.common import DATA, scrambled
-from laclust.data import DATASETS
+from laclust.harness.datasets import load_dataset
 
 NAMES = ("wine", "wdbc", "ecoli", "statlog", "yeast", "glass", "ionosphere", "s3", "a3")
 if DATA is None or not all((DATA / "benchmarks" / f"{name}.npz").is_file() for name in NAMES):
@@ -24,16 +23,11 @@ if DATA is None or not all((DATA / "benchmarks" / f"{name}.npz").is_file() for n
 FOLDER = DATA
 
 
-def mnist() -> tuple[np.ndarray, np.ndarray]:
-    """The test set's pixels and digits."""
-    digits = gzip.decompress((FOLDER / "MNIST/raw/t10k-labels-idx1-ubyte.gz").read_bytes())
-    return DATASETS["mnist784"](FOLDER), np.frombuffer(digits, np.uint8, offset=8).astype(int)
-
-
-def cifar10() -> tuple[np.ndarray, np.ndarray]:
-    """The test set's pixels and classes."""
-    records = np.fromfile(FOLDER / "cifar-10-batches-bin/test_batch.bin", np.uint8)
-    return DATASETS["cifar10"](FOLDER), records.reshape(10_000, -1)[:, 0].astype(int)
+def images(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels and the classes of "mnist784" or "cifar10"."""
+    data = load_dataset(name, {}, FOLDER, with_classes=True)
+    assert data.classes is not None
+    return data.points.values, data.classes.astype(int)
 
 
 def eleven_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -44,7 +38,7 @@ def eleven_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         yield name, StandardScaler().fit_transform(stored["X"]), classes
     digits = load_digits()
     yield "digits", digits.data, digits.target
-    pixels, classes = mnist()
+    pixels, classes = images("mnist784")
     yield "MNIST", PCA(50, random_state=0).fit_transform(pixels / 255), classes
 
 

@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans, MiniBatchKMeans
 from superkmeans import SuperKMeans
 
 from experiments.common import DATA, scrambled
-from laclust.harness.problem import load_points
+from laclust.harness.problem import load_data
 from laclust.harness.settings import Settings
 
 #: Takes the points and k, and returns centres.
@@ -18,7 +18,7 @@ Library = Callable[[np.ndarray, int], np.ndarray]
 
 def patches(m: int, size: int, seed: int = 0) -> np.ndarray:
     """Random windows of CIFAR-10's test images, each less its mean and of length just below 1."""
-    images = load_points(Settings("cifar10", data_dir=DATA)).values.reshape(-1, 3, 32, 32)
+    images = load_data(Settings("cifar10", data_dir=DATA)).points.values.reshape(-1, 3, 32, 32)
     windows = np.lib.stride_tricks.sliding_window_view(images, (size, size), (2, 3))
     rng = np.random.default_rng(seed)
     image, top, left = (rng.integers(n, size=m) for n in (len(images), 33 - size, 33 - size))

@@ -1,7 +1,6 @@
 """Turning Hydra overrides into checked jobs, before any of them starts."""
 
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,7 +22,9 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from laclust.errors import UserError, brief
-from laclust.harness.settings import Settings, valid_keys
+from laclust.harness.rules import valid_keys
+from laclust.harness.settings import Settings
+from laclust.harness.user_code import search_in
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed, beside it in a checkout.
@@ -60,8 +61,7 @@ def to_settings(config: DictConfig) -> Settings:
     keys = [str(key) for key in config if key != "hydra"]
     own = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
     start = Path(HydraConfig.get().runtime.cwd)
-    if str(start) not in sys.path:  # for the user's own methods and callbacks
-        sys.path.append(str(start))
+    search_in(start)  # for the user's own plugins and callbacks
     return Settings.from_config(cast(dict[str, Any], own), Path() if start == Path.cwd() else start)
 
 
@@ -100,6 +100,8 @@ def plain_errors() -> Iterator[None]:
         if not error.options:
             raise UserError(f"{str(error).splitlines()[0]} See --config-dir.") from error
         cure = " For submitit, run: pip install '.[slurm]'" if "submitit" in name else ""
+        if group in ("dataset", "predictor") and "." in name:
+            cure = f" For a function of your own, write {group}.name={name}"
         choices = "basic" if group == "hydra/sweeper" else ", ".join(error.options)
         raise UserError(f"Unknown {group} {name!r}; choose from {choices}.{cure}") from error
     except OverrideParseException as error:
@@ -112,11 +114,20 @@ def plain_errors() -> Iterator[None]:
         if not unknown or unknown[1].startswith("hydra"):
             causes = (" ".join(str(part).split()) for part in (error, error.__cause__ or ""))
             raise UserError(" ".join(causes).strip()[:400] or brief(error)) from error
-        group = unknown[1].rpartition(".")[0]
-        if group and valid_keys(group):
-            message = f"This {group} has no key {unknown[1]!r}; keys of some {group} are"
-            raise UserError(f"{message} {valid_keys(group)}.") from error
-        raise UserError(f"Unknown key {unknown[1]!r}; choose from {valid_keys()}.") from error
+        raise UserError(_unknown_key(unknown[1])) from error
+
+
+def _unknown_key(key: str) -> str:
+    group = key.rpartition(".")[0]
+    how_to_add = f"A key that the config lacks is added with a plus: +{key}=VALUE"
+    if group.partition(".")[0] == "params":
+        return f"The config has no key {key!r}. {how_to_add}"
+    if group and valid_keys(group):
+        return (
+            f"This {group} has no key {key!r}; keys of some {group} are {valid_keys(group)}. "
+            + how_to_add
+        )
+    return f"Unknown key {key!r}; choose from {valid_keys()}."
 
 
 def parse(overrides: list[str]) -> list[Override]:
@@ -140,20 +151,38 @@ def _choices(override: Override) -> list[str]:
 
 
 def _compose(config_name: str, lines: list[str]) -> Job:
-    """Hydra takes a key that is null for one that is not there, so it gets a value to delete."""
     try:
         return Job(lines, hydra.compose(config_name, lines, return_hydra_config=True))
     except (AssertionError, AttributeError, ValueError) as error:  # Hydra does not wrap these
         raise UserError(f"Hydra cannot apply {' '.join(lines)} ({brief(error)}).") from error
     except HydraException as error:
-        if not (key := re.match(r"Could not delete from config. '(.+)' does not", str(error))):
+        mended = _with_key_set(lines, str(error)) or _with_null_deleted(lines, str(error))
+        if mended is None:
             raise
-        deleting = (f"~{key[1]}", f"~{key[1]}=null")
-        place = next((i for i, line in enumerate(lines) if line in deleting), None)
-        if place is None:
-            raise
-        others = [line for line in lines[place:] if line not in deleting]
-        return _compose(config_name, [*lines[:place], f"{key[1]}=0", deleting[0], *others])
+        return _compose(config_name, mended)
+
+
+def _with_key_set(lines: list[str], complaint: str) -> list[str] | None:
+    """Hydra refuses +key for a key that exists. But a command must keep working when a later
+    release gives its key a default, so it becomes ++key."""
+    key = re.match(r"Could not append to config. An item is already at '([^']+)'", complaint)
+    if key is None:
+        return None
+    mended = [f"+{line}" if line.startswith(f"+{key[1]}=") else line for line in lines]
+    return mended if mended != lines else None
+
+
+def _with_null_deleted(lines: list[str], complaint: str) -> list[str] | None:
+    """Hydra takes a key that is null for one that is not there, so it gets a value to delete."""
+    key = re.match(r"Could not delete from config. '(.+)' does not", complaint)
+    if key is None:
+        return None
+    deleting = (f"~{key[1]}", f"~{key[1]}=null")
+    place = next((i for i, line in enumerate(lines) if line in deleting), None)
+    if place is None:
+        return None
+    others = [line for line in lines[place:] if line not in deleting]
+    return [*lines[:place], f"{key[1]}=0", deleting[0], *others]
 
 
 def expand(

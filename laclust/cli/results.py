@@ -6,21 +6,16 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness import comparison
-from laclust.harness.store import read_results
+from laclust.harness.results import sound_results
 from laclust.report.document import write_report
 from laclust.support.terminal import counted, notice, say
 
 
 def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
     """The sound trials, and whether any others are damaged."""
-    trials, damaged = read_results(results_dir)
+    trials, damaged = sound_results(results_dir)
     for message in damaged:
-        notice(f"{message}. It is left out; repeat its run to recompute it.")
-    if trials.empty:
-        raise UserError(
-            f"There are no sound results in {results_dir / 'runs'}. "
-            f"Make some with: laclust run results_dir={results_dir}"
-        )
+        notice(message)
     return trials, bool(damaged)
 
 

@@ -11,9 +11,10 @@ import hydra
 from hydra.types import RunMode
 
 from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_errors, to_settings
-from laclust.cli.sweep import Sweep, WholeSweep, is_serial, run_one
+from laclust.cli.sweep import JobEnd, Sweep, WholeSweep, is_serial, run_one
 from laclust.errors import UserError
-from laclust.harness.problem import data_folder, load_points
+from laclust.harness.problem import data_folder, load_data
+from laclust.harness.settings import check_params
 from laclust.support.terminal import notice, say
 
 
@@ -25,25 +26,38 @@ def run(args: Namespace, overrides: list[str]) -> int:
         return 0
     if (args.resolve or args.package) and not args.cfg:
         raise UserError("--resolve and --package say how to print the config. Add --cfg job.")
-    jobs, swept = _jobs(args, overrides)
     if args.cfg or args.info:
         shown = [f"--cfg={args.cfg}" if args.cfg else f"--info={args.info}"]
-        shown += ["--resolve"] * args.resolve + [f"--package={args.package}"] * bool(args.package)
+        if args.resolve:
+            shown.append("--resolve")
+        if args.package:
+            shown.append(f"--package={args.package}")
+        jobs, _ = _jobs(args, overrides)
         _hydra_main(args, shown + jobs[0].overrides)
         return 0
+    ends = run_jobs(args, overrides)
+    return int(any(end.failure for end in ends))
 
-    own, lines = jobs[0].config.hydra, jobs[0].overrides
-    if swept and not (args.multirun or own.mode == RunMode.MULTIRUN):
+
+@plain_errors()
+def run_jobs(args: Namespace, overrides: list[str], sweeps_implied: bool = False) -> list[JobEnd]:
+    """Check all the jobs, and then run them. With `sweeps_implied`, a sweep needs no -m."""
+    jobs, swept = _jobs(args, overrides)
+    own = jobs[0].config.hydra
+    is_sweep = args.multirun or own.mode == RunMode.MULTIRUN
+    if swept and not is_sweep and not sweeps_implied:
         raise UserError(
             f"{swept[0]} is a sweep. Add -m to run each of a list or range of values, or write "
             "[a,b] for one value that is a list."
         )
-    is_sweep = args.multirun or own.mode == RunMode.MULTIRUN
     if not is_sweep and (len(jobs) > 1 or not is_serial(jobs[0].config)):
         if own.mode == RunMode.RUN or args.run:
             raise UserError("hydra.mode=RUN and --run allow one job and no launcher. Add -m.")
         is_sweep = True
     settings = [job.settings(is_sweep) for job in jobs]
+    check_params(settings)
+
+    lines = jobs[0].overrides
     for line in lines:
         if line.lstrip("+").startswith("hydra.run." if is_sweep else "hydra.sweep."):
             folder = "sweep" if is_sweep else "run"
@@ -52,8 +66,9 @@ def run(args: Namespace, overrides: list[str]) -> int:
         logs = ("hydra/job_logging", "hydra/hydra_logging")
         lines = [f"{log}=default" for log in logs if own.runtime.choices[log] == "none"] + lines
     if not is_sweep:
-        _hydra_main(args, lines, lambda config: run_one(to_settings(config), plot=True))
-        return 0
+        ends: list[JobEnd] = []
+        _hydra_main(args, lines, lambda config: ends.append(run_one(to_settings(config), True)))
+        return ends
     sweep = Sweep(jobs, settings, tracebacks=bool(os.environ.get("HYDRA_FULL_ERROR")))
     _hydra_main(args, ["--multirun", *lines, *swept, WholeSweep.override()], sweep.complete)
     return sweep.report()
@@ -65,8 +80,11 @@ def fetch(args: Namespace, overrides: list[str]) -> None:
     if not overrides and args.config_name == "config":
         raise UserError("Say what to fetch, as for run: laclust fetch experiment=paper")
     every = [job.settings(sweep=True) for job in _jobs(args, overrides)[0]]
-    for settings in {repr((s.dataset, s.dataset_options, s.data_dir)): s for s in every}.values():
-        points = load_points(settings)
+    distinct = {
+        repr((s.dataset, s.dataset_options, s.data_dir, s.needs_classes())): s for s in every
+    }
+    for settings in distinct.values():
+        points = load_data(settings).points
         say(f"dataset={settings.dataset} is ready: {len(points):,} x {points.dim:,}")
     say(f"Downloads are kept in {data_folder(every[0])}")
 

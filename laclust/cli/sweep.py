@@ -9,9 +9,9 @@ import sys
 import tempfile
 import traceback
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from laclust.cli.compose import Job, to_settings
 from laclust.cli.results import figures
 from laclust.errors import UserError, brief
 from laclust.harness import trials
+from laclust.harness.ledger import TrialKey
 from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.settings import Settings
 from laclust.report.summary import print_table, summarise
@@ -39,26 +40,37 @@ _MOST_FALSE_STARTS = 3
 _POOR_REFERENCE = 0.9  # a ratio to the reference below this is worth a remark
 
 
+@dataclass(frozen=True)
+class JobEnd:
+    """How a job ended: where its trials are stored, or else why it failed."""
+
+    results_dir: str = ""
+    run: str = ""  # the path of its CSV
+    trials: Sequence[TrialKey] = ()
+    failure: str = ""
+
+
 def is_serial(config: DictConfig) -> bool:
     """Whether the jobs run in this process."""
     return config.hydra.launcher._target_.endswith("BasicLauncher")
 
 
-def run_one(settings: Settings, plot: bool, progress: bool = True) -> Path:
-    """Complete one run and print its table. Returns the path of its trials."""
+def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
+    """Complete one run and print its table."""
     say(settings.title())
     if settings.algo == "kmeans" and settings.reference in MEDOID_CHOICES:
         notice(f"algo.reference={settings.reference} does not apply: k-means keeps its default.")
     path, rows = trials.run(settings, progress)
-    summary = summarise(rows.assign(run=path.stem))
-    print_table(summary)
-    if summary["ratio"].min() < _POOR_REFERENCE:
+    summary = summarise(rows.assign(run=path.stem, dataset=settings.shown_dataset()))
+    print_table(summary, settings.metrics)
+    if summary["ratio"].min() < _POOR_REFERENCE and settings.reference != "classes":
         cure = " algo.reference=best finds a better one." * (settings.reference != "best")
         notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
     say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
     if plot:
         say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
-    return path
+    keys = [TrialKey.of(row) for row in rows.to_dict("records")]
+    return JobEnd(str(settings.results_dir), str(path), keys)
 
 
 def _job(config: DictConfig, receipts: Path, progress: bool, tracebacks: bool) -> Path:
@@ -67,16 +79,16 @@ def _job(config: DictConfig, receipts: Path, progress: bool, tracebacks: bool) -
     write_text(receipt, "{}")
     try:
         settings = to_settings(config)
-        path = run_one(settings, plot=False, progress=progress)
+        end = run_one(settings, plot=False, progress=progress)
     except Exception as error:
         if tracebacks:
             traceback.print_exc()
-        write_text(receipt, json.dumps({"cause": brief(error)}))
+        write_text(receipt, json.dumps({"failure": brief(error)}))
         raise UserError(brief(error)) from None  # which, unlike some errors, can be pickled
     finally:
         say()
-    write_text(receipt, json.dumps({"results_dir": str(settings.results_dir)}))
-    return path
+    write_text(receipt, json.dumps(asdict(end)))
+    return Path(end.run)
 
 
 @contextmanager
@@ -120,12 +132,12 @@ class WholeSweep(Sweeper):
 
 @dataclass
 class Sweep:
-    """Checked jobs, and by each one's place its "results_dir" or the "cause" of its failure."""
+    """Checked jobs, and by each one's place how it ended."""
 
     jobs: list[Job]
     settings: list[Settings]
     tracebacks: bool
-    ends: dict[int, dict[str, str]] = field(default_factory=dict)
+    ends: dict[int, JobEnd] = field(default_factory=dict)
     launched: int = 0
     false_starts: int = 0  # launches in a row in which no job began
 
@@ -173,12 +185,12 @@ class Sweep:
         for number, i in enumerate(batch, first):
             if not (receipt := receipts / str(number)).exists():
                 waiting.append(i)
-                self.ends[i] = {"cause": f"it never started ({cause})"}
+                self.ends[i] = JobEnd(failure=f"it never started ({cause})")
             elif end := json.loads(receipt.read_bytes()):
-                self.ends[i] = end
+                self.ends[i] = JobEnd(**end)
             else:
                 cut_short.append(i)
-                self.ends[i] = {"cause": "it was killed, perhaps for lack of memory or time"}
+                self.ends[i] = JobEnd(failure="it was killed, perhaps for lack of memory or time")
         self.false_starts = self.false_starts + 1 if len(waiting) == len(batch) else 0
         if not pooled or self.false_starts >= _MOST_FALSE_STARTS or (cut_short and not batch[1:]):
             return []
@@ -186,15 +198,20 @@ class Sweep:
             notice("A worker was killed. Running the jobs that it held up again.")
         return [part for part in (waiting, *([i] for i in cut_short)) if part]
 
-    def report(self) -> int:
-        """Count, draw what has finished, and name each failure. Returns the exit status."""
-        folders = [end["results_dir"] for end in self.ends.values() if "results_dir" in end]
+    def report(self) -> list[JobEnd]:
+        """Count, draw what has finished, and name each failure. Returns how each job ended."""
+        ends = []
+        for place, end in sorted(self.ends.items()):
+            if end.failure:
+                end = JobEnd(failure=f"Failed: {self.settings[place].title()}: {end.failure}")
+            ends.append(end)
+        folders = [end.results_dir for end in ends if not end.failure]
         say(f"{len(folders)} of {len(self.jobs)} runs finished.")
         try:
             for folder in dict.fromkeys(folders):
                 figures(Path(folder))
         finally:
-            for i, end in sorted(self.ends.items()):
-                if "cause" in end:
-                    notice(f"Failed: {self.settings[i].title()}: {end['cause']}")
-        return int(len(folders) < len(self.jobs))
+            for end in ends:
+                if end.failure:
+                    notice(end.failure)
+        return ends

@@ -51,6 +51,17 @@ def adjusted_rand_index(labels: np.ndarray, reference: np.ndarray, k: int) -> fl
     return (both - chance) / ((first + second) / 2 - chance)
 
 
+def matched_accuracy(truth: np.ndarray, labels: np.ndarray) -> float:
+    """The share of right points, after the best one-to-one matching of clusters to classes.
+
+    >>> matched_accuracy(np.array([0, 0, 1, 1]), np.array([2, 2, 0, 1]))
+    0.75
+    """
+    table = overlap(truth, labels, (truth.max() + 1, labels.max() + 1))
+    classes, clusters = pair_up(table)
+    return float(table[classes, clusters[: len(classes)]].sum() / len(truth))
+
+
 def pair_up(table: csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Pair the rows of an `overlap` with its columns, one to one, to take in the most points.
 

@@ -1,12 +1,11 @@
-"""One file per data set. A loader takes the data folder and options, and returns the points."""
+"""One file per data set. A loader takes the data folder and options, and returns a `Dataset`."""
 
 from collections.abc import Callable
 
-import numpy as np
-
 from laclust.data import blobs, cifar10, digits, file, mnist784, phy, vision
+from laclust.data.base import Dataset
 
-DATASETS: dict[str, Callable[..., np.ndarray]] = {
+DATASETS: dict[str, Callable[..., Dataset]] = {
     "mnist": digits.load,
     "cifar10": cifar10.load,
     "phy": phy.load,

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-import numpy as np
+from laclust.data.base import Dataset
 
 
 def load(
     data_dir: Path, rows: int = 10_000, features: int = 50, centers: int = 10, std: float = 1.0
-) -> np.ndarray:
-    """The same points for the same options."""
+) -> Dataset:
+    """The same points for the same options. A point's class is its blob."""
     from sklearn.datasets import make_blobs
 
-    return make_blobs(rows, features, centers=centers, cluster_std=std, random_state=0)[0]
+    X, classes = make_blobs(rows, features, centers=centers, cluster_std=std, random_state=0)
+    return Dataset(X, lambda: classes)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from laclust.data.base import Dataset
 from laclust.data.source import Source, file_bytes
 from laclust.errors import UserError
 
@@ -35,18 +36,21 @@ class ArrayUnpickler(pickle.Unpickler):
         return super().find_class(re.sub(r"numpy\._?core", home, module), name)
 
 
-def _read(path: Path) -> np.ndarray:
+def _read(path: Path) -> Dataset:
     if path.name in ("test_batch", "cifar-10-python.tar.gz"):
         batch = ArrayUnpickler(io.BytesIO(file_bytes(path, "test_batch")), encoding="bytes").load()
         pixels = np.ascontiguousarray(batch[b"data"] if b"data" in batch else batch["data"])
+        classes = np.array(batch[b"labels"] if b"labels" in batch else batch["labels"])
     else:
         records = np.frombuffer(file_bytes(path, "test_batch.bin"), np.uint8)
         if len(records) != 10_000 * 3073:
             raise UserError(f"{len(records):,} bytes instead of 30,730,000")
-        pixels = records.reshape(10_000, 3073)[:, 1:].copy()
+        records = records.reshape(10_000, 3073)
+        classes = records[:, 0].copy()
+        pixels = records[:, 1:].copy()
     if hashlib.sha256(pixels.data).hexdigest() != _PIXELS_SHA256:
         raise UserError("wrong checksum")
-    return pixels
+    return Dataset(pixels, lambda: classes)
 
 
 SOURCE = Source(
@@ -62,6 +66,6 @@ SOURCE = Source(
 )
 
 
-def load(data_dir: Path, url: str | None = None) -> np.ndarray:
+def load(data_dir: Path, url: str | None = None) -> Dataset:
     """10,000 x 3,072 raw pixels, uint8."""
     return SOURCE.load(data_dir, url)

@@ -5,15 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from laclust.data.base import Dataset
 
-def load(data_dir: Path) -> np.ndarray:
+
+def load(data_dir: Path) -> Dataset:
     """1,797 x 64."""
     # Importing scikit-learn takes longer than all the trials, so look for its file first.
     package = find_spec("sklearn")
     if package and package.origin:
         path = Path(package.origin).parent / "datasets" / "data" / "digits.csv.gz"
         if path.is_file():
-            return np.loadtxt(path, delimiter=",")[:, :-1]
+            table = np.loadtxt(path, delimiter=",")
+            return Dataset(table[:, :-1], lambda: table[:, -1].astype(int))
     from sklearn.datasets import load_digits
 
-    return load_digits().data
+    digits = load_digits()
+    return Dataset(digits.data, lambda: digits.target)

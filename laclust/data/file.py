@@ -1,10 +1,10 @@
 """A user's own table, through the readers of `laclust fit`."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from laclust.data.base import Dataset
 from laclust.errors import UserError
 from laclust.support.terminal import notice
 
@@ -12,21 +12,52 @@ from laclust.support.terminal import notice
 def load(
     data_dir: Path,
     path: str,
+    classes: str | int | None = None,
+    standardize: bool = False,
     columns: list[str] | None = None,
     ignore: list[str] | None = None,
     missing: str = "error",
-    **options: Any,
-) -> np.ndarray:
-    """The table's number columns."""
+    sheet: str | None = None,
+    header: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    max_size: float | None = None,
+) -> Dataset:
+    """The table's number columns, and the column `classes` as its true classes."""
     from scipy.sparse import issparse
 
     from laclust.tables import ReadOptions, read_table
+    from laclust.tables.labels import parse_labels
+    from laclust.tables.scaling import column_moments, standardized
     from laclust.tables.selection import select_points
 
-    table = read_table(Path(path).expanduser(), ReadOptions(**options))
-    selection = select_points(table, columns=columns, ignore=ignore or [], missing=missing)
+    named = [] if classes is None else [str(classes)]
+    reading = ReadOptions(
+        sheet, header, delimiter, decimal, encoding, max_size, expected=named, as_typed=named
+    )
+    table = read_table(Path(path).expanduser(), reading)
+    class_columns = table.find_all(named, "dataset.classes")
+    if len(class_columns) > 1:
+        raise UserError("dataset.classes names several columns. Name the one with the classes.")
+    selection = select_points(table, columns, ignore or [], missing, taken=class_columns)
     for line in [*table.notices, *selection.describe()]:
         notice(line)
-    if issparse(selection.X):
+    X = selection.X
+    if issparse(X):
         raise UserError(f"{path} is sparse, and the harness stays dense. Use laclust fit for it.")
-    return selection.X
+    if standardize:
+        X = standardized(X, *column_moments(X))
+
+    def read_classes() -> np.ndarray:
+        title = f"dataset.classes={classes}"
+        codes = parse_labels(table.column(class_columns[0]), title).codes
+        empty = np.flatnonzero(selection.kept & (codes < 0))
+        if len(empty):
+            raise UserError(
+                f"{path}, {table.where(empty[0])}: column {classes!r} is empty. Give every row its "
+                "true class, or delete the rows that have none."
+            )
+        return codes[selection.kept]
+
+    return Dataset(X, read_classes if class_columns else None, selection.kept)

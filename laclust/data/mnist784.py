@@ -3,31 +3,39 @@
 import gzip
 import hashlib
 from pathlib import Path
+from urllib.parse import urljoin
 
 import numpy as np
 
+from laclust.data.base import Dataset
 from laclust.data.source import Source
 from laclust.errors import UserError
 
-_NAME = "t10k-images-idx3-ubyte"
-_UNPACKED_MD5 = "2646ac647ad5339dbf082846283269ea"
+_IMAGES = "t10k-images-idx3-ubyte"
+_LABELS = "t10k-labels-idx1-ubyte"
 
 
-def _read(path: Path) -> np.ndarray:
-    content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    if hashlib.md5(content, usedforsecurity=False).hexdigest() != _UNPACKED_MD5:
-        raise UserError("wrong checksum")
-    return np.frombuffer(content, np.uint8, offset=16).reshape(10_000, 784)
+def _source(title: str, name: str, unpacked_md5: str, header_bytes: int) -> Source[np.ndarray]:
+    """One of the data set's files, read as the bytes after its header."""
+
+    def read(path: Path) -> np.ndarray:
+        content = path.read_bytes()
+        if path.suffix == ".gz":
+            content = gzip.decompress(content)
+        if hashlib.md5(content, usedforsecurity=False).hexdigest() != unpacked_md5:
+            raise UserError("wrong checksum")
+        return np.frombuffer(content, np.uint8, offset=header_bytes)
+
+    url = f"https://ossci-datasets.s3.amazonaws.com/mnist/{name}.gz"
+    return Source(title, url, (f"MNIST/raw/{name}", f"MNIST/raw/{name}.gz", name), read)
 
 
-SOURCE = Source(
-    "MNIST",
-    f"https://ossci-datasets.s3.amazonaws.com/mnist/{_NAME}.gz",
-    (f"MNIST/raw/{_NAME}", f"MNIST/raw/{_NAME}.gz", _NAME),
-    _read,
-)
+SOURCE = _source("MNIST", _IMAGES, "2646ac647ad5339dbf082846283269ea", 16)
+_CLASSES = _source("MNIST's label file", _LABELS, "27ae3e4e09519cfbb04c329615203637", 8)
 
 
-def load(data_dir: Path, url: str | None = None) -> np.ndarray:
-    """10,000 x 784 raw pixels, uint8."""
-    return SOURCE.load(data_dir, url)
+def load(data_dir: Path, url: str | None = None) -> Dataset:
+    """10,000 x 784 raw pixels, uint8. A mirror must have the labels beside the images."""
+    pixels = SOURCE.load(data_dir, url).reshape(10_000, 784)
+    labels_url = urljoin(url, f"{_LABELS}.gz") if url else None
+    return Dataset(pixels, lambda: _CLASSES.load(data_dir, labels_url))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from laclust.data.base import Dataset
 from laclust.data.source import Source, file_bytes
 from laclust.errors import UserError
 
@@ -33,11 +34,11 @@ SOURCE = Source(
 
 def load(
     data_dir: Path, features: int = 50, drop_coded: bool = False, url: str | None = None
-) -> np.ndarray:
+) -> Dataset:
     """A fixed sample of 10,000 rows, in file order."""
     if features > 78:
         raise UserError(f"dataset.features must be from 1 to 78 for phy; got {features}.")
     table = SOURCE.load(data_dir, url)
     rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_ROWS])
     columns = [j for j in range(features) if not (drop_coded and j in _CODED)]
-    return np.take(table[rows], columns, axis=1)
+    return Dataset(np.take(table[rows], columns, axis=1))

@@ -4,22 +4,23 @@ import tarfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
+from typing import Generic, TypeVar
 
 from laclust.errors import UserError, brief
 
+Content = TypeVar("Content")
+
 
 @dataclass(frozen=True)
-class Source:
+class Source(Generic[Content]):
     """Where a data set comes from. `read` raises for a file that is not the right one."""
 
     title: str
     url: str
     local_names: tuple[str, ...]  # beside the download's own name, in order of preference
-    read: Callable[[Path], np.ndarray]
+    read: Callable[[Path], Content]
 
-    def load(self, data_dir: Path, url: str | None) -> np.ndarray:
+    def load(self, data_dir: Path, url: str | None) -> Content:
         """Read the first sound local copy; download only if there is none at all."""
         url = url or self.url
         target = data_dir / self.url.rsplit("/", 1)[1]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from laclust.data.base import Dataset
 from laclust.errors import UserError, brief
 
 
@@ -17,16 +18,18 @@ def load(
     size: int | None = None,
     download: bool = True,
     args: dict[str, Any] | None = None,
-) -> np.ndarray:
-    """One row of raw pixels per image."""
+) -> Dataset:
+    """One row of raw pixels per image. Its class is torchvision's target."""
     images = _open(data_dir, source, split or "test", download, args or {})
     rows = []
+    targets = []
     for index in range(len(images)):
-        image = images[index][0]
+        image, *target = images[index]
+        targets.append(target[0] if target else None)
         rows.append(np.asarray(image.resize((size, size)) if size else image).ravel())
         if len(rows[-1]) != len(rows[0]):
             raise UserError(f"The images of {source} differ in size. Set dataset.size=32, say.")
-    return np.stack(rows)
+    return Dataset(np.stack(rows), lambda: np.fromiter(targets, object, len(targets)))
 
 
 def _open(data_dir: Path, source: str, split: str, download: bool, args: dict[str, Any]) -> Any:

@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from laclust.harness.results import variant_names
+
 #: Costs within this share of each other agree: geometric medians are no more precise.
 TOLERANCE = 1e-6
 _SETTINGS = ["dataset", "algo", "k", "alpha", "fraction", "seed", "predictor", "options", "timing"]
 _VERSIONS = {
     "protocol": "the protocol differs",
     "data_sha256": "the data differs",
+    "dataset_version": "the data set's version differs",
+    "predictor_version": "the predictor's version differs",
     "method_version": "the method's version differs",
 }
 
@@ -29,8 +33,9 @@ class Comparison(NamedTuple):
 def compare(first: pd.DataFrame, second: pd.DataFrame) -> Comparison:
     """Pair the trials that have the same settings, method and number. Times are not compared."""
     keys = [*_SETTINGS, "method", "trial"]
-    a, b = (trials.assign(timing=trials["timing_threads"] > 0) for trials in (first, second))
-    pairs = a.merge(b, "outer", keys, suffixes=("", "_b"), indicator="side")
+    pairs = _prepared(first).merge(
+        _prepared(second), "outer", keys, suffixes=("", "_b"), indicator="side"
+    )
     alone = [int((pairs["side"] == side).sum()) for side in ("left_only", "right_only")]
     pairs = pairs[pairs["side"] == "both"].assign(reason="")
     for name, reason in reversed(_VERSIONS.items()):
@@ -55,6 +60,14 @@ def compare(first: pd.DataFrame, second: pd.DataFrame) -> Comparison:
     same, other, unlike = (int(rows.sum()) for rows in (agree, comparable & ~agree, ~comparable))
     largest = pairs["gap"][agree].to_numpy().max(initial=0)
     return Comparison(same, other, unlike, (alone[0], alone[1]), largest, lines)
+
+
+def _prepared(trials: pd.DataFrame) -> pd.DataFrame:
+    """The name that a user gave to a data set does not count, but a method's parameters do."""
+    timing = trials["timing_threads"] > 0
+    return trials.assign(
+        dataset=trials["dataset.name"], method=variant_names(trials), timing=timing
+    )
 
 
 def _title(rows: pd.DataFrame) -> str:

@@ -1,49 +1,97 @@
-"""Researchers' own methods, named in the config as module.function."""
+"""A researcher's own function, named in the config as module.function."""
 
-import hashlib
-import importlib
-import inspect
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from laclust.checks.arrays import refuse_masked, untensored
 from laclust.errors import UserError, brief
-from laclust.methods import GUESSES
-from laclust.methods.base import Method, Task
+from laclust.harness.keywords import Keywords
+from laclust.harness.user_code import import_current
+
+#: What the harness passes by position to each kind of plugin.
+POSITIONAL = {
+    "data set": (),
+    "predictor": ("X", "reference", "alpha", "rng"),
+    "method": ("X", "labels", "guess", "rng"),
+    "metric": ("truth", "labels"),
+}
 
 
-def load_method(name: str) -> Method:
-    """Adapt `function(X, labels, guess, rng) -> centres` to the built-in methods' contract."""
+@dataclass(frozen=True)
+class Plugin:
+    """A user's function. Whatever goes wrong in it becomes an error that names it."""
+
+    kind: str
+    name: str
+    function: Callable[..., Any]
+    keywords: Keywords
+    version: str  # stored trials of another version are stale
+
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return self.function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            where = _last_place(error)
+            raise UserError(f"The {self.kind} {self.name} raised {brief(error)}{where}") from error
+
+    @contextmanager
+    def checking(self, expected: str) -> Iterator[None]:
+        """Blame the plugin for a TypeError or ValueError in the block that checks its result."""
+        try:
+            yield
+        except (TypeError, ValueError) as error:
+            raise UserError(
+                f"The {self.kind} {self.name} must return {expected}, but: {error}"
+            ) from error
+
+
+def is_plugin(name: str) -> bool:
+    """Whether a name in the config is a dotted name rather than a built-in one."""
+    return "." in name
+
+
+def load_plugin(kind: str, name: str) -> Plugin:
+    """Import the function of that dotted name, and check its signature."""
     module_name, _, attribute = name.rpartition(".")
     try:
-        module = importlib.import_module(module_name)
+        module, source_version = import_current(module_name)
         function = getattr(module, attribute)
-        inspect.signature(function).bind("X", "labels", "guess", "rng")
-    except Exception as error:  # importing runs the researcher's code
+        keywords = Keywords.of(function, len(POSITIONAL[kind]))
+    except (Exception, SystemExit) as error:  # importing runs the researcher's code
+        arguments = ", ".join(POSITIONAL[kind]) or "**options"
         raise UserError(
-            f"Method {name!r} could not be loaded ({brief(error)}). It must be a function "
-            "(X, labels, guess, rng) in a module in this folder or on PYTHONPATH."
+            f"The {kind} {name} could not be loaded ({brief(error)}). It must be a function "
+            f"({arguments}) of a module in this folder or on PYTHONPATH."
         ) from error
+    version = getattr(function, "version", source_version)
+    if version is None:
+        raise UserError(
+            f"The {kind} {name} has no source file, so an edit to it could not be noticed. Move it "
+            f"to a .py file, or set {attribute}.version = 1 and raise that with each edit."
+        )
+    return Plugin(kind, name, function, keywords, str(version))
 
-    def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
-        labels = task.labels().astype(np.intp)
-        labels.flags.writeable = False
-        shape, sets = (len(task.groups), task.points.dim), []
-        for g, guess in enumerate(guesses.tolist() or [None]):
-            centers = function(task.points.values, labels, guess, task.rng(g))
-            sets.append(np.array(centers, np.float64))
-            if sets[-1].shape != shape or not np.isfinite(sets[-1]).all():
-                raise UserError(
-                    f"{name} must return finite centres of shape {shape}; for guess {guess} it "
-                    f"returned {'NaN or infinity' if sets[-1].shape == shape else sets[-1].shape}."
-                )
-        return np.array(sets)
 
-    # An edit to the module makes a new version, so that stored trials are not mistaken for its own.
-    code = Path(module.__file__).read_bytes() if module.__file__ else b""
-    return Method(
-        propose,
-        tuple(getattr(function, "guesses", GUESSES)),
-        randomized=not getattr(function, "deterministic", False),
-        version=str(getattr(function, "version", hashlib.sha256(code).hexdigest()[:12])),
-    )
+def as_numbers(result: Any) -> np.ndarray:
+    """A plugin's result as an array of finite real numbers. Raises ValueError if it is not one."""
+    refuse_masked(result, "the result")
+    array = np.asarray(untensored(result))
+    if array.dtype.kind not in "biuf":
+        what = f"an array of {array.dtype}" if array.ndim else f"{result!r:.60}"
+        raise ValueError(f"it returned {what}.")
+    if not np.isfinite(array).all():
+        raise ValueError("it returned NaN or infinity.")
+    return array
+
+
+def _last_place(error: BaseException) -> str:
+    """The last line that ran in the file of the function which was called."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""

@@ -1,8 +1,14 @@
-"""Sources of noisy labels. Each returns a label 0..k-1 per row, or -1 for none."""
+"""Sources of noisy labels.
+
+Each returns a label from 0 to k - 1 for every row, or -1 for none; or else k class probabilities
+for every row. Label i stands for the reference's cluster i.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,16 +16,18 @@ from laclust.checks.labels import encode_labels
 from laclust.core.agreement import overlap
 from laclust.core.objectives import Objective
 from laclust.core.points import Points
-from laclust.core.running.blocks import group_rows
+from laclust.core.running.blocks import group_rows, label_groups
 from laclust.core.ties import first_smallest
-from laclust.errors import UserError
+from laclust.errors import UserError, brief
+from laclust.harness.plugins import as_numbers, is_plugin, load_plugin
 
 _SAME_DISTANCE = 1e-6  # medians are no more precise
+_SUM_TOLERANCE = 0.05  # probabilities in a file may be rounded
 
 
 @dataclass(frozen=True)
 class Truth:
-    """What a predictor works from. `rows` marks the points' rows within the whole data set."""
+    """What a predictor works from."""
 
     points: Points
     reference: np.ndarray
@@ -27,7 +35,10 @@ class Truth:
     objective: Objective
     alpha: float
     rng: np.random.Generator
-    rows: np.ndarray | None = None
+    classes: np.ndarray | None = None
+    rows: np.ndarray | None = None  # a mask of the points within the whole data set
+    kept: np.ndarray | None = None  # a mask of the whole data set within the rows of its table
+    table_options: dict[str, Any] = field(default_factory=dict)  # those of dataset=file
 
     def flip(self, rank: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """In each cluster, give the floor(alpha n) lowest-ranked rows another label at random."""
@@ -43,6 +54,26 @@ class Truth:
     def distances_to_center(self, rows: np.ndarray) -> np.ndarray:
         center = self.objective.exact_center(self.points, rows)
         return self.objective.distances_to(self.points, rows, center)
+
+    def renumbered(self, result: np.ndarray) -> np.ndarray:
+        """Labels or probabilities, with the classes numbered to overlap most with the reference."""
+        from scipy.optimize import linear_sum_assignment
+
+        labels = result if result.ndim == 1 else _likeliest(result)
+        table = overlap(labels, self.reference, (self.k, self.k)).toarray()
+        _, places = linear_sum_assignment(table, maximize=True)
+        if result.ndim == 1:
+            return np.append(places, -1).astype(np.int32)[labels]
+        probabilities = np.zeros((len(result), self.k))
+        probabilities[:, places[: result.shape[1]]] = result
+        return probabilities
+
+
+class Prediction(NamedTuple):
+    """The labels that the methods get, and the probabilities behind them if there are any."""
+
+    labels: np.ndarray
+    probabilities: np.ndarray | None = None
 
 
 def paper(truth: Truth) -> np.ndarray:
@@ -67,25 +98,119 @@ def neighbor(truth: Truth, sample: int = 100) -> np.ndarray:
     return truth.reference[known[nearest]]
 
 
-def file(truth: Truth, path: str) -> np.ndarray:
-    """Labels from a file, renumbered to overlap most with the reference partition."""
-    from scipy.optimize import linear_sum_assignment
+def classifier(
+    truth: Truth,
+    shots: int = 5,
+    model: str = "sklearn.linear_model.LogisticRegression",
+    args: dict[str, Any] | None = None,
+) -> np.ndarray:
+    """A scikit-learn classifier, trained on `shots` random rows of each class.
 
-    from laclust.tables import ReadOptions
-    from laclust.tables.labels import read_label_file
+    The points are centred, and scaled by one factor so that a column's variance is 1 on average.
+    For one seed, the rows of fewer shots are among those of more.
+    """
+    classes = truth.reference if truth.classes is None else truth.classes
+    groups = label_groups(classes)
+    if len(groups) > truth.k:
+        raise UserError(f"The data has {len(groups)} classes but k={truth.k}. Set k={len(groups)}.")
+    known = np.concatenate([truth.rng.permutation(rows)[:shots] for rows in groups])
+    X = truth.points.read(slice(None))
+    X -= X.mean(axis=0)
+    X /= np.sqrt(np.einsum("ij,ij->", X, X) / X.size)
+    try:
+        estimator = resolve_name(model)(**args or {})
+        if estimator.get_params().get("random_state", 0) is None:
+            estimator.set_params(random_state=int(truth.rng.integers(2**31)))
+        estimator.fit(X[known], classes[known])
+        predict = getattr(estimator, "predict_proba", estimator.predict)
+        result = predict(X)
+    except Exception as error:  # the user chooses the class and its arguments
+        raise UserError(
+            f"predictor.model={model} failed ({brief(error)}). It must be a scikit-learn "
+            "classifier that suits predictor.args and predictor.shots."
+        ) from error
+    if np.array_equal(classes, truth.reference):
+        return result
+    return truth.renumbered(result)
+
+
+def file(truth: Truth, path: str, column: str | int | list[str] | None = None) -> np.ndarray:
+    """Labels or probabilities from a file, renumbered to overlap most with the reference.
+
+    `column` names the column with the labels, or lists those with the probabilities.
+    """
+    from laclust.harness.predictor_files import read_predictions
 
     rows = np.ones(len(truth.points), bool) if truth.rows is None else truth.rows
-    found = read_label_file(Path(path).expanduser(), len(rows), ReadOptions())
-    classes, labels = encode_labels(found.codes[rows], len(truth.points), unlabeled=-1)
-    if len(classes) > truth.k:
-        raise UserError(
-            f"{path} holds {len(classes)} labels but k={truth.k}. Set k={len(classes)}."
-        )
-    table = overlap(labels, truth.reference, (truth.k, truth.k)).toarray()
-    _, places = linear_sum_assignment(table, maximize=True)
-    return np.append(places, -1).astype(np.int32)[labels]
+    kept = np.ones(len(rows), bool) if truth.kept is None else truth.kept
+    file_path = Path(path).expanduser()
+    result = read_predictions(file_path, column, kept, truth.table_options)[rows]
+    if result.ndim == 1:
+        names, result = encode_labels(result, len(result), unlabeled=-1)
+        n_classes = len(names)
+    else:
+        n_classes = result.shape[1]
+        try:
+            _check_probabilities(result)
+        except ValueError as error:
+            raise UserError(f"{path} must hold class probabilities, but {error}") from error
+    if n_classes > truth.k:
+        raise UserError(f"{path} holds {n_classes} labels but k={truth.k}. Set k={n_classes}.")
+    return truth.renumbered(result)
 
 
 PREDICTORS: dict[str, Callable[..., np.ndarray]] = {
-    function.__name__: function for function in (paper, uniform, farthest, neighbor, file)
+    function.__name__: function
+    for function in (paper, uniform, farthest, neighbor, classifier, file)
 }
+
+
+def predict(name: str, options: dict[str, Any], truth: Truth) -> Prediction:
+    """Call a built-in predictor or the user's."""
+    if not is_plugin(name):
+        return _as_prediction(PREDICTORS[name](truth, **options))
+    plugin = load_plugin("predictor", name)
+    reference = truth.reference.astype(np.intp)  # a copy, which the plugin may change
+    result = plugin(truth.points.values, reference, truth.alpha, truth.rng, **options)
+    n_rows, k = len(reference), truth.k
+    expected = f"{n_rows} labels from -1 to {k - 1}, or probabilities of shape ({n_rows}, {k})"
+    with plugin.checking(expected):
+        result = as_numbers(result)
+        if result.shape == (n_rows,):
+            _check_labels(result, k)
+        elif result.shape == (n_rows, k):
+            _check_probabilities(result)
+        else:
+            raise ValueError(f"it returned shape {result.shape}.")
+    return _as_prediction(result)
+
+
+def _as_prediction(result: np.ndarray) -> Prediction:
+    if result.ndim == 1:
+        return Prediction(result.astype(np.int32))
+    return Prediction(_likeliest(result), result.astype(np.float64))
+
+
+def _likeliest(probabilities: np.ndarray) -> np.ndarray:
+    """Each row's likeliest class, or -1 for a row of zeros."""
+    return np.where(probabilities.any(axis=1), probabilities.argmax(axis=1), -1).astype(np.int32)
+
+
+def _check_labels(labels: np.ndarray, k: int) -> None:
+    wrong = np.flatnonzero(~np.isin(labels, np.arange(-1, k)))
+    if len(wrong):
+        raise ValueError(f"row {wrong[0]} has the label {labels[wrong[0]]}.")
+    if labels.max() < 0:
+        raise ValueError("no row has a label.")
+
+
+def _check_probabilities(probabilities: np.ndarray) -> None:
+    sums = probabilities.sum(axis=1, dtype=np.float64)
+    sums_well = (np.abs(sums - 1) <= _SUM_TOLERANCE) | (sums == 0)
+    wrong = np.flatnonzero(~sums_well | (probabilities < 0).any(axis=1))
+    if len(wrong):
+        raise ValueError(
+            f"row {wrong[0]} is not numbers from 0 up that sum to 1. For logits, take the softmax."
+        )
+    if not sums.any():
+        raise ValueError("every row is zero.")

@@ -1,8 +1,10 @@
 """The reference partition that predictors corrupt and costs are compared with."""
 
 import hashlib
+import os
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -84,20 +86,44 @@ _CHOICES: dict[str, Callable[[Points, int], np.ndarray]] = MEDOID_CHOICES | {
 }
 
 
-def choice_for(algo: str, reference: str) -> str:
-    """How the partition is made that `algo.reference` asks for. Medoids are for k-medians alone."""
+def reference_partition(
+    points: Points, classes: np.ndarray | None, k: int, algo: str, reference: str, cache: Path
+) -> np.ndarray:
+    """The labels 0..k-1 that `algo.reference` asks for."""
+    if reference != "classes":
+        return cached_partition(points, k, _choice_for(algo, reference), cache)
+    if classes is None:
+        raise UserError(
+            "algo.reference=classes needs true classes, and this data set has none. A file names "
+            "them with dataset.classes=COLUMN, and your own function returns (X, classes)."
+        )
+    n_classes = int(classes.max()) + 1
+    if n_classes != k:
+        raise UserError(f"The data has {n_classes} classes but k={k}. Set k={n_classes}.")
+    _refuse_few_distinct_rows(points, k)
+    return classes
+
+
+def _choice_for(algo: str, reference: str) -> str:
+    """How the partition is computed. Medoids are for k-medians alone."""
     if reference == "best":
         return f"best-{algo}"
-    return "kmeans" if algo == "kmeans" else "kmedoids" if reference == "default" else reference
+    if algo == "kmeans":
+        return "kmeans"
+    return "kmedoids" if reference == "default" else reference
 
 
-def partition(points: Points, k: int, choice: str) -> np.ndarray:
-    """Labels 0..k-1 by a `choice_for`, numbered in the order of the rows."""
+def _refuse_few_distinct_rows(points: Points, k: int) -> None:
     if (distinct := len(distinct_rows(points, np.arange(len(points)), k + 1))) <= k:
         raise UserError(
             f"k={k} needs more than the {counted(distinct, 'distinct row')} that the data has: the "
             "reference would cost nothing, and no ratio to it would have a meaning. Lower k."
         )
+
+
+def partition(points: Points, k: int, choice: str) -> np.ndarray:
+    """Labels 0..k-1 by one of the `_CHOICES`, numbered in the order of the rows."""
+    _refuse_few_distinct_rows(points, k)
     labels = _CHOICES[choice](points, k)
     _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
     if len(firsts) < k:
@@ -109,11 +135,13 @@ def partition(points: Points, k: int, choice: str) -> np.ndarray:
 def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.ndarray:
     """`partition`, computed once for the same content however many jobs ask at the same time."""
     path = folder / f"reference{PROTOCOL}-{choice}-k{k}-{checksum(points)[:24]}.npz"
-    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):  # as when replaying someone else's results
+        return _read_partition(path) if path.exists() else partition(points, k, choice)
     with FileLock(path.with_suffix(".lock")):
         try:
-            with path.open("rb") as stored:
-                return np.load(stored)["labels"]  # a zip file checks its own content
+            return _read_partition(path)
         except FileNotFoundError:
             notice("Computing the reference partition; later runs will reuse it.")
         except (ValueError, EOFError, KeyError, zipfile.BadZipFile):
@@ -122,3 +150,8 @@ def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.nd
         with atomic(path) as file:
             np.savez(file, labels=labels)
     return labels
+
+
+def _read_partition(path: Path) -> np.ndarray:
+    with path.open("rb") as stored:
+        return np.load(stored)["labels"]  # a zip file checks its own content

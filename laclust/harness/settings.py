@@ -1,85 +1,27 @@
 """One run's settings: a composed config, checked and frozen."""
 
-import inspect
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from laclust.data import DATASETS
 from laclust.errors import UserError
-from laclust.harness.contenders import contender, spelt_out
+from laclust.harness.contenders import SUPPLIED, Contender, contender, spelt_out
+from laclust.harness.keywords import Keywords, canonical
+from laclust.harness.metrics import metric
+from laclust.harness.plugins import is_plugin, load_plugin
 from laclust.harness.predictors import PREDICTORS
-from laclust.harness.reference import MEDOID_CHOICES
+from laclust.harness.results import shown_name
+from laclust.harness.rules import GROUPS, check_config
 
-Rule = tuple[Callable[[Any], bool], str]
-
-
-def _integer(least: int) -> Rule:
-    return lambda v: type(v) is int and v >= least, f"a whole number from {least} up"
-
-
-def _number(holds: Callable[[float], bool], text: str) -> Rule:
-    return lambda v: type(v) in (int, float) and math.isfinite(v) and holds(v), text
-
-
-def _one_of(*choices: Any) -> Rule:
-    return lambda v: v in choices, f"one of {', '.join(map(str, choices))}"
-
-
-def _optional(rule: Rule) -> Rule:
-    return lambda v: v is None or rule[0](v), f"null or {rule[1]}"
-
-
-_FLAG: Rule = (lambda v: type(v) is bool, "true or false")
-_TEXT: Rule = (lambda v: type(v) in (str, int), "a name or path")
-_NAMES: Rule = (lambda v: type(v) in (str, list) and len(v) > 0, "a list such as [a,b]")
-_RULES: dict[str, Rule] = {
-    "alpha": _number(lambda v: 0 <= v <= 1, "a number from 0 to 1"),
-    "fraction": _number(lambda v: 0 < v <= 1, "a number above 0 and at most 1"),
-    "k": _integer(1),
-    "trials": _integer(1),
-    "seed": _integer(0),
-    "methods": _NAMES,
-    "grid": _one_of("code", "text"),
-    "timing": _FLAG,
-    "force": _FLAG,
-    "n_jobs": _optional((lambda v: type(v) is int and v != 0, "a whole number other than 0")),
-    "data_dir": _optional(_TEXT),
-    "results_dir": (lambda v: type(v) in (str, int) and v != "", "the path of a folder"),
-    "algo.name": _one_of("kmeans", "kmedians"),
-    "algo.reference": _one_of("default", "best", *MEDOID_CHOICES),
-    "algo.n_rounds": _integer(1),
-    "algo.delta": _optional(_number(lambda v: 0 < v < 1, "a number between 0 and 1")),
-    "dataset.name": _one_of(*DATASETS),
-    "dataset.url": _optional(_TEXT),
-    "dataset.features": _integer(1),
-    "dataset.drop_coded": _FLAG,
-    "dataset.rows": _integer(1),
-    "dataset.centers": _integer(1),
-    "dataset.std": _number(lambda v: v >= 0, "a number from 0 up"),
-    "dataset.source": _TEXT,
-    "dataset.split": _optional(_TEXT),
-    "dataset.size": _optional(_integer(1)),
-    "dataset.download": _FLAG,
-    "dataset.args": (lambda v: type(v) is dict, "a mapping"),
-    "dataset.path": (lambda v: type(v) is str and v != "???", "the path of a file"),
-    "dataset.columns": _optional(_NAMES),
-    "dataset.ignore": _optional(_NAMES),
-    "dataset.sheet": _optional(_TEXT),
-    "dataset.missing": _one_of("error", "drop", "median"),
-    "dataset.encoding": _optional(_TEXT),
-    "dataset.delimiter": _optional(_TEXT),
-    "dataset.decimal": _optional(_one_of(".", ",")),
-    "dataset.header": _optional(_integer(0)),
-    "dataset.max_size": _optional(_number(lambda v: v > 0, "a number of gigabytes")),
-    "predictor.name": _one_of(*PREDICTORS),
-    "predictor.sample": _integer(1),
-    "predictor.path": (lambda v: type(v) is str and v != "???", "the path of a file"),
+#: For the two groups that take a plugin: its kind, and the built-in functions.
+_FUNCTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "dataset": ("data set", DATASETS),
+    "predictor": ("predictor", PREDICTORS),
 }
-_GROUPS = ("dataset", "algo", "predictor")
-_TRANSPORT = ("url", "download", "max_size", "path")  # how the data arrives, not what it is
+#: These options of a built-in function say how its data arrives, and not what the data is.
+TRANSPORT = ("url", "download", "max_size", "path")
 
 
 @dataclass(frozen=True)
@@ -106,94 +48,172 @@ class Settings:
     delta: float | None = None
     dataset_options: dict[str, Any] = field(default_factory=dict)
     predictor_options: dict[str, Any] = field(default_factory=dict)
+    dataset_title: str | None = None
+    params: dict[str, Any] = field(default_factory=dict)
+    metrics: tuple[str, ...] = ()
+    project_dir: Path = Path()  # where the command started
 
     @classmethod
     def from_config(cls, config: dict[str, Any], base: Path = Path()) -> "Settings":
         """Check every key and value. A deleted key has its default; paths count from `base`."""
-        _check(config)
-        needed = ("methods", "alpha", "fraction", "grid", "data_dir", "results_dir")
+        check_config(config)
+        needed = ("methods", "metrics", "alpha", "fraction", "data_dir", "results_dir")
         values = {name: getattr(cls, name) for name in needed} | config
-        dataset, algo, predictor = (dict(values.pop(group)) for group in _GROUPS)
-        for name in ("columns", "ignore"):
-            if dataset.get(name):
-                dataset[name] = _as_list(dataset[name])
-        values |= {"dataset": dataset.pop("name"), "algo": algo.pop("name")}
-        values |= {"predictor": predictor.pop("name")} | algo
+        dataset, algo, predictor = (dict(values.pop(group)) for group in GROUPS)
+        values["dataset"] = dataset.pop("name")
+        values["algo"] = algo.pop("name")
+        values["predictor"] = predictor.pop("name")
+        values |= algo
+        if (title := dataset.pop("title", None)) is not None:
+            values["dataset_title"] = str(title)
         values["methods"] = spelt_out(_as_list(values["methods"]), values["algo"])
+        values["metrics"] = tuple(dict.fromkeys(_as_list(values["metrics"])))
         for name in ("alpha", "fraction"):  # a range() gives 0.30000000000000004
             values[name] = round(float(values[name]), 12)
         for name in ("data_dir", "results_dir"):
             given = values[name] not in (None, "")
             values[name] = base / Path(str(values[name])).expanduser() if given else None
-        for options in (dataset, predictor):
-            if "path" in options:
-                options["path"] = str(base / Path(options["path"]).expanduser())
-        for method in values["methods"]:
-            contender(method, values["algo"], values["grid"])
-        return cls(**values, dataset_options=dataset, predictor_options=predictor)
+        if values["dataset"] == "file":
+            _complete_table_options(dataset, base)
+        if values["predictor"] == "file":
+            _complete_label_options(predictor, dataset if values["dataset"] == "file" else {}, base)
+        settings = cls(
+            **values, dataset_options=dataset, predictor_options=predictor, project_dir=base
+        )
+        settings._check_functions()
+        return settings
+
+    def contenders(self) -> dict[str, Contender]:
+        """The chosen methods, by name."""
+        constants = {"n_rounds": self.n_rounds, "delta": self.delta}
+        return {
+            name: contender(name, self.algo, self.grid, self.params, constants)
+            for name in self.methods
+        }
+
+    def shown_dataset(self) -> str:
+        """The data set's name in tables and figures."""
+        return shown_name(self.dataset, self.dataset_options, self.dataset_title)
+
+    def needs_classes(self) -> bool:
+        """Whether the run uses the true classes, if the data set has any."""
+        return bool(self.metrics) or self.reference == "classes" or self.predictor == "classifier"
+
+    def keywords(self, group: str) -> Keywords:
+        """The options that the function behind "dataset" or "predictor" takes."""
+        name = getattr(self, group)
+        kind, built_in = _FUNCTIONS[group]
+        if is_plugin(name):
+            return load_plugin(kind, name).keywords
+        return Keywords.of(built_in[name], 1)
+
+    def version(self, group: str) -> str:
+        """The version of the plugin behind "dataset" or "predictor"; empty for a built-in one."""
+        name = getattr(self, group)
+        return load_plugin(_FUNCTIONS[group][0], name).version if is_plugin(name) else ""
 
     def options(self) -> list[str]:
-        """The further settings that shape results and are not at their defaults, as key=value.
+        """The further settings that shape a run and are not at their defaults, as key=value.
 
         Leaving defaults out means that a new option does not orphan stored runs.
         """
-        own = {f.name: f.default for f in fields(self)}
-        keys = ("grid", "algo.reference", "algo.n_rounds", "algo.delta")
-        changed = {key: getattr(self, key.split(".")[-1]) for key in keys}
-        changed = {key: v for key, v in changed.items() if v != own[key.split(".")[-1]]}
-        if self.reference == "kmedoids":  # the default by its name
-            del changed["algo.reference"]
-        for group, function, given in (
-            ("dataset", DATASETS[self.dataset], self.dataset_options),
-            ("predictor", PREDICTORS[self.predictor], self.predictor_options),
-        ):
-            defaults = {n: p.default for n, p in inspect.signature(function).parameters.items()}
-            for name, value in sorted(given.items()):
-                if name not in _TRANSPORT and value not in (defaults.get(name), {}):
-                    changed[f"{group}.{name}"] = value
-        return [f"{key}={value}" for key, value in changed.items()]
+        words = []
+        if self.grid != Settings.grid:
+            words.append(f"grid={self.grid}")
+        if self.reference not in ("default", "kmedoids"):  # two names for the same
+            words.append(f"algo.reference={self.reference}")
+        for name in ("n_rounds", "delta"):
+            if getattr(self, name) != getattr(Settings, name):
+                words.append(f"algo.{name}={getattr(self, name)}")
+        for group in _FUNCTIONS:
+            changed = self.keywords(group).changed(getattr(self, f"{group}_options"))
+            for name, value in changed.items():
+                if is_plugin(getattr(self, group)):
+                    words.append(f"{group}.{name}={canonical(value)}")
+                elif name not in TRANSPORT and value != {}:
+                    words.append(f"{group}.{name}={value}")
+        return words
 
     def title(self) -> str:
-        """The run, in the words of the command line."""
+        """The job, in the words of the command line."""
         words = [f"dataset={self.dataset}", f"algo={self.algo}", f"k={self.k}"]
         words.append(f"alpha={self.alpha:g}")
         for name in ("fraction", "seed", "predictor", "timing"):
-            if getattr(self, name) != getattr(Settings, name):
-                words.append(f"{name}={str(getattr(self, name)).lower()}")
-        return " ".join(words + self.options())
+            value = getattr(self, name)
+            if value != getattr(Settings, name):
+                words.append(f"{name}={'true' if value is True else value}")
+        words += self.options()
+        words += [f"params.{name}={canonical(value)}" for name, value in self.params.items()]
+        return " ".join(words)
+
+    def _check_functions(self) -> None:
+        """Load every function that is named, and check that it suits the options."""
+        for group in _FUNCTIONS:
+            keywords = self.keywords(group)
+            given = getattr(self, f"{group}_options")
+            owner = f"{group}={getattr(self, group)}"
+            for name in given:
+                if not keywords.takes(name):
+                    choices = ", ".join(keywords.names) or "none"
+                    raise UserError(f"{owner} has no option {name!r}. Its options: {choices}.")
+            for name in keywords.required:
+                if name not in given:
+                    raise UserError(f"{owner} needs {name!r}. Add +{group}.{name}=VALUE")
+        for name in SUPPLIED:
+            if name in self.params:
+                raise UserError(
+                    f"params.{name} cannot be set: the harness gives {name} to a method that "
+                    "names it. Leave it out, or rename the method's argument."
+                )
+        self.contenders()
+        for name in self.metrics:
+            metric(name)
+
+
+def check_params(jobs: Sequence[Settings]) -> None:
+    """Refuse a parameter that no method of any of these jobs takes."""
+    given = dict.fromkeys(name for job in jobs for name in job.params)
+    if not given:
+        return
+    offered = {
+        f"{name}: {', '.join(entry.keywords.names) or 'none'}": entry.keywords
+        for job in jobs
+        for name, entry in job.contenders().items()
+    }
+    for name in given:
+        if not any(keywords.takes(name) for keywords in offered.values()):
+            raise UserError(
+                f"No chosen method takes params.{name}. Their parameters are: {'; '.join(offered)}."
+            )
+
+
+def _complete_table_options(dataset: dict[str, Any], base: Path) -> None:
+    """Bring the options of dataset=file into the form that its loader takes."""
+    for name in ("columns", "ignore"):
+        if dataset.get(name):
+            dataset[name] = _as_list(dataset[name])
+    if "path" in dataset:
+        dataset["path"] = str(base / Path(dataset["path"]).expanduser())
+
+
+def _complete_label_options(predictor: dict[str, Any], table: dict[str, Any], base: Path) -> None:
+    """Find the file of predictor=file. Its columns in the data set's own `table` are no points."""
+    columns = [] if predictor.get("column") is None else _as_list(predictor["column"])
+    if predictor.get("path"):
+        predictor["path"] = str(base / Path(predictor["path"]).expanduser())
+    elif columns and "path" in table:
+        predictor["path"] = table["path"]
+    else:
+        raise UserError(
+            "predictor.path must be the path of a file; got nothing. With dataset=file, "
+            "predictor.column may name a column of that file instead."
+        )
+    same_file = (
+        "path" in table and Path(predictor["path"]).resolve() == Path(table["path"]).resolve()
+    )
+    if columns and same_file and not table.get("columns"):
+        table["ignore"] = list(dict.fromkeys([*(table.get("ignore") or []), *columns]))
 
 
 def _as_list(value: Any) -> list[str]:
-    return [str(item) for item in value] if isinstance(value, list | tuple) else [value]
-
-
-def valid_keys(group: str = "") -> str:
-    """The keys at the top level or in one group, for an error message."""
-    if group:
-        return ", ".join(key for key in _RULES if key.startswith(f"{group}."))
-    return ", ".join([*_GROUPS, "experiment", "cluster", *(k for k in _RULES if "." not in k)])
-
-
-def _check(config: dict[str, Any]) -> None:
-    flat = {key: value for key, value in config.items() if key not in _GROUPS}
-    for group in _GROUPS:
-        if not isinstance(config.get(group), dict) or "name" not in config[group]:
-            raise UserError(f"{group} must be {_RULES[f'{group}.name'][1]}.")
-        flat |= {f"{group}.{key}": value for key, value in config[group].items()}
-    for key, value in flat.items():
-        if key not in _RULES:
-            raise UserError(
-                f"Unknown key {key!r}; choose from {valid_keys(key.rpartition('.')[0])}."
-            )
-        holds, expected = _RULES[key]
-        if not holds(value):
-            raise UserError(
-                f"{key} must be {expected}; got {'nothing' if value == '???' else value}."
-            )
-    for group, table in (("dataset", DATASETS), ("predictor", PREDICTORS)):
-        options = dict(config[group])
-        name = options.pop("name")
-        try:
-            inspect.signature(table[name]).bind(None, **options)
-        except TypeError as error:
-            raise UserError(f"{group}={name} {error}. See its keys with --cfg job.") from error
+    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]

@@ -1,7 +1,7 @@
 """Stored runs: a CSV of trials, and beside it a JSON record that vouches for it.
 
 The record is written first and accepts the CSV both before and after the write, so a process killed
-between the two files leaves a sound pair.
+between the two files leaves a sound pair. Nothing here imports a user's code.
 """
 
 import io
@@ -15,7 +15,7 @@ import pandas as pd
 from laclust.errors import UserError
 from laclust.support.files import digest, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: What tells runs apart. Each is a key of the record's "identity" and a column of the CSV.
 IDENTITY = [
     "dataset",
@@ -30,7 +30,20 @@ IDENTITY = [
     "protocol",
     "data_sha256",
 ]
-_TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version"]
+#: The columns that format 2 added, which are read as empty in format 1. Three hold JSON objects:
+#: the `params` that are not at their defaults, those defaults, and each metric's version.
+_ADDED_COLUMNS = [
+    "params",
+    "default_params",
+    "metric_versions",
+    "dataset_version",
+    "predictor_version",
+    "classes_sha256",
+    "processor",
+    "date",
+    "commit",
+]
+_TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version", *_ADDED_COLUMNS]
 # Before version 3.1, pandas' own parser can miss a float's last digit.
 _EXACT_COLUMNS = ["alpha", "fraction", "cost", "reference_cost", "realised_alpha"]
 
@@ -54,6 +67,22 @@ def run_path(results_dir: Path, identity: dict[str, Any]) -> Path:
     return results_dir / "runs" / f"{stem}-{digest(identity)[:10]}.csv"
 
 
+def to_cell(mapping: dict[str, Any]) -> str:
+    """A mapping as the CSV holds it."""
+    return json.dumps(mapping, sort_keys=True) if mapping else ""
+
+
+def from_cell(cell: str) -> dict[str, Any]:
+    """The reverse of `to_cell`."""
+    return json.loads(cell) if cell else {}
+
+
+def metric_names(rows: pd.DataFrame) -> list[str]:
+    """The columns that hold metrics."""
+    names = {name for cell in rows["metric_versions"].unique() for name in from_cell(cell)}
+    return [name for name in rows.columns if name in names]
+
+
 def read_run(path: Path) -> StoredRun:
     """Read and verify the run whose CSV is at `path`."""
     record_path = path.with_suffix(".json")
@@ -74,6 +103,9 @@ def read_run(path: Path) -> StoredRun:
         na_values={"guess": [""]},
         converters=dict.fromkeys(_EXACT_COLUMNS, float),
     )
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_ADDED_COLUMNS])), fill_value="")
+    for name in metric_names(rows):  # a trial that lacks a metric has an empty cell
+        rows[name] = [float("nan" if cell == "" else cell) for cell in rows[name]]
     return StoredRun(rows, record, digest(text))
 
 
@@ -85,20 +117,3 @@ def write_run(path: Path, rows: pd.DataFrame, record: dict[str, Any], before: st
     write_text(path.with_suffix(".json"), json.dumps(record, indent=1) + "\n")
     write_text(path, text)
     return digests[0]
-
-
-def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
-    """All sound trials in one table, whose column `run` names their file; and what is damaged."""
-    tables, damaged = [], []
-    for path in sorted((results_dir / "runs").glob("*.csv")):
-        try:
-            try:
-                stored = read_run(path)
-            except DamagedRun:  # or another sweep was writing it just now
-                stored = read_run(path)
-            tables.append(stored.rows.assign(run=path.stem))
-        except DamagedRun as error:
-            damaged.append(str(error))
-    trials = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    # A copy of a run's files under another name must not count twice.
-    return trials.drop_duplicates([*IDENTITY, "method", "trial"] if tables else None), damaged

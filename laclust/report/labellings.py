@@ -107,7 +107,8 @@ class Labellings:
         """nguyen's runs. Where a theorem applies, `used` is the share of the excess that it allows
         which the costliest trial took; elsewhere NaN."""
         runs = self.cost[self.cost["method"] == "nguyen"]
-        worst = runs["run"].map(trials[trials["method"] == "nguyen"].groupby("run")["cost"].max())
+        own = trials[(trials["method"] == "nguyen") & (trials["params"] == "")]
+        worst = runs["run"].map(own.groupby("run")["cost"].max())
         rates = runs["realised_alpha"].where(runs["realised_alpha"] < 0.5)
         factors = rates.groupby(runs["algo"]).transform(lambda own: guarantee(own.name, own))
         return runs.assign(used=(worst / runs["reference_cost"] - 1) / (factors - 1))

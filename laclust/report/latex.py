@@ -1,6 +1,7 @@
 """The summary as LaTeX tables; they need the booktabs package."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -9,10 +10,39 @@ from laclust.report.paper import Paper
 from laclust.report.style import DATASET_TITLES, in_order
 from laclust.support.files import write_text
 
+_SPECIAL = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # at the start of a row it would be read as an argument of the line break
+    "\n": " ",
+} | {letter: f"\\{letter}" for letter in "_&%#${}"}
+
+
+@dataclass(frozen=True)
+class Number:
+    """A cell of a table: a mean and perhaps its spread, both as printed."""
+
+    mean: str
+    spread: str = ""
+    bold: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.mean} ± {self.spread}" if self.spread else self.mean
+
+    def latex(self) -> str:
+        mean = re.sub("^-", "$-$", self.mean)
+        if self.bold:
+            mean = f"\\textbf{{{mean}}}"
+        return f"{mean} $\\pm$ {self.spread}" if self.spread else mean
+
 
 def _escape(text: str) -> str:
-    text = text.replace("--", "-\0-")  # which would print as one dash
-    return re.sub(r"[_&%#${}]", r"\\\g<0>", re.sub(r"[\\^~]", " ", text)).replace("\0", "{}")
+    escaped = text.translate(str.maketrans(_SPECIAL))
+    return escaped.replace("--", "-{}-")  # which would print as one dash
 
 
 def _tabular(caption: str, alignment: str, header: list[str], rows: list[list[str]]) -> str:
@@ -25,6 +55,22 @@ def text_table(table: pd.DataFrame, caption: str) -> str:
     """A table of strings, with names in its first column."""
     rows = [list(map(_escape, cells)) for cells in table.to_numpy().tolist()]
     return _tabular(caption, "l".ljust(table.shape[1], "r"), list(table.columns), rows)
+
+
+def blocks_table(blocks: list[tuple[str, pd.DataFrame]], corner: str, caption: str) -> str:
+    """Titled tables of `Number` below each other. `corner` says what their columns are."""
+    width = 1 + max(table.shape[1] for _, table in blocks)
+    lines = [f"% {' '.join(caption.split())}", f"\\begin{{tabular}}{{{'l'.ljust(width, 'r')}}}"]
+    for place, (title, table) in enumerate(blocks):
+        lines.append("\\midrule" if place else "\\toprule")
+        if title:
+            lines.append(f"\\multicolumn{{{width}}}{{l}}{{\\emph{{{_escape(title)}}}}} \\\\")
+        lines.append(" & ".join(map(_escape, [corner, *table.columns])) + " \\\\")
+        lines.append("\\midrule")
+        for name, numbers in table.iterrows():
+            cells = [cell.latex() if isinstance(cell, Number) else "--" for cell in numbers]
+            lines.append(" & ".join([_escape(str(name)), *cells]) + " \\\\")
+    return "\n".join([*lines, "\\bottomrule", "\\end{tabular}", ""])
 
 
 def _table(rows: pd.DataFrame, keys: list[str], value: str, caption: str) -> str:

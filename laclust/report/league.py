@@ -11,7 +11,14 @@ from matplotlib.ticker import StrMethodFormatter
 
 from laclust.report import latex
 from laclust.report.standings import BASELINE, CONFIDENCE, interval, paired, standings
-from laclust.report.style import ALGO_TITLES, DATASET_TITLES, log_scale, save, style
+from laclust.report.style import (
+    ALGO_TITLES,
+    DATASET_TITLES,
+    distinct_styles,
+    file_word,
+    log_scale,
+    save,
+)
 from laclust.report.summary import markdown_table
 from laclust.support.files import write_text
 
@@ -44,7 +51,7 @@ def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
             parts += [f"{'##' if scope == 'all' else '###'} {title}", markdown_table(printed)]
             if absent := sorted(set(part["method"]) - set(printed["method"])):
                 parts.append(f"Left out, for lack of some of these runs: {', '.join(absent)}.")
-            name = f"league_{algo}" + ("" if scope == "all" else f"_{scope}")
+            name = f"league_{algo}" + ("" if scope == "all" else f"_{file_word(scope)}")
             write_text(results_dir / "tables" / f"{name}.tex", latex.text_table(printed, title))
         parts += [f"### {ALGO_TITLES[algo]}, change in each setting", _by_setting(own)]
     whole = pd.concat(tables, names=["algo", "dataset"]).droplevel(-1)
@@ -104,8 +111,9 @@ def _draw(rows: pd.DataFrame, folder: Path) -> None:
 def _panel(ax: Axes, table: pd.DataFrame) -> None:
     """Names stand in a column, in the order of cost, so that none can cover another."""
     table = table.assign(excess=100 * (table["over_best"] - 1)).sort_values(["excess", "method"])
+    looks = distinct_styles(sorted(table["method"]))
     for place, row in enumerate(table.itertuples()):
-        look: dict[str, Any] = style(row.method) | {"ls": "", "ms": 7}
+        look: dict[str, Any] = looks[row.method] | {"ls": "", "ms": 7}
         ax.plot(row.seconds, row.excess, **look, clip_on=False)
         ax.annotate(
             row.method,

@@ -40,10 +40,16 @@ def _ranks(costs: pd.Series) -> pd.Series:
     return (ordered.diff() > TOLERANCE * ordered).cumsum().rank()
 
 
+def half_width(sample: pd.Series) -> float:
+    """Half the Student interval of the sample's mean; NaN for a single value."""
+    count = len(sample)
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std() / np.sqrt(count))
+
+
 def paired(differences: pd.Series) -> tuple[float, float, float, str]:
     """The mean of log ratios and its Student interval, as changes in cost; and the verdict."""
-    mean, count = differences.mean(), len(differences)
-    half = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * differences.std() / np.sqrt(count)
+    mean = differences.mean()
+    half = half_width(differences)
     low, high = np.expm1([mean - half, mean + half])
     verdict = "cheaper" if high < -TOLERANCE else "dearer" if low > TOLERANCE else "tie"
     return float(np.expm1(mean)), float(low), float(high), verdict

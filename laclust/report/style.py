@@ -1,6 +1,6 @@
 """How every figure looks, and how it is saved."""
 
-import zlib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from laclust.support.files import atomic
+from laclust.support.files import atomic, digest
 
 DATASET_TITLES = {
     "cifar10": "CIFAR-10",
@@ -28,6 +28,9 @@ AXIS_TITLES = {
     "ratio": "cost / reference cost",
     "seconds": "seconds",
     "propose_seconds": "seconds to propose",
+    "ari": "ARI against the reference",
+    "nmi": "NMI",
+    "ami": "AMI",
 }
 
 # Okabe and Ito's colours suit the colour-blind; the markers and dashes suit greyscale.
@@ -50,29 +53,71 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     "sklearn_1": ("#555555", "<", (0, (1, 3))),
     "sklearn_10": ("#000000", ">", (0, (8, 2))),
 }
-_SPARE_COLOURS = ("#882255", "#332288", "#999933", "#117733", "#661100")
-_SPARE_MARKERS = "*1234|"
+_SPARE_COLOURS = (
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#332288",
+    "#56B4E9",
+    "#882255",
+    "#999933",
+    "#661100",
+    "#44AA99",
+    "#777777",
+)
+_SPARE_MARKERS = "s^Dv*P<>Xphd"
+_SPARE_DASHES = ("--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)))
+_FILLS = {"": "none", "+lloyd": "left", "+refine": "full"}
+
+
+def _parts(method: str) -> tuple[str, str, str]:
+    """The parts of a name such as "nguyen+refine(n_guesses=5)"."""
+    name, bracket, params = method.partition("(")
+    base = name.removesuffix("+refine").removesuffix("+lloyd")
+    return base, name[len(base) :], bracket + params
 
 
 def style(method: str) -> dict[str, Any]:
-    """A method's colour, marker and dashes; filled when refined, half filled after Lloyd."""
-    base = method.removesuffix("+refine").removesuffix("+lloyd")
-    code = zlib.crc32(base.encode())
-    spare = (_SPARE_COLOURS[code % 5], _SPARE_MARKERS[code % 6], "-")
-    colour, marker, dashes = _STYLES.get(base, spare)
-    fill = {"": "none", "+lloyd": "left", "+refine": "full"}[method[len(base) :]]
-    label = "reference (“Optimal”)" if method == "reference" else method
-    return {"color": colour, "marker": marker, "ls": dashes, "fillstyle": fill, "label": label}
+    """The look of one method, where no others need to be told from it."""
+    return distinct_styles([method])[method]
+
+
+def distinct_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour, marker and dashes for each method; filled when refined, half filled after Lloyd.
+
+    A built-in method looks the same in every figure. A plugin, or a method with other parameters,
+    gets the colour and the marker that are least used, so that no two look alike.
+    """
+    parts = {method: _parts(method) for method in methods}
+    families = dict.fromkeys(base + params for base, _, params in parts.values())
+    looks = {family: _STYLES[family] for family in families if family in _STYLES}
+    for number, family in enumerate(name for name in families if name not in _STYLES):
+        colours = [look[0] for look in looks.values()]
+        markers = [look[1] for look in looks.values()]
+        colour = min(_SPARE_COLOURS, key=colours.count)
+        taken = {look[1] for look in looks.values() if look[0] == colour}
+        marker = min(_SPARE_MARKERS, key=lambda one: (one in taken, markers.count(one)))
+        looks[family] = (colour, marker, _SPARE_DASHES[number % len(_SPARE_DASHES)])
+    styles = {}
+    for method, (base, follow_up, params) in parts.items():
+        colour, marker, dashes = looks[base + params]
+        label = "reference (“Optimal”)" if method == "reference" else method
+        styles[method] = {"color": colour, "marker": marker, "ls": dashes, "label": label}
+        styles[method]["fillstyle"] = _FILLS[follow_up]
+    return styles
 
 
 def in_order(methods: Iterable[str]) -> list[str]:
     """Distinct methods, in the order that legends and tables use."""
     ranks = {name: rank for rank, name in enumerate(_STYLES)}
+    return sorted(set(methods), key=lambda name: (ranks.get(_parts(name)[0], len(ranks)), name))
 
-    def rank(name: str) -> tuple[int, str]:
-        return ranks.get(name.removesuffix("+refine").removesuffix("+lloyd"), len(ranks)), name
 
-    return sorted(set(methods), key=rank)
+def file_word(name: str) -> str:
+    """A name of the user's, as part of a file's name."""
+    safe = re.sub(r"[^\w.+-]", "_", name)[:60]
+    return safe if safe == name else f"{safe}-{digest(name)[:6]}"
 
 
 def panels(count: int, rows: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
@@ -99,9 +144,9 @@ def log_scale(ax: Axes, which: str = "y") -> None:
 
 def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:
     """One curve per method, with bars of one standard deviation."""
-    for method in in_order(summary["method"]):
+    for method, look in distinct_styles(in_order(summary["method"])).items():
         rows = summary[summary["method"] == method].sort_values(x)
-        ax.errorbar(rows[x], rows[y], rows[f"{y}_sd"], capsize=2.5, lw=1.2, ms=6, **style(method))
+        ax.errorbar(rows[x], rows[y], rows[f"{y}_sd"], capsize=2.5, lw=1.2, ms=6, **look)
     cost_title = f"{ALGO_TITLES[summary['algo'].iloc[0]]} cost"
     ax.set(xlabel=AXIS_TITLES[x], ylabel=AXIS_TITLES.get(y, cost_title))
     if summary[x].nunique() <= 6:
@@ -119,10 +164,12 @@ def legend(figure: Figure, columns: int | None = None) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
-def save(figure: Figure, folder: Path, name: str, formats: Iterable[str] = ("pdf", "png")) -> Path:
+def save(
+    figure: Figure, folder: Path, name: str, formats: Iterable[str] = ("pdf", "png"), dpi: int = 130
+) -> Path:
     """Write the figure without dates, so that redrawing changes nothing. Returns the PNG's path."""
     for suffix in formats:
         metadata = {"CreationDate": None} if suffix == "pdf" else {}
         with mpl.rc_context({"pdf.fonttype": 42}), atomic(folder / f"{name}.{suffix}") as file:
-            figure.savefig(file, format=suffix, dpi=130, metadata=metadata)
+            figure.savefig(file, format=suffix, dpi=dpi, metadata=metadata)
     return folder / f"{name}.png"

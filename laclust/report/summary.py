@@ -1,14 +1,20 @@
 """One row per run and method, and that as a table for the terminal."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
-from laclust.harness.store import IDENTITY
+from laclust.harness.results import variant_names
+from laclust.harness.store import IDENTITY, metric_names
 from laclust.support.terminal import say
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:
-    """Means and standard deviations over the trials that were really computed."""
-    measured = trials[trials["measured"]]
+    """Means and standard deviations over the trials that were really computed.
+
+    A method whose parameters are not the defaults counts as a method of its own.
+    """
+    measured = trials.assign(method=variant_names(trials))[trials["measured"]]
     groups = measured.groupby(["run", *IDENTITY, "method", "method_version"], sort=False)
     summary = groups.agg(
         trials=("cost", "size"),
@@ -22,7 +28,11 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
         propose_seconds=("propose_seconds", "mean"),
         propose_seconds_sd=("propose_seconds", "std"),
     )
-    summary = summary.fillna(0.0).reset_index()
+    summary = summary.fillna(0.0)
+    for name in metric_names(trials):
+        summary[name] = groups[name].mean()
+        summary[f"{name}_sd"] = groups[name].std().mask(groups[name].count() == 1, 0.0)
+    summary = summary.reset_index()
     summary["ratio"] = summary["cost"] / summary["reference_cost"]
     summary["ratio_sd"] = summary["cost_sd"] / summary["reference_cost"]
     return summary
@@ -34,16 +44,23 @@ def plus_minus(mean: float, deviation: float) -> str:
     return f"{mean:{style}} ± {deviation:{style}}"
 
 
-def print_table(summary: pd.DataFrame) -> None:
-    """Print one run's summary. No cell is ever cut to fit the terminal."""
-    lines = [["method", "mean cost ± sd", "ratio to reference", "time (s)", "realised error"]]
+def print_table(summary: pd.DataFrame, metrics: Sequence[str]) -> None:
+    """Print one run's summary, with the means of these metrics."""
+    header = ["method", "mean cost ± sd", "ratio to reference", "time (s)", "realised error"]
+    lines = [[*header, *metrics]]
     for row in summary.to_dict("records"):
-        numbers = f"{row['ratio']:.4f} {row['seconds']:.4f} {row['realised_alpha']:.3f}".split()
-        lines.append([row["method"], plus_minus(row["cost"], row["cost_sd"]), *numbers])
+        cells = [row["method"], plus_minus(row["cost"], row["cost_sd"])]
+        cells += [f"{row['ratio']:.4f}", f"{row['seconds']:.4f}", f"{row['realised_alpha']:.3f}"]
+        lines.append(cells + [f"{row[name]:.4f}" for name in metrics])
+    print_columns(lines)
+
+
+def print_columns(lines: list[list[str]]) -> None:
+    """Print a header and rows, with names in the first column. No cell is cut to fit."""
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for name, *cells in lines:
-        say("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    rule = ["-" * width for width in widths]
+    for name, *cells in [lines[0], rule, *lines[1:]]:
+        say("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
 
 
 def markdown_table(table: pd.DataFrame) -> str:

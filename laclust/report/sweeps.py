@@ -7,7 +7,16 @@ import pandas as pd
 
 from laclust.harness.reference import PROTOCOL
 from laclust.harness.store import IDENTITY
-from laclust.report.style import curves, in_order, legend, log_scale, panels, save, style
+from laclust.report.style import (
+    curves,
+    distinct_styles,
+    file_word,
+    in_order,
+    legend,
+    log_scale,
+    panels,
+    save,
+)
 from laclust.support.files import digest
 
 _AXES = ("alpha", "k", "fraction")
@@ -26,10 +35,11 @@ def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
     """Cost and time of each method in one run."""
     methods = in_order(summary["method"])[::-1]
     figure, (cost_ax, time_ax) = panels(2, height=1.4 + 0.3 * len(methods))
+    looks = distinct_styles(methods[::-1])
     for place, method in enumerate(methods):
         row = summary[summary["method"] == method].iloc[0]
         for ax, name in ((cost_ax, "ratio"), (time_ax, "seconds")):
-            ax.errorbar(row[name], place, xerr=row[f"{name}_sd"], capsize=2.5, **style(method))
+            ax.errorbar(row[name], place, xerr=row[f"{name}_sd"], capsize=2.5, **looks[method])
         label, point = f"{row['ratio']:.3f}", (row["ratio"], place)
         cost_ax.annotate(label, point, (5, 5), textcoords="offset points", fontsize=8)
     limits = (-0.5, len(methods) - 0.3)
@@ -74,7 +84,7 @@ def draw_sweeps(
             wanted = new[axis].nunique() > 1 or not new.index.isin(ranked).all()
             if rows[axis].nunique() > 1 and wanted:
                 tag = digest([str(part) for part in key])[:8]
-                name = f"sweep-{key[0]}-{key[1]}-{axis}-{tag}"
+                name = f"sweep-{file_word(str(key[0]))}-{key[1]}-{axis}-{tag}"
                 figures.append((_caption(rows, axis), _draw_sweep(rows, axis, folder, name)))
                 in_sweeps |= set(rows["run"])
     for run, rows in summary.groupby("run"):

@@ -19,12 +19,7 @@ class Diary(Callback):
         return lambda config, **_: print(name, file=open("diary", "a"))
 """
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    """Drawing would take most of the time."""
-    monkeypatch.setattr("laclust.cli.sweep.figures", lambda folder: print(f"drew {folder}"))
-    monkeypatch.setattr("laclust.cli.sweep.draw_run", lambda summary, folder: folder)
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def stored(column, folder="outputs"):
@@ -87,6 +82,13 @@ def test_ways_to_sweep(words, laclust):
 def test_a_key_of_the_swept_group_may_be_set(laclust):
     laclust("run", "-m", "algo=choice(kmedians)", "algo.n_rounds=2", *QUICK)
     assert stored("options") == ["algo.n_rounds=2"]
+
+
+@pytest.mark.parametrize("algo", ["kmeans", "kmedians"])
+def test_a_key_that_has_since_got_a_default_can_still_be_added(algo, laclust):
+    laclust("run", f"algo={algo}", *QUICK)
+    words = ("run", "-m", f"algo={algo}", "+algo.reference=kmedoids,default", "+metrics=[]")
+    assert laclust(*words, *QUICK).err.count("Reusing 1 of 1") == 2
 
 
 def test_a_deleted_key_has_its_default(laclust):

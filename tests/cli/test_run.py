@@ -31,7 +31,7 @@ def test_the_main_job(laclust):
     assert re.search(rf"nguyen +{cost['nguyen']:,.0f} ± 0 +{cost['nguyen'] / cost.min():.4f}", out)
     assert rows.groupby("method")["measured"].sum()[["nguyen", "ergun"]].tolist() == [1, 3]
     assert str(path) in out and Path(re.search(r"Plot: +(.*)", out)[1]).is_file()
-    assert record["format_version"] == 1 and record["config"]["trials"] == 3
+    assert record["format_version"] == 2 and record["config"]["trials"] == 3
     assert "numpy" in record["versions"] and len(record["identity"]["data_sha256"]) == 64
     assert [entry.name for entry in Path().iterdir()] == ["outputs"]
 
@@ -117,7 +117,7 @@ def test_one_bad_value_stops_a_sweep_before_it_starts(laclust):
 
 
 def test_the_documented_own_method(laclust):
-    page = (DOCS / "own-method.md").read_text()
+    page = (DOCS / "extending.md").read_text()
     module = Path("my_methods.py")
     module.write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
     command = re.search(r"^laclust (run .*)", page, re.M)[1].replace("'", "").split()

@@ -23,7 +23,7 @@ def archive(path, member, content):
 
 
 def test_the_digits_are_scikit_learns(tmp_path):
-    np.testing.assert_array_equal(digits.load(tmp_path), load_digits().data)
+    np.testing.assert_array_equal(digits.load(tmp_path).X, load_digits().data)
 
 
 @pytest.mark.parametrize("layout", ["archive", "torchvision"])
@@ -36,7 +36,7 @@ def test_cifar10_layouts(layout, real_data, tmp_path):
         (tmp_path / "cifar-10-batches-py").mkdir()
         batch = pickle.dumps({b"data": pixels, b"labels": [0] * 10_000}, protocol=2)
         (tmp_path / "cifar-10-batches-py" / "test_batch").write_bytes(batch)
-    np.testing.assert_array_equal(cifar10.load(tmp_path), pixels)
+    np.testing.assert_array_equal(cifar10.load(tmp_path).X, pixels)
     assert pixels.shape == (10_000, 3072) and pixels.dtype == np.uint8
 
 
@@ -70,14 +70,14 @@ def test_a_wrong_local_file_is_named_and_kept(module, name, content, tmp_path):
 
 
 def test_phy_options_and_archive(data_dir, tmp_path):
-    everything = phy.load(data_dir("phy"), features=78)
+    everything = phy.load(data_dir("phy"), features=78).X
     assert everything.shape == (10_000, 78) and everything[:, 28].max() == 9999
-    clean = phy.load(data_dir("phy"), features=78, drop_coded=True)
+    clean = phy.load(data_dir("phy"), features=78, drop_coded=True).X
     assert clean.shape == (10_000, 70) and not np.isin(clean, [999, 9999]).any()
     text = io.BytesIO()
     np.savetxt(text, np.pad(everything, [(0, 0), (2, 0)]), "%.17g", "\t")
     archive(tmp_path / "data_kddcup04.tar.gz", "phy_train.dat", text.getvalue())
-    np.testing.assert_array_equal(phy.load(tmp_path), everything[:, :50])
+    np.testing.assert_array_equal(phy.load(tmp_path).X, everything[:, :50])
 
 
 def test_mnist784(real_data):
@@ -89,11 +89,12 @@ def test_torchvision_data_sets_are_opened_by_name(tmp_path, monkeypatch):
     class Shades(list):
         def __init__(self, root, train=True, download=False):
             assert (root, train, download) == (str(tmp_path), False, False)
-            self.extend((Image.new("L", (side, side), side), 0) for side in (2, 3))
+            self.extend((Image.new("L", (side, side), side), 10 * side) for side in (2, 3))
 
     datasets = SimpleNamespace(__all__=["Shades"], Shades=Shades)
     monkeypatch.setitem(sys.modules, "torchvision", SimpleNamespace(datasets=datasets))
-    assert vision.load(tmp_path, "Shades", size=2).tolist() == [[2] * 4, [3] * 4]
+    shades = vision.load(tmp_path, "Shades", size=2)
+    assert shades.X.tolist() == [[2] * 4, [3] * 4] and shades.read_classes().tolist() == [20, 30]
     with pytest.raises(UserError, match="differ in size. Set dataset.size"):
         vision.load(tmp_path, "Shades")
     with pytest.raises(UserError, match="choose from Shades"):

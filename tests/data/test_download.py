@@ -146,5 +146,5 @@ def test_fetch_downloads_and_runs_nothing(server, laclust, data_dir, real_data):
     words = ("dataset=mnist784", f"dataset.url={server.url}", "data_dir=shelf", "k=2,3")
     assert laclust("fetch", *words).out.count("mnist784 is ready: 10,000 x 784") == 1
     assert [entry.name for entry in Path().iterdir()] == ["shelf"]
-    assert np.array_equal(DATASETS["mnist784"](Path("shelf")), real_data("mnist784"))
+    assert np.array_equal(DATASETS["mnist784"](Path("shelf")).X, real_data("mnist784"))
     assert "experiment=paper" in laclust.fails("fetch")

@@ -13,6 +13,7 @@ import pytest
 import slurm
 
 from laclust.harness import locks, store, trials
+from laclust.harness.results import read_results
 from laclust.harness.settings import Settings
 from laclust.methods import METHODS
 
@@ -23,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("unrendered")
 
 
 def costs(folder):
-    rows, damaged = store.read_results(Path(folder))
+    rows, damaged = read_results(Path(folder))
     assert not damaged
     return rows.set_index(["alpha", "method", "trial"])["cost"].to_dict()
 
@@ -38,7 +39,9 @@ def computed(tmp_path, monkeypatch):
     """Runs SMALL with some changes, and returns the methods of the trials that were computed."""
     monkeypatch.chdir(tmp_path)
     calls, real = [], trials._trial
-    monkeypatch.setattr(trials, "_trial", lambda p, c, t: calls.append(c.base) or real(p, c, t))
+    monkeypatch.setattr(
+        trials, "_trial", lambda p, c, *rest: calls.append(c.base) or real(p, c, *rest)
+    )
 
     def run(**changes):
         calls.clear()
@@ -108,7 +111,7 @@ def test_a_damaged_file_is_named_left_out_and_recomputed(damage, laclust):
     else:
         text = path.read_text()
         path.write_text(
-            text[:-40] if damage == "cut off" else text.replace("ergun,1,1", "ergun,1,2")
+            text[:-40] if damage == "cut off" else text.replace("ergun,1,,1", "ergun,1,,2")
         )
     assert path.name in laclust("figures", "outputs").err
     assert set(pd.read_csv("outputs/summary.csv")["alpha"]) == {0.2, 0.3}

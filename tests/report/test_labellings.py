@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from laclust.harness import reference
-from laclust.harness.store import read_results
+from laclust.harness.results import read_results
 from laclust.report.labellings import Labellings
 from laclust.report.paper import ALPHAS
 
@@ -75,7 +75,7 @@ def test_differences_are_paired_and_a_tie_is_a_tie(summary):
 def test_one_trial_beyond_the_bound_counts_and_none_from_a_half(summary):
     """At 0.1 the bound is 1 + 0.48 / 0.72, so the ratio 1.25 takes 3/8 of what it allows."""
     trials = pd.concat([summary, summary.query("run == '00.1'").assign(cost=140.0)])
-    used = Labellings.select(summary).guarantees(trials).set_index("run")["used"]
+    used = Labellings.select(summary).guarantees(trials.assign(params="")).set_index("run")["used"]
     assert used["10.1"] == pytest.approx(3 / 8) and np.isnan(used["00.5"])
     assert used.index[used > 1].tolist() == ["00.1"] and used.count() == 40
 

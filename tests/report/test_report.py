@@ -6,7 +6,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from laclust.harness.store import read_results
+from laclust.harness.results import read_results
 from laclust.report import paper
 from laclust.report.style import style
 from laclust.report.summary import summarise

@@ -1,0 +1,145 @@
+"""The experiment harness from Python: run experiments, load their results, and replay a trial."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from laclust.errors import UserError
+from laclust.harness.results import setting_names, sound_results
+from laclust.harness.store import metric_names
+
+if TYPE_CHECKING:
+    from sklearn.utils import Bunch
+
+
+def run_experiment(*overrides: str) -> pd.DataFrame:
+    """Do what `laclust run` does with the same words, and return the trials.
+
+    Stored trials are reused, and new ones are stored. A sweep needs no "-m".
+
+    Parameters
+    ----------
+    *overrides : str
+        One string for each word of the command line, such as "alpha=0.1,0.2",
+        "methods=[nguyen,mine.shrunk]" or "--config-dir=conf".
+
+    Returns
+    -------
+    trials : DataFrame
+        A row for each trial that was asked for, with the columns of `load_results`.
+
+    Raises
+    ------
+    laclust.errors.UserError
+        If a setting is wrong, or once the other jobs have finished, if any job failed.
+    """
+    from laclust.cli.parser import parse_run_arguments
+    from laclust.cli.run import run_jobs
+    from laclust.harness.ledger import TrialKey
+
+    for word in overrides:
+        if not isinstance(word, str):
+            raise TypeError(f"Give each override as a string such as 'k=3'; got {word!r:.60}.")
+    ends = run_jobs(*parse_run_arguments(overrides), sweeps_implied=True)
+    if failures := [end.failure for end in ends if end.failure]:
+        raise UserError(f"{len(failures)} of {len(ends)} jobs failed. {' '.join(failures)}")
+    wanted = {(Path(end.run).stem, TrialKey(*key)) for end in ends for key in end.trials}
+    tables = []
+    for folder in dict.fromkeys(end.results_dir for end in ends):
+        trials = load_results(folder)
+        keys = [(row["run"], TrialKey.of(row)) for row in trials.to_dict("records")]
+        tables.append(trials[[key in wanted for key in keys]])
+    asked_for = pd.concat(tables, ignore_index=True)
+    # The folder's other runs may have brought columns of their own.
+    unused = [name for name in asked_for if name != "guess" and asked_for[name].isna().all()]
+    return asked_for.drop(columns=unused)
+
+
+def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
+    """Read all the trials that are stored in a results folder. No plugin is imported.
+
+    Parameters
+    ----------
+    folder : str or path, default="outputs"
+        The `results_dir` of the runs. A damaged run is left out, with a warning.
+
+    Returns
+    -------
+    trials : DataFrame
+        A row for each trial. Its columns are the settings under their config keys, such as `alpha`
+        and `params.pull`; then `method` and `trial`; then the results, such as `cost`, `ratio`,
+        `seconds` and each metric. A parameter is NaN for the methods that do not take it.
+    """
+    path = Path(folder).expanduser()
+    trials, damaged = sound_results(path)
+    for message in damaged:
+        warnings.warn(message, stacklevel=2)
+    trials = trials.assign(results_dir=str(path.absolute()))
+    first = [*setting_names(trials), "method", "trial", "cost", "ratio", *metric_names(trials)]
+    return trials[list(dict.fromkeys([*first, *trials]))].reset_index(drop=True)
+
+
+def replay(row: Any) -> "Bunch":
+    """Compute a stored trial again, check its cost, and return what lies behind it.
+
+    This imports and runs the plugins that the row names, so replay only results that you trust.
+
+    Parameters
+    ----------
+    row : Series or dict
+        A row of `load_results` or `run_experiment`, such as `trials.iloc[0]`.
+
+    Returns
+    -------
+    trial : Bunch
+        With these attributes, which are also keys:
+
+        X : ndarray of shape (n_samples, n_features)
+            The points.
+        predicted : ndarray of shape (n_samples,)
+            The predictor's labels, with -1 for none.
+        reference : ndarray of shape (n_samples,)
+            The reference partition.
+        centers : ndarray of shape (n_clusters, n_features)
+            The method's centres.
+        labels : ndarray of shape (n_samples,)
+            The number of each point's nearest centre.
+        classes : ndarray of shape (n_samples,) or None
+            The true classes, numbered in sorted order, if the trial used any.
+        cost : float
+            The cost of these centres.
+
+    Raises
+    ------
+    laclust.errors.UserError
+        If the cost differs from the row's by more than a millionth.
+    """
+    from sklearn.utils import Bunch
+
+    from laclust.harness.replay import replay_trial
+
+    problem, outcome = replay_trial(_as_mapping(row))
+    return Bunch(
+        X=np.array(problem.points.values),
+        predicted=problem.predicted,
+        reference=problem.reference,
+        centers=outcome.solution.centers,
+        labels=outcome.solution.labels,
+        classes=problem.classes,
+        cost=outcome.solution.cost,
+    )
+
+
+def _as_mapping(row: Any) -> dict[str, Any]:
+    if isinstance(row, pd.DataFrame):
+        if len(row) != 1:
+            raise ValueError(f"replay takes one row, but got {len(row)}. Pass trials.iloc[0].")
+        row = row.iloc[0]
+    mapping = row._asdict() if isinstance(row, tuple) and hasattr(row, "_asdict") else dict(row)
+    if not {"results_dir", "run", "method", "params", "trial", "cost"} <= mapping.keys():
+        raise ValueError("replay takes a whole row of load_results or run_experiment.")
+    return mapping

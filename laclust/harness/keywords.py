@@ -1,0 +1,76 @@
+"""A function's keyword arguments, which the config offers as keys."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """The arguments of a function that follow those which the harness passes by position."""
+
+    names: tuple[str, ...]
+    required: tuple[str, ...]
+    defaults: dict[str, Any]  # only those that a config could hold too
+    takes_any: bool = False  # whether the function has **options
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], n_positional: int) -> "Keywords":
+        """Read the function's signature. Raises TypeError if it takes too few arguments."""
+        signature = inspect.signature(function)
+        by_position = signature.bind_partial(*[None] * n_positional).arguments
+        rest = [p for p in signature.parameters.values() if p.name not in by_position]
+        named = [p for p in rest if p.kind in _NAMED]
+        return cls(
+            names=tuple(p.name for p in named),
+            required=tuple(p.name for p in named if p.default is p.empty),
+            defaults={p.name: p.default for p in named if _is_plain(p.default)},
+            takes_any=any(p.kind is p.VAR_KEYWORD for p in rest),
+        )
+
+    def takes(self, name: str) -> bool:
+        return self.takes_any or name in self.names
+
+    def changed(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Those of the given arguments that the function takes and that are not its defaults."""
+        return {
+            name: value
+            for name, value in sorted(given.items())
+            if self.takes(name) and not self._is_default(name, value)
+        }
+
+    def _is_default(self, name: str, value: Any) -> bool:
+        return name in self.defaults and canonical(value) == canonical(self.defaults[name])
+
+
+def canonical(value: Any) -> str:
+    """A config value as JSON, in one spelling for numbers that differ by type or rounding alone.
+
+    >>> canonical({"b": [1.0, 0.1 + 0.2], "a": True})
+    '{"a":true,"b":[1,0.3]}'
+    """
+    return json.dumps(_rounded(value), sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    if isinstance(value, float):
+        value = float(f"{value:.14g}")
+        return int(value) if value.is_integer() else value
+    return value
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether JSON can hold the value."""
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -1,0 +1,133 @@
+"""A run's stored trials while a job adds to them: which are still valid, and when to save."""
+
+import math
+from pathlib import Path
+from time import monotonic
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from laclust.errors import UserError
+from laclust.harness import store
+from laclust.harness.comparison import TOLERANCE
+from laclust.harness.contenders import Contender
+from laclust.harness.keywords import canonical
+from laclust.harness.problem import Problem
+from laclust.support.terminal import notice
+
+_SAVE_SECONDS = 1.0  # the most finished work that a kill can lose
+Row = dict[str, Any]
+
+
+class TrialKey(NamedTuple):
+    """What tells the trials of one run apart."""
+
+    method: str
+    params: str  # those that are not at their defaults, in canonical form
+    trial: int
+
+    @classmethod
+    def of(cls, row: Row) -> "TrialKey":
+        return cls(row["method"], canonical(store.from_cell(row["params"])), row["trial"])
+
+
+class Ledger:
+    """A run's rows by their `TrialKey`. Leaving a `with` block saves them, also after an error.
+
+    `run_versions` are columns that all rows share: the versions of the data and of the predictor.
+    A stored row is stale, and is dropped, if it differs in one of them or in its method's version.
+    """
+
+    def __init__(
+        self, path: Path, record: Row, run_versions: Row, contenders: dict[str, Contender]
+    ) -> None:
+        self.path = path
+        self.record = record
+        self.run_versions = run_versions
+        self.rows: dict[TrialKey, Row] = {}
+        self._csv_digest: str | None = None
+        self._saved_at = monotonic()
+        self._unsaved = False
+        if path.exists():
+            self._read(contenders)
+
+    def _read(self, contenders: dict[str, Contender]) -> None:
+        try:
+            stored = store.read_run(self.path)
+        except store.DamagedRun as error:
+            notice(f"{error}; computing it again.")
+            return
+        self._csv_digest = stored.csv_digest
+        for row in stored.rows.to_dict("records"):
+            current = dict(self.run_versions)
+            if entry := contenders.get(row["method"]):
+                current["method_version"] = entry.version
+                row["default_params"] = store.to_cell(entry.keywords.defaults)  # format 1 has none
+            # A version is empty if it is unknown: classes are read only by runs that need them.
+            pairs = [(row[name], value) for name, value in current.items() if row[name] and value]
+            if all(before == now for before, now in pairs):
+                self.rows[TrialKey.of(row)] = row
+        title = self.record["config"]["dataset_title"]
+        if self.rows and title != stored.record["config"].get("dataset_title"):
+            config = stored.record["config"] | {"dataset_title": title}
+            renamed = stored.record | {"config": config, "format_version": store.FORMAT_VERSION}
+            self._csv_digest = store.write_run(self.path, stored.rows, renamed, self._csv_digest)
+
+    def has(self, key: TrialKey, metric_versions: dict[str, str]) -> bool:
+        """Whether the trial is stored with these metrics."""
+        if key not in self.rows:
+            return False
+        return metric_versions.items() <= store.from_cell(self.rows[key]["metric_versions"]).items()
+
+    def insist_on(self, problem: Problem) -> None:
+        """Never mix trials of two references, as another processor may find for `best`."""
+        same = all(
+            math.isclose(row[name], getattr(problem, name), rel_tol=10 * TOLERANCE)
+            for row in self.rows.values()
+            for name in ("reference_cost", "realised_alpha")
+        )
+        if same:
+            return
+        if not problem.settings.force:
+            raise UserError(
+                f"The trials in {self.path} rest on another reference partition or on other "
+                "predicted labels than this job finds. A predictor must draw from its rng alone. "
+                "Choose another results_dir, or set force=true to drop them."
+            )
+        self.rows.clear()
+
+    def add(self, row: Row) -> None:
+        """Store a trial. If it repeats a stored one, it inherits the metrics that it lacks."""
+        key = TrialKey.of(row)
+        versions = {name: value or row.get(name, "") for name, value in self.run_versions.items()}
+        row = self.record["identity"] | row | versions
+        old = self.rows.get(key)
+        if old and math.isclose(old["cost"], row["cost"], rel_tol=TOLERANCE):
+            old_versions = store.from_cell(old["metric_versions"])
+            new_versions = store.from_cell(row["metric_versions"])
+            row |= {name: old[name] for name in old_versions if name not in row}
+            row["metric_versions"] = store.to_cell(old_versions | new_versions)
+            row["classes_sha256"] = row["classes_sha256"] or old["classes_sha256"]
+        self.rows[key] = row
+        self._unsaved = True
+        if monotonic() - self._saved_at > _SAVE_SECONDS:
+            self._save()
+
+    def _save(self) -> None:
+        table = pd.DataFrame([self.rows[key] for key in sorted(self.rows)])
+        table = table.drop(columns=[name for name in table if _is_unused_metric(table, name)])
+        self._csv_digest = store.write_run(self.path, table, self.record, self._csv_digest)
+        self._saved_at = monotonic()
+        self._unsaved = False
+
+    def __enter__(self) -> None:
+        self._saved_at = monotonic()
+
+    def __exit__(self, *error: object) -> None:
+        if self._unsaved:
+            self._save()
+
+
+def _is_unused_metric(table: pd.DataFrame, name: str) -> bool:
+    """Whether the column is left over from stale rows. Only `guess` may be empty throughout."""
+    return name != "guess" and table[name].isna().all()
