@@ -50,7 +50,7 @@ def run_experiment(*overrides: str) -> pd.DataFrame:
     wanted = {(Path(end.run).stem, TrialKey(*key)) for end in ends for key in end.trials}
     tables = []
     for folder in dict.fromkeys(end.results_dir for end in ends):
-        trials = load_results(folder)
+        trials = _read(Path(folder))
         keys = [(row["run"], TrialKey.of(row)) for row in trials.to_dict("records")]
         tables.append(trials[[key in wanted for key in keys]])
     asked_for = pd.concat(tables, ignore_index=True)
@@ -73,11 +73,22 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
         A row for each trial. Its columns are the settings under their config keys, such as `alpha`
         and `params.pull`; then `method` and `trial`; then the results, such as `cost`, `ratio`,
         `seconds` and each metric. A parameter is NaN for the methods that do not take it.
+        `stale` is empty, or names a plugin that has run in another version since that trial.
     """
-    path = Path(folder).expanduser()
+    trials = _read(Path(folder).expanduser())
+    if changed := sorted(set(trials["stale"]) - {""}):
+        warnings.warn(
+            f"Some trials come from an earlier version of {', '.join(changed)}. Repeat their runs, "
+            "or keep only the rows whose column 'stale' is empty.",
+            stacklevel=2,
+        )
+    return trials
+
+
+def _read(path: Path) -> pd.DataFrame:
     trials, damaged = sound_results(path)
     for message in damaged:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)
     trials = trials.assign(results_dir=str(path.absolute()))
     first = [*setting_names(trials), "method", "trial", "cost", "ratio", *metric_names(trials)]
     return trials[list(dict.fromkeys([*first, *trials]))].reset_index(drop=True)

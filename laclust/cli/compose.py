@@ -122,9 +122,11 @@ def _unknown_key(key: str) -> str:
     how_to_add = f"A key that the config lacks is added with a plus: +{key}=VALUE"
     if group.partition(".")[0] == "params":
         return f"The config has no key {key!r}. {how_to_add}"
+    if key in valid_keys(group).split(", "):
+        return f"This {group} has no key {key!r}. Choose one that has it, with {group}=NAME."
     if group and valid_keys(group):
         return (
-            f"This {group} has no key {key!r}; keys of some {group} are {valid_keys(group)}. "
+            f"This {group} has no key {key!r}; the built-in ones have {valid_keys(group)}. "
             + how_to_add
         )
     return f"Unknown key {key!r}; choose from {valid_keys()}."

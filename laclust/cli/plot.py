@@ -38,4 +38,4 @@ def plot(args: Namespace) -> None:
         table = table.map(str, na_action="ignore").fillna("")
         print_columns([[curves.x, *table.columns], *table.reset_index().to_numpy().tolist()])
     say()
-    say(f"Wrote {', '.join(f'{path}{suffix}' for suffix in _SUFFIXES)}")
+    say(f"Wrote {', '.join(f'{path}{suffix}' for suffix in _SUFFIXES)} (the {best} is bold)")

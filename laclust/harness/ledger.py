@@ -13,7 +13,7 @@ from laclust.harness.comparison import TOLERANCE
 from laclust.harness.contenders import Contender
 from laclust.harness.keywords import canonical
 from laclust.harness.problem import Problem
-from laclust.support.terminal import notice
+from laclust.support.terminal import counted, notice
 
 _SAVE_SECONDS = 1.0  # the most finished work that a kill can lose
 Row = dict[str, Any]
@@ -59,14 +59,25 @@ class Ledger:
             return
         self._csv_digest = stored.csv_digest
         for row in stored.rows.to_dict("records"):
-            current = dict(self.run_versions)
-            if entry := contenders.get(row["method"]):
-                current["method_version"] = entry.version
-                row["default_params"] = store.to_cell(entry.keywords.defaults)  # format 1 has none
-            # A version is empty if it is unknown: classes are read only by runs that need them.
-            pairs = [(row[name], value) for name, value in current.items() if row[name] and value]
-            if all(before == now for before, now in pairs):
-                self.rows[TrialKey.of(row)] = row
+            entry = contenders.get(row["method"])
+            if self._is_stale(row, entry):
+                continue
+            if entry is not None:  # format 1 did not store them
+                row["default_params"] = store.to_cell(entry.keywords.defaults)
+            self.rows[TrialKey.of(row)] = row
+        if n_stale := len(stored.rows) - len(self.rows):
+            notice(f"Dropping {counted(n_stale, 'stored trial')} whose code or data has changed.")
+        self._update_title(stored)
+
+    def _is_stale(self, row: Row, entry: Contender | None) -> bool:
+        if entry is not None and row["method_version"] != entry.version:
+            return True
+        # An empty value is unknown: classes are read only by the jobs that need them.
+        known = [name for name, value in self.run_versions.items() if value and row[name]]
+        return any(row[name] != self.run_versions[name] for name in known)
+
+    def _update_title(self, stored: store.StoredRun) -> None:
+        """Store a new `dataset.title` now, since there may be no new trial to save it with."""
         title = self.record["config"]["dataset_title"]
         if self.rows and title != stored.record["config"].get("dataset_title"):
             config = stored.record["config"] | {"dataset_title": title}
@@ -79,8 +90,11 @@ class Ledger:
             return False
         return metric_versions.items() <= store.from_cell(self.rows[key]["metric_versions"]).items()
 
-    def insist_on(self, problem: Problem) -> None:
-        """Never mix trials of two references, as another processor may find for `best`."""
+    def refuse_or_drop_other_problem(self, problem: Problem) -> None:
+        """Never mix trials of two references, as another processor may find for `best`.
+
+        Stored trials of another problem are an error, or with `force` they are dropped.
+        """
         same = all(
             math.isclose(row[name], getattr(problem, name), rel_tol=10 * TOLERANCE)
             for row in self.rows.values()
@@ -115,7 +129,9 @@ class Ledger:
 
     def _save(self) -> None:
         table = pd.DataFrame([self.rows[key] for key in sorted(self.rows)])
-        table = table.drop(columns=[name for name in table if _is_unused_metric(table, name)])
+        # Dropped rows may have left the column of a metric behind. Only `guess` may stay empty.
+        empty = [name for name in table if name != "guess" and table[name].isna().all()]
+        table = table.drop(columns=empty)
         self._csv_digest = store.write_run(self.path, table, self.record, self._csv_digest)
         self._saved_at = monotonic()
         self._unsaved = False
@@ -126,8 +142,3 @@ class Ledger:
     def __exit__(self, *error: object) -> None:
         if self._unsaved:
             self._save()
-
-
-def _is_unused_metric(table: pd.DataFrame, name: str) -> bool:
-    """Whether the column is left over from stale rows. Only `guess` may be empty throughout."""
-    return name != "guess" and table[name].isna().all()

@@ -38,7 +38,7 @@ def metric(name: str) -> Metric:
     if not is_plugin(name):
         raise UserError(
             f"Unknown metric {name!r}; choose from {', '.join(METRICS)} or a dotted name, such as "
-            "sklearn.metrics.adjusted_rand_score."
+            "sklearn.metrics.adjusted_rand_score. Every trial has `ari`, against the reference."
         )
     plugin = load_plugin("metric", name)
     if plugin.keywords.required:

@@ -8,6 +8,7 @@ import pandas as pd
 from laclust.errors import UserError
 from laclust.harness import store
 from laclust.harness.keywords import canonical
+from laclust.harness.staleness import mark_stale
 
 _PLAIN_SETTINGS = ("dataset", "algo", "predictor", "k", "alpha", "fraction", "seed", "grid")
 _GROUP_PREFIXES = ("dataset.", "algo.", "predictor.", "params.")
@@ -34,7 +35,7 @@ def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     trials = trials.drop(columns="dataset").join(_as_table(settings), on="run")
     trials["dataset"] = _distinct_names(trials)
     trials["ratio"] = trials["cost"] / trials["reference_cost"]
-    return _with_param_columns(trials), damaged
+    return mark_stale(_with_param_columns(trials), results_dir), damaged
 
 
 def sound_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:

@@ -20,6 +20,7 @@ from laclust.harness.plugins import is_plugin
 from laclust.harness.problem import Problem, identity, load_data
 from laclust.harness.records import make_record, remember_paths
 from laclust.harness.settings import Settings
+from laclust.harness.staleness import note_version
 from laclust.support.terminal import console, notice
 
 
@@ -43,13 +44,14 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
             run_versions = _run_versions(settings, data, run_identity)
             ledger = Ledger(path, record, run_versions, contenders)
             remember_paths(settings, path)
+            _note_versions(settings, contenders, metric_versions)
             missing = [k for k in wanted if settings.force or not ledger.has(k, metric_versions)]
             if len(missing) < len(wanted):
                 notice(f"Reusing {len(wanted) - len(missing)} of {len(wanted)} stored trials.")
             if missing:
                 with threads(settings.n_jobs):
                     problem = Problem.build(settings, data)
-                ledger.insist_on(problem)
+                ledger.refuse_or_drop_other_problem(problem)
                 with ledger:
                     _fill(ledger, problem, contenders, metrics, missing, progress)
     return path, pd.DataFrame([ledger.rows[key] for key in wanted])
@@ -70,6 +72,17 @@ def _run_versions(settings: Settings, data: Data, run_identity: dict[str, Any]) 
         "dataset_version": settings.version("dataset"),
         "predictor_version": settings.version("predictor"),
     }
+
+
+def _note_versions(
+    settings: Settings, contenders: dict[str, Contender], metric_versions: dict[str, str]
+) -> None:
+    for group in ("dataset", "predictor"):
+        note_version(settings.results_dir, group, getattr(settings, group), settings.version(group))
+    for name, entry in contenders.items():
+        note_version(settings.results_dir, settings.algo, name, entry.version)
+    for name, version in metric_versions.items():
+        note_version(settings.results_dir, "metric", name, version)
 
 
 def _fill(

@@ -50,6 +50,7 @@ def import_current(name: str) -> tuple[ModuleType, str | None]:
     for module, version in versions.items():
         current = (sources[module].path, version)
         if _imported.get(module) != current:
+            _imported.pop(module, None)  # in case the reload fails
             _reload(module)
             _imported[module] = current
     imported = importlib.import_module(name)
@@ -66,6 +67,11 @@ def _reload(name: str) -> None:
     # Python would trust its bytecode after an edit that kept the file's size and second.
     with suppress(OSError, TypeError):
         Path(importlib.util.cache_from_source(module.__file__)).unlink()  # type: ignore[arg-type]
+    # A reload keeps the old names, so code that was deleted would go on running.
+    for attribute, value in list(vars(module).items()):
+        is_submodule = value is sys.modules.get(f"{name}.{attribute}", ...)
+        if not attribute.startswith("__") and not is_submodule:
+            delattr(module, attribute)
     importlib.reload(module)
 
 
@@ -74,15 +80,17 @@ def _read_sources(root: str) -> dict[str, _Source]:
     sources: dict[str, _Source] = {}
     paths: dict[str, Path | None] = {}
 
-    def visit(name: str) -> bool:
-        if name not in paths:
-            path = paths[name] = _find_source(name)
-            if path is not None:
-                code = path.read_bytes()
-                package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-                named = dict.fromkeys([*_with_parents(package), *_imported_names(code, package)])
-                sources[name] = _Source(path, code, [other for other in named if visit(other)])
-        return paths[name] is not None
+    def visit(name: str) -> None:
+        path = paths[name] = _find_source(name)
+        if path is None:
+            return
+        code = path.read_bytes()
+        package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+        named = dict.fromkeys([*_with_parents(package), *_imported_names(code, package)])
+        for other in named:
+            if other not in paths:
+                visit(other)
+        sources[name] = _Source(path, code, [other for other in named if paths[other]])
 
     visit(root)
     return sources
@@ -145,6 +153,7 @@ def _find_source(name: str) -> Path | None:
     spec = next((spec for spec in specs if spec is not None), None)
     if spec is None:
         return None
+    # The module is the top-level one itself, or a package or a file below that one's folders.
     candidates = [] if inner else [Path(spec.origin or "")]
     for folder in spec.submodule_search_locations or []:
         stem = Path(folder, *inner)

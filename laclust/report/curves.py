@@ -67,10 +67,14 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     x = _column(request.x, setting_names(trials), "--x", "setting")
     y = _column(request.y, [*metric_names(trials), *_RESULTS], "--y", "result")
     rows = _filtered(trials, request.where)
-    baseline = [request.baseline.partition("(")[0]] if request.baseline else []
-    methods = list(dict.fromkeys([*(request.methods or in_order(rows["method"])), *baseline]))
-    rows = _of_methods(rows, methods)
-    rows = _with_result(_without_outdated(rows, y), y, required=[*request.methods, *baseline])
+    methods = list(request.methods or in_order(rows["method"]))
+    named = list(request.methods)
+    if request.baseline:
+        baseline_method = request.baseline.partition("(")[0]
+        methods.append(baseline_method)
+        named.append(baseline_method)
+    rows = _without_stale(_of_methods(rows, methods))
+    rows = _with_result(rows, y, required=named)
     rows = rows.assign(curve=_curve_names(rows, x), panel=_panel_titles(rows, x))
     rows = _placed_on_axis(rows, x, y)
     if rows["panel"].nunique() > _MOST_PANELS:
@@ -79,20 +83,20 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
             f"{rows['panel'].iloc[0]!r}. Choose some with --where SETTING=VALUE."
         )
 
-    reference = _baseline_curve(rows, request.baseline) if request.baseline else None
+    baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
     points, units = [], set()
     for panel, own in rows.groupby("panel"):
         unit = "seed" if own["seed"].nunique() > 1 and x != "seed" else "trial"
         units.add(f"{unit}s")
-        points += [{"panel": panel} | point for point in _averages(own, y, unit, reference)]
+        points += [{"panel": panel} | point for point in _averages(own, y, unit, baseline)]
     table = pd.DataFrame(points, columns=["panel", "curve", "x", "mean", "spread"])
-    if reference and (table["curve"] == reference).all():
-        raise UserError(f"No other method shares a run with {reference}. Run them together.")
+    if baseline and (table["curve"] == baseline).all():
+        raise UserError(f"No other method shares a run with {baseline}. Run them together.")
     ranks = rows.groupby("curve")["method"].first().map(methods.index)
     table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(_natural_order))
     table = table.sort_values(["panel", "rank", "name", "x"]).drop(columns=["rank", "name"])
     is_score = y == "ari" or y not in _RESULTS
-    return Curves(table, x, y, reference, " or ".join(sorted(units)), is_score)
+    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score)
 
 
 def _column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
@@ -148,25 +152,17 @@ def _of_methods(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
     return rows[rows["method"].isin(methods)]
 
 
-def _without_outdated(rows: pd.DataFrame, y: str) -> pd.DataFrame:
-    """Of each plugin or method keep the version that ran last, so that no curve mixes two."""
-    rows = rows.assign(metric=y)
-    rows["metric_version"] = [from_cell(cell).get(y) for cell in rows["metric_versions"]]
-    for owner, version in (
-        (["dataset.name"], "dataset_version"),
-        (["predictor"], "predictor_version"),
-        (["method", "algo"], "method_version"),
-        (["metric"], "metric_version"),
-    ):
-        latest = rows.sort_values("date").groupby(owner)[version].transform("last")
-        outdated = rows[version].notna() & (rows[version] != latest.reindex(rows.index))
-        for name, count in rows.loc[outdated, owner[0]].value_counts().items():
-            notice(
-                f"Left out {counted(count, 'trial')} from an earlier version of {name}. "
-                "Repeat their runs to bring them up to date."
-            )
-        rows = rows[~outdated]
-    return rows
+def _without_stale(rows: pd.DataFrame) -> pd.DataFrame:
+    """No curve may mix two versions of a plugin."""
+    is_stale = rows["stale"] != ""
+    for name, count in rows.loc[is_stale, "stale"].value_counts().items():
+        notice(
+            f"Left out {counted(count, 'trial')} from an earlier version of {name}. "
+            "Repeat their runs to bring them up to date."
+        )
+    if is_stale.all():
+        raise UserError("All of these trials are stale. Repeat their runs.")
+    return rows[~is_stale]
 
 
 def _with_result(rows: pd.DataFrame, y: str, required: list[str]) -> pd.DataFrame:
@@ -208,11 +204,12 @@ def _panel_titles(rows: pd.DataFrame, x: str) -> pd.Series:
             words += [_setting_title(name, row[name]) for name in varying]
             titles[run] = ", ".join(filter(None, words))
     runs["panel"] = pd.Series(titles)
-    # Runs with equal settings remain only if a file has changed. Their checksums tell them apart.
-    for column, length in (("data_sha256", 6), ("options", 12)):
+    # Runs with equal settings remain only if the data or a file of labels has changed. The end of
+    # its checksum tells them apart; that of the labels is the last of the options.
+    for column in ("data_sha256", "options"):
         versions = runs.groupby(["panel", x, "seed"], dropna=False)[column].transform("nunique")
         unclear = runs["panel"].isin(runs.loc[versions > 1, "panel"])
-        runs.loc[unclear, "panel"] += " (" + runs.loc[unclear, column].str[-length:] + ")"
+        runs.loc[unclear, "panel"] += " (" + runs.loc[unclear, column].str[-6:] + ")"
     return rows["run"].map(runs["panel"])
 
 
@@ -248,7 +245,7 @@ def _placed_on_axis(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
         placed = placed.assign(x=[titles.get(word, word) for word in map(as_word, values)])
     level = rows[~rows["method"].isin(rows.loc[has_x, "method"])]
     level = level.merge(placed[["panel", "x"]].drop_duplicates(), on="panel")
-    columns = ["panel", "curve", "method", "x", "seed", "trial", "measured", y]
+    columns = ["panel", "curve", "method", "x", "seed", "trial", y]
     return pd.concat([part[columns] for part in (placed, level) if len(part)], ignore_index=True)
 
 
@@ -264,7 +261,7 @@ def _averages(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> li
     """One panel's points. `unit` says what is averaged and paired: "seed" or "trial"."""
     points = []
     for x, own in rows.groupby("x"):
-        values = own.pivot_table(y, unit, "curve", "mean")
+        values = own.pivot_table(values=y, index=unit, columns="curve", aggfunc="mean")
         if values.isna().any(axis=None) and unit == "seed" and not baseline:
             where = f"{own['panel'].iloc[0]} at {as_word(x)}"
             notice(f"In {where}, the methods have different seeds. --baseline pairs them.")
@@ -273,14 +270,12 @@ def _averages(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> li
                 notice(f"{baseline} has no trial in {own['panel'].iloc[0]} at {as_word(x)}.")
                 continue
             values = values.sub(values[baseline], axis=0)
-        # The trials of a deterministic method are copies of one, and say nothing of its spread.
-        repeated = own[own["measured"]].groupby("curve")[unit].nunique() > 1
         for curve in values:
             sample = values[curve].dropna()
             if sample.empty:
                 continue
             spread = half_width(sample) if baseline else sample.std()
-            if curve == baseline or not (repeated[curve] or repeated.get(baseline, False)):
+            if sample.nunique() == 1:  # copies of one trial say nothing of the spread
                 spread = np.nan
             points.append({"curve": curve, "x": x, "mean": sample.mean(), "spread": spread})
     return points

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from laclust.errors import UserError
 from laclust.harness.results import as_word
@@ -21,6 +22,7 @@ from laclust.report.style import AXIS_TITLES, distinct_styles, log_scale, save
 _TEXT_WIDTH = 5.5  # inches, as in the templates of ICLR and NeurIPS
 _FONT_SIZE = 8.5
 _LINE_HEIGHT = 0.17  # inches
+_BAR_GAP = 0.025  # inches
 _LETTERS_PER_INCH = 14
 _MOST_COLUMNS = 3
 _STYLE = {
@@ -80,24 +82,34 @@ def _draw_panel(
 ) -> dict[str, Any]:
     """Draw each curve, and return the legend's handle for it. Names on the x axis get no lines."""
     values = sorted(points["x"].unique())
-    numeric = pd.api.types.is_numeric_dtype(points["x"])
+    numeric = pd.api.types.is_numeric_dtype(points["x"]) and len(values) > 1
     names = points["curve"].unique().tolist()
     handles = {}
     for name, own in points.groupby("curve", sort=False):
-        positions, look = own["x"], looks[str(name)]
+        look = looks[str(name)]
+        side = (names.index(name) + 0.5) / len(names) - 0.5  # from -1/2 to 1/2
         if not numeric:
-            offset = 0.6 * ((names.index(name) + 0.5) / len(names) - 0.5)
-            positions = own["x"].map(values.index) + offset
+            positions = own["x"].map(values.index) + 0.6 * side
             look = look | {"ls": ""}
+        else:
+            positions = own["x"]
         bars = ax.errorbar(positions, own["mean"], own["spread"], capsize=2, lw=1.1, ms=5, **look)
         handles[str(name)] = bars.lines[0]
+        if numeric and points["spread"].notna().any():  # so that no bar hides another
+            inches = side * min(len(names), 5) * _BAR_GAP
+            shifted = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+            for artist in bars.get_children():
+                artist.set_transform(shifted)
+    ax.margins(x=0.08)
     ax.grid(alpha=0.25, linewidth=0.5)
     if numeric:
         _number_axis(ax, np.array(values), n_letters)
     else:
-        ax.set_xticks(range(len(values)), values)
-        if len(values) * (max(map(len, values)) + 1) > n_letters:
-            ax.set_xticks(range(len(values)), values, rotation=30, ha="right")
+        words = [as_word(value) for value in values]
+        ax.set_xticks(range(len(words)), words)
+        ax.set_xlim(-0.5, len(words) - 0.5)
+        if len(words) * (max(map(len, words)) + 1) > n_letters:
+            ax.set_xticks(range(len(words)), words, rotation=30, ha="right")
     return handles
 
 
@@ -109,7 +121,7 @@ def _number_axis(ax: Axes, values: np.ndarray, n_letters: int) -> None:
     positions = np.log(values) if is_log else values
     labels = [f"{value:g}" for value in values]
     needed = (max(map(len, labels)) + 1) / n_letters
-    if len(values) == 1 or np.diff(positions).min() >= needed * np.ptp(positions):
+    if np.diff(positions).min() >= needed * np.ptp(positions):
         ax.set_xticks(values, labels)
 
 

@@ -205,6 +205,12 @@ def test_an_edit_of_an_imported_module_makes_trials_stale(kind, capsys):
     assert "Reusing 1 of 1" in capsys.readouterr().err
 
 
+def test_deleted_code_does_not_go_on_running():
+    run_experiment(*plugin("metric", "return VALUE\nVALUE = 1"))
+    with pytest.raises(UserError, match="NameError"):
+        run_experiment(*plugin("metric", "return VALUE"))
+
+
 def test_a_version_attribute_decides_instead(laclust):
     for comment, version, reused in (("a", 1, False), ("b", 1, True), ("b", 2, False)):
         words = plugin("method", f"return {MEANS}  # {comment}\nf.version = {version}")

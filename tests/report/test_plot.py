@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy.stats import ttest_rel
 
+from laclust import load_results
 from laclust.cli.compose import CONF
 from laclust.harness import trials as harness
 from laclust.harness.results import read_results
@@ -122,6 +123,11 @@ def test_a_curve_never_mixes_two_versions_of_a_plugin(laclust, figures):
         laclust("run", "methods=[edited.f]", "trials=1", f"alpha={alpha}")
     assert "Left out 1 trial from an earlier version of edited.f" in laclust("plot", "outputs").err
     assert list(points(Path("outputs"), "alpha", "cost").index.unique("x")) == [0.2]
+    assert "stale" in laclust.fails("plot", "outputs", "--where", "alpha=0.1")
+    Path("edited.py").write_text("def f(X, *_):\n    return X[:10] + 0")  # the edit is undone
+    assert "Reusing" in laclust("run", "methods=[edited.f]", "trials=1", "alpha=0.1").err
+    with pytest.warns(UserWarning, match="earlier version of edited.f"):
+        assert load_results().set_index("alpha")["stale"].to_dict() == {0.1: "", 0.2: "edited.f"}
 
 
 @pytest.mark.parametrize(
@@ -147,9 +153,8 @@ def test_refusals(words, hint, folder, laclust):
 def test_the_example_runs_against_an_installed_wheel(tmp_path):
     """The commands are those of the docs, and they must give the stored table."""
     source, site, study = (tmp_path / name for name in ("source", "site-packages", "study"))
-    unbuilt = shutil.ignore_patterns("__pycache__", "outputs", "ablation.[pt]*")
     for name in ("laclust", "conf"):
-        shutil.copytree(ROOT / name, source / name, ignore=unbuilt)
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     pip = [sys.executable, "-m", "pip", "--quiet"]
@@ -159,7 +164,7 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
         [*pip, "install", *offline, "--target", site, *tmp_path.glob("*.whl")], check=True
     )
     shutil.rmtree(source)
-    shutil.copytree(EXAMPLE, study, ignore=unbuilt)
+    shutil.copytree(EXAMPLE, study, ignore=shutil.ignore_patterns("outputs", "ablation.[pt]*"))
 
     def output(*command):
         env = {"PATH": f"{site / 'bin'}:/usr/bin:/bin", "PYTHONPATH": str(site), "HOME": str(study)}
@@ -179,4 +184,6 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
     assert quoted in (EXAMPLE / "mine.py").read_text()
     printed = output(sys.executable, "-c", script).splitlines()
     assert printed[-2:] == re.findall(r"print\(.*  # (.*)", script)
-    assert len(pd.read_csv(study / "outputs" / "summary.csv")) > 70
+    assert (
+        len(pd.read_csv(study / "outputs" / "summary.csv")) == 2 * 5 * 7
+    )  # data sets, seeds, curves
