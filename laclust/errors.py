@@ -2,7 +2,11 @@
 
 
 class LabelsChangedWarning(UserWarning):
-    """A cluster bears a label that most of its points did not have."""
+    """A cluster bears a label that most of its points did not have.
+
+    The clustering seeks the lowest cost, and the cheapest clusters need not be your classes. If you
+    want the classes, set `refine=False`, which stays near the labels, or use `LabelRepair`.
+    """
 
 
 class UserError(Exception):

@@ -52,14 +52,17 @@ def test_estimators_of_format_2(name, rounds):
 
 @needs_numpy_2
 @pytest.mark.parametrize(
-    "name", ["kmeans", "cosine", "sparse", "kmedians", "manhattan", "repair", "repair_sparse"]
+    "path",
+    sorted(FORMATS.glob("estimators[34]/*.pickle")),
+    ids=lambda p: f"{p.parent.name}-{p.stem}",
 )
-def test_estimators_of_format_3_answer_as_they_did(name):
+def test_estimators_of_formats_3_and_4_answer_as_they_did(path):
+    name = path.stem
     wine = pd.read_csv(WINE)
     labels, points = wine.pop("predicted"), wine.drop(columns="id").to_numpy()
     points = (points - points.mean(axis=0)) / points.std(axis=0)
     points = csr_array(points * (abs(points) > 1)) if "sparse" in name else points
-    model, before = unpickled(name, 3), np.load(FORMATS / "estimators3" / "answers.npz")[name]
+    model, before = pickle.loads(path.read_bytes()), np.load(path.with_name("answers.npz"))[name]
     for again in (model, pickle.loads(pickle.dumps(model))):
         answer = again.predict_proba if "repair" in name else again.transform
         np.testing.assert_allclose(answer(points[::9]), before, rtol=1e-7, atol=1e-12)

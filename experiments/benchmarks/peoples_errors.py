@@ -21,11 +21,23 @@ from sklearn.preprocessing import scale
 from experiments.common import RESULTS, show, show_machine
 from experiments.inputs.labelled import FOLDER, eleven_sets
 from laclust import LabelRepair
-from laclust.report.style import legend, panels, save
+from laclust.report.style import distinct_styles, legend, panels, save
 from laclust.support.files import write_text
 
-NAMES = ("music", "weather", "labelme", "polarity", "agnews", "cifar10n-worst")
-SEEDS, CHECKED = 10, 50
+NAMES = (
+    "music",
+    "weather",
+    "labelme",
+    "polarity",
+    "agnews",
+    "cifar10n-worst",
+    "conll",
+    "movies",
+    "isbook",
+    "cifar100n",
+)
+SEEDS = 3
+CHECKED = 50
 EDGES = np.linspace(0, 1, 11)
 
 
@@ -75,6 +87,8 @@ def trial(name: str, labelling: int) -> tuple[list[dict[str, Any]], pd.DataFrame
     for seed in range(SEEDS):
         found, unchecked = with_checks(X, y, truth, seed)
         fits.append((f"{CHECKED} checked rows", found))
+        alone = np.mean(np.where(unchecked, y, truth) == truth)
+        rows.append({"method": f"the {CHECKED} answers alone", "data": name, "accuracy": alone})
         both = {"confidence": found.confidence_, "right": 1.0 * (y == truth), "data": name}
         beliefs.append(pd.DataFrame(both)[unchecked])
     for method, found in fits:
@@ -89,17 +103,16 @@ def clean(name: str, X: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
 
 
 def draw(beliefs: pd.DataFrame) -> None:
-    figure, (ax,) = panels(1, height=4.6)
+    figure, (ax,) = panels(1, height=5)
     ax.plot([0, 1], [0, 1], ":", color="0.4")
-    colours = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-    for name, colour, marker in zip(NAMES, colours, "os^Dv<", strict=True):
+    for name, look in distinct_styles(NAMES).items():
         own = beliefs[beliefs["data"] == name].drop(columns="data")
         bins = own.groupby(np.digitize(own["confidence"], EDGES[1:-1]))
         means = bins.mean()
         gap = np.average(abs(means["confidence"] - means["right"]), weights=bins.size())
         means = means[bins.size() > 0.005 * len(own)]
-        look: dict[str, Any] = {"color": colour, "marker": marker, "ms": 5}
-        ax.plot(means["confidence"], means["right"], label=f"{name} ({gap:.2f})", **look)
+        look |= {"label": f"{name} ({gap:.2f})", "ms": 5, "lw": 1}
+        ax.plot(means["confidence"], means["right"], **look)
     ax.set(xlabel="confidence_", ylabel="share of those labels that are right")
     ax.set_title(f"With {CHECKED} checked rows; in brackets, the mean gap", fontsize=10)
     legend(figure)
@@ -117,6 +130,10 @@ if __name__ == "__main__":
     for measure in means:
         table = means[measure].unstack()[list(NAMES)].dropna()
         show(measure, table.assign(mean=table.mean(axis=1)).round(3).reset_index())
+    accuracy = means["accuracy"].unstack()
+    gains = 100 * (accuracy - accuracy.loc["as given"])
+    summary = gains.agg(["median", "min", "max", "mean"], axis=1)
+    show("Gain in points of accuracy", summary.round(1).reset_index())
     draw(pd.concat(beliefs))
     kept = pd.DataFrame(Parallel(-1)(delayed(clean)(*data) for data in eleven_sets()))
     show("Clean sets", kept.set_index("data").agg(["mean", "min"]).round(3).reset_index())

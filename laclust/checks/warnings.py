@@ -1,7 +1,7 @@
 """What users should hear about a fit that succeeded. The estimators warn; the command prints."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -12,11 +12,39 @@ from laclust.core.running.parallel import row_spans
 from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Outcome
 
+if TYPE_CHECKING:
+    from laclust.repair.judging import Repair
+
 _SHOWN = 10
-UNINFORMED = (
-    "X says nothing about the labels: they do not vary with it beyond chance, so it cannot check "
-    "them. See that the rows of both are in the same order, or use other features."
-)
+_FEWEST_DOUBTED = 10  # fewer answers can disagree with everything by chance
+_VANISHING = 1 / 8  # of the rows that had a class's label
+
+
+def repair_warnings(labels: np.ndarray, repair: "Repair", names: Sequence[Any]) -> Iterator[str]:
+    """All that a finished repair has to warn of. `names` are those of the classes."""
+    if not repair.informed:
+        yield (
+            "X says nothing about the labels: they do not vary with it beyond chance, so it cannot "
+            "check them. See that the rows of both are in the same order, or use other features."
+        )
+    if repair.doubted_answers >= _FEWEST_DOUBTED:
+        yield (
+            f"The {repair.doubted_answers:,} answers agree with the labels and with the points "
+            "little better than random ones would. Their rows keep them, but they do not move the "
+            "classes. See that the answers are on the right rows, and name the classes as the "
+            "labels do."
+        )
+    before = np.bincount(labels + 1, minlength=len(names) + 1)[1:]
+    after = np.bincount(repair.labels, minlength=len(names))
+    vanished = np.flatnonzero((after < _VANISHING * before) & (before >= 1 / _VANISHING))
+    if len(vanished):
+        listed = [
+            f"{names[c]!r} (from {before[c]:,} rows to {after[c]:,})" for c in vanished.tolist()
+        ]
+        yield (
+            f"The repair has nearly erased {_listing(listed)}. That is right if the label was "
+            "mostly given by mistake. If you doubt it, check some of the rows that had the label."
+        )
 
 
 def fit_warnings(
@@ -27,9 +55,9 @@ def fit_warnings(
         yield ConvergenceWarning(text)
     if labels is not None and (text := _overrun(labels, outcome.named, outcome.solution, names)):
         yield LabelsChangedWarning(
-            f"{text} Labels or clusters may be right: a few true labels tell, through "
-            f"{word('LabelRepair.fit(checked=...)')}. {word('refine=False')} keeps centres nearer "
-            "the labels."
+            f"{text} The clustering seeks the lowest cost, and the cheapest clusters need not be "
+            f"your classes. If you want the classes, use {word('refine=False')}, which stays near "
+            f"the labels, or {word('LabelRepair')}."
         )
 
 
@@ -48,14 +76,16 @@ def _overrun(
     if not len(overrun):
         return None
     overrun = overrun[np.argsort(kept[overrun] / (kept + others)[overrun], kind="stable")]
-    listed = [
-        f"{names[named[i]]!r} ({others[i]:,} of {others[i] + kept[i]:,})" for i in overrun[:_SHOWN]
-    ]
-    rest = f" and {len(overrun) - _SHOWN:,} more" if len(overrun) > _SHOWN else ""
+    listed = [f"{names[named[i]]!r} ({others[i]:,} of {others[i] + kept[i]:,})" for i in overrun]
     return (
         "Most points carried other labels "
-        f"in the {'cluster' if len(overrun) == 1 else 'clusters'} named {', '.join(listed)}{rest}."
+        f"in the {'cluster' if len(overrun) == 1 else 'clusters'} named {_listing(listed)}."
     )
+
+
+def _listing(items: list[str]) -> str:
+    rest = f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else ""
+    return ", ".join(items[:_SHOWN]) + rest
 
 
 def _empty_clusters(solution: Solution) -> str | None:

@@ -24,7 +24,7 @@ T = TypeVar("T", ReadOptions, InputOptions)
 _FLAGS = {
     "refine=False": "--no-refine",
     "n_clusters": "--clusters",
-    "LabelRepair.fit(checked=...)": "laclust repair --checked",
+    "LabelRepair": "laclust repair",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from laclust.checks.arrays import as_points, widened
 from laclust.checks.labels import encode_labels
 from laclust.checks.parameters import draw_seed
-from laclust.checks.warnings import UNINFORMED
+from laclust.checks.warnings import repair_warnings
 from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
@@ -53,8 +53,8 @@ def repair(args: Namespace) -> None:
     contents = [*tables, picture, writing.json_bytes(summary)]
     writing.write_folder(args.out, dict(zip(repairs.FILES, contents, strict=True)))
     _report(summary)
-    if not found.informed:
-        notice(f"Warning: {UNINFORMED}")
+    for message in repair_warnings(labels, found, [given.labels.names[c] for c in present]):
+        notice(f"Warning: {message}")
     say(f"Wrote {', '.join(repairs.FILES)} to {args.out}")
     if len(found.to_check):
         lead = "For more certainty" if args.checked else "To mend people's or a model's mistakes"

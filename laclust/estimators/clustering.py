@@ -184,8 +184,9 @@ class LearningAugmentedKMeans(_LearningAugmented):
     1 + (5a - 2a^2) / ((1 - 2a)(1 - a)) of the true partition's. It takes O(d m log m) time, plus
     O(d m k) per guess.
 
-    The result is the cheapest clustering found, which may agree with your classes less than your
-    labels did; `LabelsChangedWarning` says so. To have labels put right, use `LabelRepair`.
+    The result is the cheapest clustering found. Its local search forgets the labels, so it may
+    agree with your classes less than the labels did. If you want the classes, set `refine=False`,
+    which stays near the labels, or use `LabelRepair`.
 
     Parameters
     ----------
@@ -259,6 +260,8 @@ class LearningAugmentedKMedians(_LearningAugmented):
     share a < 1/2 of each cluster is mislabelled and a is among the guesses, then with probability
     1 - `delta` the cost is within 1 + a(7 + 10a - 10a^2) / ((1 - a)(1 - 2a)) of the true
     partition's.
+
+    If you want your classes rather than the lowest cost, set `refine=False` or use `LabelRepair`.
 
     The attributes and remaining parameters are those of `LearningAugmentedKMeans`, except that
     `cost_` sums plain distances and some methods are for k-means only.

@@ -21,7 +21,7 @@ from laclust.checks.labels import (
     without_weightless,
 )
 from laclust.checks.parameters import Seed, check, draw_seed
-from laclust.checks.warnings import UNINFORMED
+from laclust.checks.warnings import repair_warnings
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.estimators.base import Estimator
@@ -41,7 +41,9 @@ class LabelRepair(ClassifierMixin, Estimator):
     Parameters
     ----------
     assume_separate : bool
-        Your word that the classes do not overlap in X, so that mixed labels are mistakes.
+        Whether the classes are known not to overlap in X. A label that differs from those around
+        it is then a mistake, and so is one that lies in another class's compact cluster. Set it
+        for labels from a model.
     unlabeled : optional
         A label, such as -1, that means "no label", as None and NaN always do.
     random_state : int, RandomState or Generator, optional
@@ -104,16 +106,16 @@ class LabelRepair(ClassifierMixin, Estimator):
                 chances = as_probabilities(chances, len(codes), given, classes)
             knows = Knowledge(bool(self.assume_separate), answers, chances)
             repair = repair_labels(points, codes, draw_seed(self.random_state), knows)
-            self.classes_, self.labels_ = classes, classes[repair.labels]
-            self.confidence_, self.n_contradicted_ = (
-                repair.confidence,
-                int(repair.contradicted.sum()),
-            )
+            self.classes_ = classes
+            self.labels_ = classes[repair.labels]
+            self.confidence_ = repair.confidence
+            self.n_contradicted_ = int(repair.contradicted.sum())
             self.error_rate_ = repair.error_rate
             self.error_rate_is_lower_bound_ = repair.is_lower_bound
-            self._model, self._to_check = vars(repair.model), repair.to_check
-        if not repair.informed:
-            warnings.warn(UNINFORMED, stacklevel=2)
+            self._model = vars(repair.model)
+            self._to_check = repair.to_check
+        for message in repair_warnings(codes, repair, classes.tolist()):
+            warnings.warn(message, stacklevel=2)
         return self
 
     def rows_to_check(self, n: int = 50) -> np.ndarray:

@@ -21,7 +21,7 @@ GUESSES = grid(0.01, 0.5)
 _EITHER = {
     "sampling": Method(baselines.sampling, grid(0.01, 0.5, 50)),
     "predictor": Method(baselines.predictor, randomized=False, general=True),
-    "repair": Method(repaired.propose, version="2"),
+    "repair": Method(repaired.propose, version="3"),
 }
 
 #: METHODS[algo][name]

@@ -1,28 +1,31 @@
-"""From labels, and whatever else the user knows, to a verdict on every row."""
+"""From labels, and whatever else the user knows, to a verdict on every row.
+
+1. Learn from the labels what the neighbours and the clusters say about any row (`opinions`).
+2. If some rows are checked, fit a model of the true class to their answers (`answers`), and learn
+   again with the answers in place of those rows' labels.
+3. Judge all the rows, a block at a time.
+4. Order the rows by how much their true labels would teach (`questions`).
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from laclust.core.agreement import overlap, pair_up
-from laclust.core.objectives import KMEANS
 from laclust.core.points import Points
-from laclust.core.search.lloyd import lloyd
-from laclust.repair import views
-from laclust.repair.confusion import anchored
-from laclust.repair.learning import Learnt, learn
+from laclust.repair.answers import Support, fit_answers, prior_means, support_of
+from laclust.repair.graph import build_graph
+from laclust.repair.learning import learn
 from laclust.repair.model import Model
-from laclust.repair.noise import class_chances, fit_noise, posterior
-from laclust.repair.opinions import Opinions, blend
+from laclust.repair.noise import fit_noise
+from laclust.repair.opinions import Advisers, Opinions, learn_advisers
+from laclust.repair.questions import order_questions
 
-#: The evidence is learnt from confused labels, so it is less sure than separate classes allow.
-_SHARPER = 1.5
-_LEAST_PROBABILITY = 1e-4  # of the user's, which may hold zeros
-_MARGIN = 1.5  # a few answers leave odds so uncertain that a label stands against these
-_CLUSTER_AXES = 10  # a cluster's edge is as soft as that of a Gaussian in at most so many
-_MOST_ANSWERS = 2_000_000  # rows times classes; five weights need no more
+#: A few answers leave the odds so uncertain that a label stands unless they are beyond these.
+_MARGIN = 1.2
+_MOST_ANSWERS = 1_000_000  # rows times classes, to fit the model of the answers on
+_LITTLE_SUPPORT = 0.7  # with less of the answers borne out, the user is warned
+_FEWEST_FOR_NEW_CLASS = 3  # a class that fewer answers and no label have may be a slip
 
 
 class Knowledge(NamedTuple):
@@ -37,7 +40,7 @@ class Knowledge(NamedTuple):
 class Repair:
     """Each row's likeliest class, and the chance that its label is right (NaN if it has none)."""
 
-    model: Model
+    model: Model  # for new rows
     labels: np.ndarray
     confidence: np.ndarray
     contradicted: np.ndarray  # the rows whose label the points, or the answers, speak against
@@ -45,6 +48,7 @@ class Repair:
     is_lower_bound: bool
     to_check: np.ndarray  # the unchecked rows, the most instructive first
     informed: bool  # whether the points say anything about the labels
+    doubted_answers: int  # how many answers were not learnt from, since nothing bears them out
 
 
 class _Verdicts(NamedTuple):
@@ -53,80 +57,8 @@ class _Verdicts(NamedTuple):
     labels: np.ndarray
     doubt: np.ndarray  # the chance that the given label is wrong
     confidence: np.ndarray
-    against: np.ndarray  # whether the evidence speaks for another class
-    interest: np.ndarray
-
-
-class _Judge:
-    """Judges any rows of the fit. `answers` are true classes, and -1 elsewhere."""
-
-    def __init__(
-        self, learnt: Learnt, labels: np.ndarray, answers: np.ndarray, knows: Knowledge
-    ) -> None:
-        self.learnt, self.labels, self.answers, self.knows = learnt, labels, answers, knows
-        sample = learnt.sample()
-        sample = sample._replace(evidence=self._with_probabilities(sample.evidence, sample.rows))
-        self.careful = fit_noise(sample, learnt.model.shares)
-        self.anchored = anchored(sample, self.careful)
-        self.centers, self.width = _clusters(learnt)
-        self.blend: np.ndarray | None = None
-
-    def learn_from(self, rows: np.ndarray) -> None:
-        """Weigh the opinions by the answers to these rows."""
-        self.blend = blend(self._opinions(rows).terms(), self.answers[rows], self.knows.separate)
-
-    def verdicts(self, span: slice) -> _Verdicts:
-        given, answers = self.labels[span], self.answers[span]
-        opinions = self._opinions(np.arange(span.start, span.stop))
-        chances, label = self._chances(opinions, given), (np.arange(len(given)), given)
-        chances[answers >= 0] = answers[answers >= 0, None] == np.arange(chances.shape[1])
-        own = confidence = chances[label]
-        found, against = chances.argmax(axis=1), opinions.evidence.argmax(axis=1) != given
-        if self.blend is not None:
-            stands = (given >= 0) & (chances.max(axis=1) < _MARGIN * own)
-            found, against[:] = np.where(stands, given, found), False
-        elif not self.knows.separate:  # to rank, errors that may be overlap count too
-            confidence = np.minimum(own, opinions.separate()[label])
-        confidence = np.where(given < 0, np.nan, confidence)
-        against = (against & (given >= 0) & self.careful.shown[given]) | (confidence < 0.5)
-        interest = opinions.disagreement().astype(np.float32)
-        return _Verdicts(found.astype(np.int32), 1 - own, confidence, against, interest)
-
-    def _chances(self, opinions: Opinions, given: np.ndarray) -> np.ndarray:
-        if self.blend is not None:
-            return class_chances(self.blend, opinions.terms())
-        if not self.knows.separate:
-            return opinions.careful.copy()
-        hidden = (given >= 0) & ~self.careful.shown[given]  # such a class would be erased
-        return np.where(hidden[:, None], opinions.careful, opinions.separate(_SHARPER))
-
-    def _with_probabilities(self, evidence: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        if self.knows.probabilities is None:
-            return evidence
-        own = self.knows.probabilities[rows]
-        return np.concatenate([evidence, [own, np.log(own + _LEAST_PROBABILITY) / 4]])
-
-    def _opinions(self, rows: np.ndarray) -> Opinions:
-        learnt, given = self.learnt, self.labels[rows]
-        evidence = self._with_probabilities(learnt.evidence(rows), rows)
-        chances = class_chances(self.anchored.weights, evidence)
-        careful = posterior(class_chances(self.careful.weights, evidence), given, self.careful)
-        known = given[:, None] >= 0
-        confusion = np.where(known, self.anchored.errors.T[given], 1)
-        places = learnt.points.project(rows, learnt.model.origin, learnt.scaled)
-        nearness = 2 * places @ self.centers.T - np.sum(self.centers**2, axis=1)
-        clusters = softmax(nearness / self.width, axis=1)
-        label = np.where(known, given[:, None] == np.arange(chances.shape[1]), chances)
-        return Opinions(chances, confusion, careful, clusters, label)
-
-
-def _clusters(learnt: Learnt) -> tuple[np.ndarray, float]:
-    """A k-means centre for each class, which sees errors that vary smoothly; and their width."""
-    places, k = learnt.viewed(learnt.scaled), len(learnt.model.shares)
-    found = lloyd(Points.of(places), views.class_centers(places, learnt.members)[0], KMEANS, 1e-3)
-    _, order = pair_up(overlap(learnt.references.labels, found.labels, (k, k)))
-    width = 2 * found.cost / len(places) / min(places.shape[1], _CLUSTER_AXES)
-    return found.centers[order], max(width, 1e-12)
+    contradicted: np.ndarray
+    disagreement: np.ndarray
 
 
 def repair_labels(
@@ -135,32 +67,66 @@ def repair_labels(
     """Weigh labels 0, 1, ... against the points around them. -1 is no label."""
     knows = knows or Knowledge()
     answers = np.full_like(labels, -1) if knows.answers is None else knows.answers
-    k, best_known = int(max(labels.max(), answers.max())) + 1, _best_known(labels, answers)
-    judge = _Judge(learnt := learn(points, best_known, k, seed), labels, answers, knows)
-    telling = np.flatnonzero((labels >= 0) & (answers >= 0) & (best_known >= 0))
-    if checked := len(telling) > 0:
-        judge.learn_from(np.random.default_rng(seed).permutation(telling)[: _MOST_ANSWERS // k])
-    parts = learnt.model.blocks(judge.verdicts, len(points))
-    found, doubt, confidence, against, interest = map(np.concatenate, zip(*parts, strict=True))
-    del parts
+    n_classes = int(max(labels.max(), answers.max())) + 1
+    graph = build_graph(points, labels, n_classes, seed)
+    first = advisers = learn_advisers(graph, points, labels, n_classes, seed, knows.probabilities)
 
-    model = replace(learnt.model, weights=judge.careful.weights)
-    if checked or knows.separate or knows.probabilities is not None:
-        model = _predictor(points, np.where(best_known < 0, -1, found), k, seed)
-    if checked and len(blank := np.flatnonzero((labels < 0) & (answers < 0))):
-        found[blank] = np.concatenate(model.map_chances(likeliest, points.subset(blank)))
-    order = np.argsort(learnt.references.waits / interest, kind="stable").astype(np.int32)
-    rate, to_check = float(doubt[labels >= 0].mean()), order[answers[order] < 0]
-    informed = judge.careful.informed
-    return Repair(model, found, confidence, against, rate, not checked, to_check, informed)
+    is_slip = _are_slips(labels, answers)
+    checked = _checked_rows(first, labels, answers)
+    answer_model = None
+    # Answers that agree with nothing may be on the wrong rows. They then move no class or region.
+    support = Support(beyond_chance=True, share=1.0)
+    if len(checked):
+        opinions = first.opinions(checked, labels[checked])
+        support = support_of(opinions, answers[checked])
+        opinions = opinions._replace(places=first.clusters.whitened(opinions.places))
+        prior = prior_means(knows.separate, first.trust)
+        width = first.clusters.spread
+        answer_model = fit_answers(opinions, answers[checked], prior, width, support.beyond_chance)
+    sound_answers = np.where(is_slip, -1, answers)
+    if support.beyond_chance and sound_answers.max() >= 0:
+        known = np.where(sound_answers >= 0, sound_answers, labels)
+        advisers = learn_advisers(
+            graph, points, known, n_classes, seed, knows.probabilities, sound_answers
+        )
 
+    def judge(span: slice) -> _Verdicts:
+        opinions = advisers.opinions(np.arange(span.start, span.stop), labels[span])
+        if answer_model is None:
+            return _judge_unaided(opinions, labels[span], advisers, knows.separate)
+        places = first.clusters.whitened(opinions.places)
+        return _judge_by_answers(answer_model.chances(opinions, places), opinions, labels[span])
 
-def _best_known(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
-    """What to learn from: not a class that only an answer or two have, which may be a slip."""
-    known = np.where(answers < 0, labels, answers)
-    rare = np.flatnonzero(np.bincount(answers[answers >= 0]) < 3)
-    sound = np.where(np.isin(answers, np.setdiff1d(rare, labels)), -1, known)
-    return sound if sound.max() >= 0 else known
+    blocks = advisers.neighbors.learnt.model.blocks(judge, len(points))
+    verdicts = _Verdicts(*map(np.concatenate, zip(*blocks, strict=True)))
+    del blocks
+    _keep_answers(verdicts, labels, answers)
+
+    learnt = advisers.neighbors.learnt
+    model = replace(learnt.model, weights=advisers.neighbors.careful.weights)
+    knows_more = knows.separate or knows.probabilities is not None or answers.max() >= 0
+    if knows_more or advisers.unlabelled_share > 0.5:
+        model = _predictor(points, np.where(is_slip, -1, verdicts.labels), n_classes, seed)
+
+    def places_of(rows: np.ndarray) -> np.ndarray:
+        return advisers.clusters.whitened(graph.smoothed(*graph.steps_from(rows)))
+
+    width = advisers.clusters.spread / 2
+    to_check = order_questions(
+        labels, answers >= 0, verdicts.disagreement, graph.nodes.waits, places_of, width
+    )
+    is_doubted = not support.beyond_chance and support.share < _LITTLE_SUPPORT
+    return Repair(
+        model=model,
+        labels=verdicts.labels,
+        confidence=verdicts.confidence,
+        contradicted=verdicts.contradicted,
+        error_rate=float(verdicts.doubt[labels >= 0].mean()),
+        is_lower_bound=not np.any(labels[checked] >= 0),
+        to_check=to_check,
+        informed=advisers.neighbors.careful.informed,
+        doubted_answers=len(checked) if is_doubted else 0,
+    )
 
 
 def likeliest(chances: np.ndarray) -> np.ndarray:
@@ -168,7 +134,75 @@ def likeliest(chances: np.ndarray) -> np.ndarray:
     return chances.argmax(axis=1)
 
 
-def _predictor(points: Points, repaired: np.ndarray, k: int, seed: int) -> Model:
+def _are_slips(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    """Mark the answers of a class that no label and hardly any other answer has."""
+    rare = np.flatnonzero(np.bincount(answers[answers >= 0]) < _FEWEST_FOR_NEW_CLASS)
+    is_slip = np.isin(answers, np.setdiff1d(rare, labels))
+    return is_slip & ~is_slip.all()
+
+
+def _checked_rows(advisers: Advisers, labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    """The rows to fit the model of the answers on, in an order that only their content decides.
+
+    No opinion that was learnt from the labels can name a class that none of them has.
+    """
+    has_labels = np.append(np.bincount(labels + 1, minlength=answers.max() + 2)[1:] > 0, False)
+    rows = np.flatnonzero(has_labels[answers])
+    rows = rows[np.argsort(advisers.graph.nodes.waits[rows], kind="stable")]
+    return rows[: _MOST_ANSWERS // len(advisers.clusters.centers)]
+
+
+def _judge_unaided(
+    opinions: Opinions, labels: np.ndarray, advisers: Advisers, separate: bool
+) -> _Verdicts:
+    chances = opinions.separate if separate else opinions.careful
+    own = (np.arange(len(labels)), labels)
+    confidence = chances[own]
+    if not separate:  # to rank, errors that may be overlap count too
+        confidence = np.minimum(confidence, opinions.by_evidence()[own])
+    outvoted = (likeliest(opinions.evidence) != labels) & advisers.neighbors.careful.detected[
+        labels
+    ]
+    return _verdicts(likeliest(chances), chances[own], confidence, outvoted, opinions, labels)
+
+
+def _judge_by_answers(chances: np.ndarray, opinions: Opinions, labels: np.ndarray) -> _Verdicts:
+    own = chances[np.arange(len(labels)), labels]
+    stands = (labels >= 0) & (chances.max(axis=1) < _MARGIN * own)
+    repaired = np.where(stands, labels, likeliest(chances))
+    return _verdicts(repaired, own, own, np.zeros(len(labels), bool), opinions, labels)
+
+
+def _verdicts(
+    repaired: np.ndarray,
+    chance: np.ndarray,
+    confidence: np.ndarray,
+    outvoted: np.ndarray,
+    opinions: Opinions,
+    labels: np.ndarray,
+) -> _Verdicts:
+    """`chance` is that of the given label being right, and `confidence` ranks the labels."""
+    labelled = labels >= 0
+    return _Verdicts(
+        labels=repaired.astype(np.int32),
+        doubt=1 - chance,
+        confidence=np.where(labelled, confidence, np.nan),
+        contradicted=labelled & (outvoted | (confidence < 0.5)),
+        disagreement=opinions.disagreement().astype(np.float32),
+    )
+
+
+def _keep_answers(verdicts: _Verdicts, labels: np.ndarray, answers: np.ndarray) -> None:
+    """Overrule the verdicts on the checked rows."""
+    verdicts.labels[answers >= 0] = answers[answers >= 0]
+    rows = np.flatnonzero((answers >= 0) & (labels >= 0))
+    is_right = answers[rows] == labels[rows]
+    verdicts.confidence[rows] = is_right
+    verdicts.doubt[rows] = ~is_right
+    verdicts.contradicted[rows] = ~is_right
+
+
+def _predictor(points: Points, repaired: np.ndarray, n_classes: int, seed: int) -> Model:
     """New rows bring nothing but their place, so what else was known reaches them by the labels."""
-    learnt = learn(points, repaired, k, seed)
+    learnt = learn(points, repaired, n_classes, seed)
     return replace(learnt.model, weights=fit_noise(learnt.sample(), learnt.model.shares).weights)

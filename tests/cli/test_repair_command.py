@@ -83,7 +83,10 @@ SAVED = {
     "sorted": lambda sheet: sheet.sort_values("note").to_csv("b.csv", index=False),
     "European": lambda sheet: sheet.to_csv("b.csv", sep=";", encoding="utf-8-sig", index=False),
     "UTF-16": lambda sheet: sheet.to_csv("b.csv", sep="\t", encoding="utf-16", index=False),
-    "workbook": lambda sheet: sheet.to_excel(Path("b.csv").open("wb"), index=False),  # noqa: SIM115
+    "workbook": lambda sheet: sheet.replace("=é", "'=é").to_excel(
+        Path("b.csv").open("wb"),  # noqa: SIM115
+        index=False,
+    ),
     "numbers": lambda sheet: sheet.astype({"id": int, "row": float}).to_csv("b.csv", index=False),
     "typed": lambda s: s.replace({"answer": {"007": "7", "=é": "'=É "}}).to_csv(
         "b.csv", index=False

@@ -44,6 +44,13 @@ def test_hard_input_gives_probabilities(case):
         np.testing.assert_array_equal(found.labels_, y)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 7, 10, 15])
+def test_random_errors_go_where_classes_lie_far_apart(seed):
+    """There, right labels with unsure evidence fit about as well, and would leave every error."""
+    points, truth, y = plain.blobs(600, 4, 3, seed=seed)
+    assert np.sum(fit(points, y).labels_ != truth) < np.sum(y != truth) / 8
+
+
 def test_results_are_in_the_users_values_and_survive_pickling():
     names = np.array(["x", "y", "z"], object)
     y = np.where(np.arange(300) < 30, None, names[Y])
@@ -143,5 +150,8 @@ def test_the_likelihoods_slopes_are_its_differences(monkeypatch):
         return pd.Series({"x": start, "fun": 0})
 
     monkeypatch.setattr(noise, "minimize", check)
-    noise._maximise(sample, np.array([0.2, 0.3, 0.5]), np.array([[0, 1], [1, 2]]), np.full(6, 0.2))
+    start = noise._Parameters(
+        np.full(2, 0.2), 0.2, 0.2, np.array([[0, 1], [1, 2]]), np.full(2, 0.2)
+    )
+    noise._maximise(sample, np.array([0.2, 0.3, 0.5]), start)
     assert errors[0] < 1e-6
