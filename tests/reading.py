@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from laclust.cli import _parser
 from laclust.cli.flags import read_flagged
+from laclust.cli.parser import build_parser
 
 X = np.array([[1200.5, -0.25], [1310, 0.5], [25000.75, 3], [26000, 2.125]] * 3)
 LABELS = ["café", "café", "thé", "thé"] * 3
@@ -18,7 +18,7 @@ CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
 def read(content, *flags, name="a.csv"):
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    found = read_flagged(_parser().parse_args(["fit", name, "--labels", "label", *flags]))
+    found = read_flagged(build_parser().parse_args(["fit", name, "--labels", "label", *flags]))
     table, points, labels = found.table, found.selection, found.labels
     said = "\n".join(table.notices + labels.notices + points.describe())
     names = [*labels.names, None]

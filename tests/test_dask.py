@@ -249,6 +249,32 @@ def test_rows_keep_their_labels_or_the_fit_says_to_persist(how, form):
     check(fit(models[0], shuffled(how).persist()))
 
 
+@pytest.mark.parametrize("how", ["merge", "broadcast", "right", "shuffle", "sort_values"])
+@pytest.mark.parametrize("reordered", ["X", "y", "weights"])
+def test_rows_and_labels_must_have_been_reordered_together(how, reordered):
+    frame = pd.DataFrame({"a": X[:600, 0], "y": Y[:600], "w": 1, "key": np.arange(600) * 7 % 50})
+    lazy, keys = dd.from_pandas(frame, 6), pd.DataFrame({"key": range(50), "more": 1})
+    other = {
+        "merge": lambda: lazy.merge(dd.from_pandas(keys, 3), on="key", broadcast=False),
+        "broadcast": lambda: lazy.merge(dd.from_pandas(keys, 2), on="key", broadcast=True),
+        "right": lambda: lazy.merge(dd.from_pandas(keys, 1), on="key", how="right"),
+        "shuffle": lambda: lazy.shuffle("key"),
+        "sort_values": lambda: lazy.sort_values("key"),
+    }[how]()
+    of = dict.fromkeys(["X", "y", "weights"], lazy) | {reordered: other}
+    with pytest.raises(ValueError, match="same data frame|Persist it first"):
+        LearningAugmentedKMeans().fit(of["X"][["a"]], of["y"]["y"], of["weights"]["w"])
+
+
+def test_a_look_up_in_a_small_table_keeps_the_order():
+    frame = pd.DataFrame({"a": X[:600, 0], "y": Y[:600], "key": np.arange(600) * 7 % 50})
+    lazy, keys = dd.from_pandas(frame, 6), pd.DataFrame({"key": range(50), "b": np.arange(50.0)})
+    points = lazy.merge(keys, on="key", how="left")[["a", "b"]]
+    model = LearningAugmentedKMeans(refine=False)
+    expected = model.fit(frame[["a", "key"]].to_numpy(), Y[:600]).cost_
+    assert model.fit(points, lazy["y"]).cost_ == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("change", [lambda block: block[::-1], lambda block: block[1:]])
 def test_a_chunk_that_changes_between_passes_is_noticed(change):
     def read(block, block_id=None):

@@ -17,6 +17,12 @@ CHANGED = (
     "save it; and take X, the labels and the weights from that."
 )
 _UNORDERED = re.compile(r"zpartd|diskshuffle|p2pshuffle|shuffle-transfer|hash-?join", re.I)
+_REORDERING = re.compile("Shuffle|Join|Sort|SetIndex")
+_APART = (
+    "X and its labels or weights did not go through the same merge, shuffle, set_index or "
+    "sort_values, so their rows are in different orders. Take them all from the same data frame, "
+    "after that step and after df = df.persist()."
+)
 Mark = tuple[int, int]
 
 
@@ -34,6 +40,9 @@ def read_beside(frame: Any, X: Any, columns: tuple[Any, ...]) -> tuple[list[Any]
     X is the array made of `frame`. Columns of the same data frame are read in one pass with its
     partitions, so that any later pass with the same marks has the rows that they belong to.
     """
+    frames = [value for value in (frame, *columns) if is_chunked(value) and hasattr(value, "expr")]
+    if len({_reorderings(value) for value in frames}) > 1:
+        raise ValueError(_APART)
     tied = {
         i: column
         for i, column in enumerate(columns)
@@ -60,6 +69,22 @@ def _alike(frame: Any, column: Any) -> bool:
 
 def _boxed(part: pd.DataFrame, *columns: Any) -> pd.Series:
     return pd.Series([(mark_of(part.to_numpy()), *columns)], dtype=object)
+
+
+def _reorderings(frame: Any) -> frozenset[str]:
+    """The names of the steps behind a data frame or series that put its rows in another order.
+
+    They are read before Dask optimises, which would give each column steps of its own.
+    """
+    steps = frame.expr.lower_completely().walk()
+    return frozenset(step._name for step in steps if _reorders(step))
+
+
+def _reorders(step: Any) -> bool:
+    kind = type(step).__name__
+    if "Merge" in kind:  # partition by partition, which may keep the order of the left side
+        return step.how not in ("left", "inner") or step.left.npartitions < step.right.npartitions
+    return _REORDERING.search(kind) is not None
 
 
 def _is_shuffled(value: Any) -> bool:

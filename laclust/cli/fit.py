@@ -24,7 +24,7 @@ from laclust.fitting import Plan, fit_centers
 from laclust.fitting.limited import reported_share
 from laclust.outputs import clusters
 from laclust.outputs.picture import draw_clusters
-from laclust.outputs.previous import Previous
+from laclust.outputs.previous import Matched, Previous
 from laclust.support.progress import progress_bar
 from laclust.support.terminal import cost_format, counted, notice, say
 from laclust.tables.scaling import column_moments, standardized
@@ -37,13 +37,16 @@ _SHOWN = 5
 def fit(args: Namespace) -> None:
     """Read, cluster, write and report."""
     plan = _plan(args)
-    check_out(args, [*clusters.FILES, *[clusters.MOVES] * bool(args.previous)])
+    moves = [clusters.MOVES] if args.previous else clusters.outdated_files(args.out)
+    check_out(args, [*clusters.FILES, *moves])
     previous = args.previous and Previous.load(args.previous)
     given, summary = read_flagged(args), dict[str, Any]()
     if previous:
-        given, column, summary["rows_vanished"] = previous.as_labels(given, bool(args.id))
+        matched = previous.as_labels(given, bool(args.id))
+        given = matched.given
+        summary["rows_vanished"] = matched.n_vanished
         plan = replace(plan, k=plan.k or len(previous.names))
-        _report_matching(args, previous, column, summary["rows_vanished"])
+        _report_matching(args, previous, matched)
     X, codes = given.selection.X, given.counted_codes
     labels = codes if given.labels.names else None
 
@@ -98,8 +101,11 @@ def _report(summary: dict[str, Any], standardized: bool) -> None:
         say(f"{counted(summary['rows_unlabeled'], 'unlabelled point')} got a cluster.")
 
 
-def _report_matching(args: Namespace, previous: Previous, column: str, vanished: int) -> None:
-    say(f"Matched rows with {previous.folder} by {column}; {vanished:,} have vanished.")
+def _report_matching(args: Namespace, previous: Previous, matched: Matched) -> None:
+    vanished = f"{matched.n_vanished:,} have vanished"
+    say(f"Matched rows with {previous.folder} by {matched.id_column}; {vanished}.")
+    for line in matched.notices:
+        notice(line)
     for name in ("algo", "metric", "standardize"):
         if (before := previous.options.get(name, vars(args)[name])) != vars(args)[name]:
             notice(f"Warning: {as_flag(name)} was {before} last time, and is {vars(args)[name]}.")

@@ -15,6 +15,8 @@ from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.outputs import answers, repairs, writing
 from laclust.outputs.picture import draw_clusters
+from laclust.outputs.sheet_classes import SAME
+from laclust.outputs.sheet_rows import ANSWER
 from laclust.repair.judging import Knowledge, repair_labels
 from laclust.support.terminal import counted, notice, say
 from laclust.tables.scaling import column_moments, standardized
@@ -27,13 +29,12 @@ def repair(args: Namespace) -> None:
     seed, sheet = draw_seed(checked_seed(args)), args.out / answers.FILE
     check_out(args, repairs.FILES)
     given = read_flagged(args)
-    checked = np.full(given.table.n_rows, -1, np.int32)
-    if args.checked:
-        given, checked, notices = answers.read_answers(args.checked, given)
-        for line in notices:
-            notice(line)
-    if sheet.is_file():
-        answers.check_carried_over(sheet, checked, args.encoding)
+    review = answers.read_review(args.checked, given) if args.checked else answers.Review()
+    for line in review.notices:
+        notice(line)
+    if sheet.is_file() and not (args.checked and sheet.samefile(args.checked)):
+        review = answers.with_earlier_sheet(review, sheet, given)
+    given, checked = review.applied(given)
 
     announce_compilation()
     X, both = given.selection.X, np.append(given.codes, checked[given.selection.kept])
@@ -49,7 +50,7 @@ def repair(args: Namespace) -> None:
     summary |= {"rows_checked": int(np.sum(checked >= 0)), "options": as_record(args)}
     titles = ("given", "repaired")
     picture = draw_clusters(points, given.codes, repaired, given.labels.names, titles)
-    tables = repairs.repaired_tables(given, repaired, found, checked)
+    tables = repairs.repaired_tables(given, repaired, found, checked, review)
     contents = [*tables, picture, writing.json_bytes(summary)]
     writing.write_folder(args.out, dict(zip(repairs.FILES, contents, strict=True)))
     _report(summary)
@@ -58,7 +59,8 @@ def repair(args: Namespace) -> None:
     say(f"Wrote {', '.join(repairs.FILES)} to {args.out}")
     if len(found.to_check):
         lead = "For more certainty" if args.checked else "To mend people's or a model's mistakes"
-        say(f"{lead}, write true labels in the column {answers.ANSWER!r} of {sheet}, and run:")
+        say(f"{lead}, fill in the column {ANSWER!r} of {sheet}.")
+        say(f"Write the true label, or {SAME!r} where the given one is right. Then run:")
         say(f"  laclust {shlex.join(_again(args.words, str(sheet)))}")
 
 

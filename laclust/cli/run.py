@@ -2,7 +2,7 @@
 
 import os
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
 from unittest.mock import patch
@@ -109,5 +109,11 @@ def _hydra_main(
     """Run Hydra's own entry point on these words, and have it raise its errors, not print them."""
     folders = [f"--config-dir={args.config_dir}"] if args.config_dir else []
     argv = [sys.argv[0], *folders, *words]
-    with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+    with (
+        patch.object(sys, "argv", argv),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        # From Python 3.14 on, argparse checks that each help text is a string. One of Hydra's is an
+        # object that makes the text when it is needed (github.com/facebookresearch/hydra, 3121).
+        patch.object(ArgumentParser, "_check_help", lambda *_: None, create=True),
+    ):
         hydra.main(str(_config_path(args)), args.config_name, version_base="1.3")(task)()

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 
@@ -84,10 +84,34 @@ def _pause(asked: str) -> float:
     return int(asked) if asked.isdecimal() else mktime_tz(date) - time.time() if date else 0
 
 
+def _content_length(header: str) -> int:
+    """The length, which a proxy may have repeated as "5, 5"; 0 if it is unknown."""
+    first = header.partition(",")[0].strip()
+    return int(first) if first.isdecimal() else 0
+
+
+def _validator(headers: Mapping[str, str]) -> str:
+    """The ETag, or else the date of the last change if that may stand for the content.
+
+    It may if the file was sent at least a second later (RFC 9110, sections 8.8.2.2 and 13.1.5).
+    """
+    if "ETag" in headers:
+        return headers["ETag"]
+    changed, sent = (parsedate_tz(headers.get(name, "")) for name in ("Last-Modified", "Date"))
+    if changed and sent and mktime_tz(sent) > mktime_tz(changed):
+        return headers["Last-Modified"]
+    return ""
+
+
 def _attempt(url: str, partial: Path, bar: Progress) -> None:
     start, version = _size(partial), _version_file(partial)
-    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
-    headers |= {"If-Range": version.read_text("latin-1")} if start and _size(version) else {}
+    validator = version.read_text("latin-1") if _size(version) else ""
+    is_weak = validator.startswith("W/")  # If-Range may then hold neither it nor a date
+    headers = {"Accept-Encoding": "identity"}
+    if start:
+        headers["Range"] = f"bytes={start}-"
+    if start and validator and not is_weak:
+        headers["If-Range"] = validator
     try:
         with requests.get(url, headers=headers, stream=True, timeout=_SILENCE) as response:
             code, said = response.status_code, response.headers
@@ -98,21 +122,23 @@ def _attempt(url: str, partial: Path, bar: Progress) -> None:
                 raise _Interrupted(f"HTTP {code} {response.reason}", pause)
             if not response.ok:
                 raise UserError(f"HTTP {code} {response.reason}")
-            first, total = 0, int(said.get("Content-Length", 0))
+            first = 0
+            total = _content_length(said.get("Content-Length", ""))
             if code == 206:
                 span = re.match(r"bytes (\d+)-(\d+)/(\d+|\*)", said.get("Content-Range", ""))
                 if not span or (first := int(span[1])) > start:
                     partial.unlink(missing_ok=True)
                     raise _Interrupted("the server sent another part than was asked for", 0)
+                if is_weak and said.get("ETag", validator) != validator:
+                    partial.unlink(missing_ok=True)
+                    raise _Interrupted("the file has changed on the server", 0)
                 # Without a total, there may be more: the next request will tell.
                 total = int(span[2]) + 2 if span[3] == "*" else int(span[3])
             bar.update(bar.task_ids[0], completed=first, total=total or None)
             with partial.open("ab") as file:
                 file.truncate(first)
-                if not first:  # a weak ETag may not be used for this
-                    tag = said.get("ETag", "W/")
-                    tag = said.get("Last-Modified", "") if tag.startswith("W/") else tag
-                    version.write_text(tag, "latin-1")
+                if not first:
+                    version.write_text(_validator(said), "latin-1")
                 for chunk in response.raw.stream(1 << 14, decode_content=False):
                     bar.advance(bar.task_ids[0], file.write(chunk))
     except (requests.ConnectionError, requests.Timeout) as error:

@@ -1,12 +1,7 @@
-"""check.csv: the rows whose true labels are asked for, and reading the answers back.
+"""check.csv: the rows whose true labels are asked for, and reading the answers back."""
 
-A spreadsheet may have sorted the rows, and turned 007 into 7 or a long id into 1.2E+15. So rows are
-found by their numbers, and ids only show whether those still mean the same rows.
-"""
-
-import difflib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,114 +9,182 @@ import numpy as np
 
 from laclust.errors import UserError
 from laclust.outputs import writing
+from laclust.outputs.rewrites import may_become
+from laclust.outputs.row_keys import as_key, row_hashes
+from laclust.outputs.sheet_classes import SAME, Classes, exactly, needs_brackets
+from laclust.outputs.sheet_rows import (
+    ANSWER,
+    GIVEN,
+    KEY,
+    LONGEST_TEXT,
+    ROW,
+    find_rows,
+    sheet_column,
+)
 from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.inputs import Input
-from laclust.tables.labels import one_spelling
-from laclust.tables.numbers import is_number
-from laclust.tables.table import as_text, tidy
+from laclust.tables.table import as_text, is_text
 
-FILE, ANSWER, ASKED = "check.csv", "answer", 50
-_LONGEST_TEXT = 2000
+FILE = "check.csv"
+ASKED = 50
 
 
-def to_check(given: Input, answers: np.ndarray, asked: np.ndarray) -> dict[str, Sequence[Any]]:
-    """The table's rows that are `asked` about, and after them those that have their answer."""
-    table, names = given.table, np.array([*given.labels.names, ""], object)
-    rows = np.append(asked, np.flatnonzero(answers >= 0))
-    columns = {"given": names[given.labels.codes[rows]], ANSWER: names[answers[rows]]}
-    columns = writing.numbered(table, given.selection, columns, rows)
-    for name in (name for name, why in given.selection.left_out.items() if why == "text"):
-        texts = as_text(table.column(table.names.index(name)).take(rows)).to_pylist()
-        columns[writing.unused_name(name, columns)] = [text[:_LONGEST_TEXT] for text in texts]
+@dataclass(frozen=True)
+class Review:
+    """What a reviewer has written. Both mappings go by the number of the data's row."""
+
+    answers: dict[int, str] = field(default_factory=dict)  # the names of true classes
+    notes: dict[str, dict[int, str]] = field(default_factory=dict)  # the reviewer's own columns
+    notices: list[str] = field(default_factory=list)
+
+    def applied(self, given: Input) -> tuple[Input, np.ndarray]:
+        """The input with any new classes among its labels; and each row's answer there, or -1."""
+        names = list(dict.fromkeys([*given.labels.names, *self.answers.values()]))
+        places = {name: place for place, name in enumerate(names)}
+        codes = np.full(given.table.n_rows, -1, np.int32)
+        codes[list(self.answers)] = [places[name] for name in self.answers.values()]
+        return replace(given, labels=replace(given.labels, names=names)), codes
+
+
+def read_review(path: Path, given: Input) -> Review:
+    """The answers and notes of the sheet that --checked names."""
+    sheet = _read_sheet(path, given)
+    if not _has_answers(sheet):
+        raise UserError(f"{path} has no answers yet. Write true labels in its column {ANSWER!r}.")
+    return _review_of(sheet, given)
+
+
+def with_earlier_sheet(review: Review, path: Path, given: Input) -> Review:
+    """Add the notes of the sheet that is about to be replaced. Refuse to lose its answers."""
+    try:
+        sheet = _read_sheet(path, given)
+    except UserError as error:
+        raise UserError(f"{path} may hold answers. Move it, or choose another --out.") from error
+    cure = f"Give --checked {path}, or choose another --out."
+    try:
+        earlier = _review_of(sheet, given)
+    except UserError as error:
+        if _has_answers(sheet):
+            raise UserError(f"{path} holds answers. {cure}") from error
+        return review  # it is of other data
+    for row, answer in earlier.answers.items():
+        if row not in review.answers:
+            raise UserError(f"{path} holds answers. {cure}")
+        if review.answers[row] != answer:
+            raise UserError(
+                f"{path} has the answer {answer!r} for row {row + 1}, but the sheet that --checked "
+                f"names has {review.answers[row]!r}. Make them agree, or delete the outdated sheet."
+            )
+    notes = {name: dict(column) for name, column in earlier.notes.items()}
+    for name, column in review.notes.items():
+        merged = notes.setdefault(name, {})
+        for row, note in column.items():
+            merged[row] = _joined(merged.get(row, ""), note)
+    return replace(review, notes=notes)
+
+
+def to_check(given: Input, review: Review, asked: np.ndarray) -> dict[str, Sequence[Any]]:
+    """The next sheet: the rows that are `asked` about, and then those with an answer or a note."""
+    noted = {row for column in review.notes.values() for row in column}
+    rows = list(dict.fromkeys([*asked.tolist(), *sorted(noted | review.answers.keys())]))
+    labels = [given.labels.names[code] for code in np.unique(given.labels.codes) if code >= 0]
+    spelt = {
+        name: exactly(name) if name not in labels or needs_brackets(name, labels) else name
+        for name in set(review.answers.values())
+    }
+    answers = [spelt[review.answers[row]] if row in review.answers else "" for row in rows]
+    columns = _own_columns(given, np.array(rows, np.intp), answers)
+
+    hashes = row_hashes(given.selection)
+    kept = given.selection.kept
+    place_in_x = np.cumsum(kept) - 1
+    columns[KEY] = [as_key(int(hashes[place_in_x[row]])) if kept[row] else "" for row in rows]
+    for name, notes in review.notes.items():
+        columns[name] = [notes.get(row, "") for row in rows]
     return columns
 
 
-def _read(path: Path, encoding: str | None) -> tuple[Table, list[str]]:
-    options = ReadOptions(expected=["row", ANSWER], as_typed=None, usual={"encoding": encoding})
-    table = read_table(path, options)
-    if (j := table.find(ANSWER, by_position=False)) is None:
-        raise UserError(f"{path} has no column {ANSWER!r} of true labels. {table.hint(ANSWER)}")
-    return table, _cells(table, j)
+def _own_columns(given: Input, rows: np.ndarray, answers: list[str]) -> dict[str, Any]:
+    """The number, label, answer, ids and texts of these rows."""
+    table = given.table
+    labels = np.array([*given.labels.names, ""], object)[given.labels.codes[rows]]
+    columns = writing.numbered(table, given.selection, {GIVEN: labels, ANSWER: answers}, rows)
+    for name, role in given.selection.left_out.items():
+        if role == "text":
+            texts = as_text(table.column(table.names.index(name)).take(rows)).to_pylist()
+            columns[writing.unused_name(name, [*columns, KEY])] = [t[:LONGEST_TEXT] for t in texts]
+    return columns
 
 
-def _cells(table: Table, j: int) -> list[str]:
-    return [writing.as_written(tidy(cell)) for cell in as_text(table.column(j)).to_pylist()]
+def _read_sheet(path: Path, given: Input) -> Table:
+    usual = {"encoding": given.table.options.encoding}
+    sheet = read_table(path, ReadOptions(expected=[ROW, ANSWER], as_typed=None, usual=usual))
+    if sheet.find(ANSWER, by_position=False) is None:
+        raise UserError(f"{path} has no column {ANSWER!r} of true labels. {sheet.hint(ANSWER)}")
+    return sheet
 
 
-def check_carried_over(path: Path, answers: np.ndarray, encoding: str | None) -> None:
-    """Refuse to write over a sheet with answers to rows for which there are no `answers` now."""
-    try:
-        table, typed = _read(path, encoding)
-    except UserError as error:
-        raise UserError(f"{path} may hold answers. Move it, or choose another --out.") from error
-    numbers = _cells(table, table.find("row", by_position=False) or 0)
-    known = set((np.flatnonzero(answers >= 0) + 1.0).tolist())
-    if any(text and _loosely(numbers[i]) not in known for i, text in enumerate(typed)):
-        raise UserError(f"{path} holds answers. Give --checked {path}, or choose another --out.")
+def _has_answers(sheet: Table) -> bool:
+    return any(sheet_column(sheet, ANSWER) or [])
 
 
-def _loosely(text: str) -> str | float:
-    """What a spreadsheet, or someone typing, leaves of a cell."""
-    try:
-        return float(text.replace(",", ".")) if is_number(text) else one_spelling(text).casefold()
-    except ValueError:
-        return text
+def _review_of(sheet: Table, given: Input) -> Review:
+    typed = sheet_column(sheet, ANSWER) or []
+    ours = {name.casefold() for name in [*_own_columns(given, np.empty(0, np.intp), []), KEY]}
+    notes = {
+        name: [writing.as_written(cell) for cell in as_text(sheet.column(j)).to_pylist()]
+        for j, name in enumerate(sheet.names)
+        if name.casefold() not in ours
+    }
+    # Lines with a note must be found too, or the note would be lost.
+    written = zip(typed, *notes.values(), strict=True)
+    needed = {line for line, cells in enumerate(written) if any(cells)}
+    rows = find_rows(sheet, given, needed)
+
+    names = [*given.labels.names, ""]
+    label_of = {line: names[given.labels.codes[row]] for line, row in rows.items()}
+    shown = sheet_column(sheet, GIVEN)
+    pairs = [] if shown is None else [(label, shown[line]) for line, label in label_of.items()]
+    if not is_text(sheet.column(sheet.find(ANSWER) or 0)):
+        # The answers were typed into number cells, whatever the cells beside them are.
+        pairs = [(label, cell) for label, cell in pairs if label != cell]
+    classes = Classes(sheet.path, given.labels.names, pairs, typed)
+
+    answers: dict[int, str] = {}
+    for line, text in enumerate(typed):
+        if not text:
+            continue
+        place = classes.place(text)
+        answer = label_of[line] if place is None else classes.names[place]
+        was_shown = shown is None or classes.stands_for(shown[line], answer)
+        if place is None and not (answer and was_shown):
+            raise UserError(
+                f"{sheet.path}, {sheet.where(line)}: {SAME!r} confirms a label, but that row has "
+                "none or another one by now. Write the class itself."
+            )
+        if answers.setdefault(rows[line], answer) != answer:
+            raise UserError(
+                f"{sheet.path} has two different answers for row {rows[line] + 1}. Delete one."
+            )
+    return Review(answers, _notes_by_row(sheet, notes, rows), sheet.notices + classes.notices)
 
 
-def read_answers(path: Path, given: Input) -> tuple[Input, np.ndarray, list[str]]:
-    """The input with any labels that are new; each row's answer among them, or -1; and notices."""
-    checks, typed = _read(path, given.table.options.encoding)
-    if not any(typed):
-        raise UserError(f"{path} has no answers yet. Write true labels in its column {ANSWER!r}.")
-    names, notices = list(given.labels.names), list(checks.notices)
-    places = {text: _place(text, names, notices) for text in dict.fromkeys(filter(None, typed))}
-    answers = np.full(given.table.n_rows, -1, np.int32)
-    for i, row in _rows(checks, given, [i for i, text in enumerate(typed) if text]).items():
-        if answers[row] not in (-1, places[typed[i]]):
-            raise UserError(f"{path} has two different answers for row {row + 1}. Delete one.")
-        answers[row] = places[typed[i]]
-    return replace(given, labels=replace(given.labels, names=names)), answers, notices
+def _notes_by_row(
+    sheet: Table, notes: dict[str, list[str]], rows: dict[int, int]
+) -> dict[str, dict[int, str]]:
+    """A column that has neither a name nor a note is left out."""
+    found: dict[str, dict[int, str]] = {}
+    for name, cells in notes.items():
+        if any(cells) or name in sheet.given:
+            column = found[name] = {}
+            for line, note in enumerate(cells):
+                if note:
+                    column[rows[line]] = _joined(column.get(rows[line], ""), note)
+    return found
 
 
-def _place(text: str, names: list[str], notices: list[str]) -> int:
-    """The label that an answer means. One that means none is added to `names`."""
-    alike = [i for i, name in enumerate(names) if _loosely(name) == _loosely(text)]
-    if text in names or len(alike) == 1:
-        return names.index(text) if text in names else alike[0]
-    if alike:
-        raise UserError(f"The answer {text!r} fits {len(alike)} labels. Spell it as one of them.")
-    hint = "".join(f" Did you mean {name!r}?" for name in difflib.get_close_matches(text, names, 1))
-    notices.append(f"Warning: the answer {text!r} is none of the labels; it is a new one.{hint}")
-    names.append(text)
-    return len(names) - 1
-
-
-def _rows(checks: Table, given: Input, answered: list[int]) -> dict[int, int]:
-    """The data's row for each answered one of `checks`: by `row`, or else by an id."""
-    table, shared = given.table, []
-    for j in given.selection.ids:
-        if (own := checks.find(writing.id_name(table, j), by_position=False)) is not None:
-            shared.append((_cells(checks, own), _cells(table, j)))
-    if (own := checks.find("row", by_position=False)) is not None:
-        keys, there = _cells(checks, own), [str(row + 1) for row in range(table.n_rows)]
-        keys = [f"{n:.15g}" if isinstance(n := _loosely(key), float) else key for key in keys]
-    elif shared and len(set(shared[0][1])) == table.n_rows:
-        keys, there = shared.pop(0)
-    else:
-        raise UserError(f"{checks.path} needs the column 'row', or ids that tell the rows apart.")
-    found = dict(zip(there, range(table.n_rows), strict=True))
-    if lost := [i for i in answered if keys[i] not in found]:
-        where = f"{checks.path}, {checks.where(lost[0])}"
-        raise UserError(f"{where}: {table.path} has no row {keys[lost[0]]!r}. Mend or delete it.")
-    if not shared and (own := checks.find("given", by_position=False)) is not None:
-        labels = np.array([*given.labels.names, ""], object)[given.labels.codes].tolist()
-        shared.append((_cells(checks, own), labels))
-    for ours, theirs in shared:
-        known = set(theirs)
-        for i in answered:
-            if ours[i] in known and _loosely(ours[i]) != _loosely(now := theirs[found[keys[i]]]):
-                raise UserError(
-                    f"{checks.path} has {ours[i]!r} for row {keys[i]}, but {table.path} has "
-                    f"{now!r} there. Use the file that the rows were picked from."
-                )
-    return {i: found[keys[i]] for i in answered}
+def _joined(first: str, second: str) -> str:
+    """Two notes on the same row, as one that loses neither."""
+    if first in second or may_become(first, second):
+        return second
+    return first if second in first else f"{first} | {second}"

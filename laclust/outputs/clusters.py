@@ -1,6 +1,7 @@
 """The folder that `laclust fit` writes."""
 
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,7 +119,8 @@ def write_clusters(
     assigned = np.array(model.labels, object)[outcome.solution.labels].tolist()
     predicted = names[given.labels.codes].tolist() if given.labels.names else None
     distances = model.objective.reported(outcome.solution.distances)
-    rows = writing.assignments(given.table, given.selection, assigned, distances, predicted)
+    with_keys = replace(given.selection, ids=given.key_columns)
+    rows = writing.assignments(given.table, with_keys, assigned, distances, predicted)
     contents = (
         writing.csv_text(centers).encode(),
         writing.csv_text(rows).encode(),
@@ -131,7 +133,15 @@ def write_clusters(
         moved = [i for i, (before, after) in pairs if before and after and before != after]
         ends = {"from": rows["predicted"], "to": rows["assigned"]}
         ends = {name: [cells[i] for i in moved] for name, cells in ends.items()}
-        table = writing.numbered(given.table, given.selection, ends, np.array(moved, np.intp))
+        table = writing.numbered(given.table, with_keys, ends, np.array(moved, np.intp))
         files[MOVES] = writing.csv_text(table).encode()
-    writing.write_folder(folder, files)
+    writing.write_folder(folder, files, outdated_files(folder))
     return list(files)
+
+
+def outdated_files(folder: Path) -> list[str]:
+    """The files of an earlier update in this folder, which must not outlast its other files."""
+    with suppress(OSError, ValueError, TypeError):
+        if "moves" in saved.read_summary(folder):
+            return [MOVES]
+    return []

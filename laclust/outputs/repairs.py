@@ -11,7 +11,7 @@ from laclust.outputs import answers, saved, writing
 from laclust.repair.judging import Repair
 from laclust.tables.inputs import Input
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILES = ("labels.csv", "suspects.csv", answers.FILE, "repair.png", saved.SUMMARY)
 _CONFUSIONS = 20
 
@@ -43,7 +43,7 @@ def summarise(given: Input, repaired: np.ndarray, found: Repair) -> dict[str, An
 
 
 def repaired_tables(
-    given: Input, repaired: np.ndarray, found: Repair, checked: np.ndarray
+    given: Input, repaired: np.ndarray, found: Repair, checked: np.ndarray, review: answers.Review
 ) -> list[bytes]:
     """The CSV files among FILES. A dropped row keeps its label or answer, with no confidence."""
     kept, names = np.flatnonzero(given.selection.kept), np.array([*given.labels.names, ""], object)
@@ -58,7 +58,7 @@ def repaired_tables(
     rows = writing.numbered(given.table, given.selection, columns)
     doubtful = sorted(kept[found.contradicted].tolist(), key=sure.__getitem__)
     suspects = {name: [cells[i] for i in doubtful] for name, cells in rows.items()}
-    asked = answers.to_check(given, checked, kept[found.to_check[: answers.ASKED]])
+    asked = answers.to_check(given, review, kept[found.to_check[: answers.ASKED]])
     *texts, sheet = (writing.csv_text(table).encode() for table in (rows, suspects, asked))
     # Without the mark, a spreadsheet garbles letters beyond ASCII, and saves them so.
     return [*texts, sheet if sheet.isascii() else codecs.BOM_UTF8 + sheet]

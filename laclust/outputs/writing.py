@@ -7,6 +7,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,9 @@ def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True
     if for_spreadsheets and any(_inert(text) != text for text in texts):
         parts = [[_inert(cell) for cell in part] for part in parts]
     header, *cells = parts
-    # Some spreadsheets also split at these, which could start a new cell with a formula.
-    split = any(re.search(r"[;\t]", text) for text in texts)
+    # Some spreadsheets also split cells at a semicolon or a tab, which could start a formula. And
+    # every reader splits rows at a carriage return, which Python's writer leaves unquoted.
+    split = any(re.search(r"[;\t\r]", text) for text in texts)
     out = io.StringIO()
     quoting = csv.QUOTE_NONNUMERIC if split else csv.QUOTE_MINIMAL
     writer = csv.writer(out, lineterminator="\n", quoting=quoting)  # type: ignore[arg-type]
@@ -109,8 +111,11 @@ def check_free(targets: Sequence[Path], inputs: Sequence[Path], force: bool) -> 
             raise UserError(f"{target} exists. Use --force to replace it, or choose another --out.")
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Put the files in place only once all are written. Other files in the folder are kept."""
+def write_folder(folder: Path, files: Mapping[str, bytes], outdated: Sequence[str] = ()) -> None:
+    """Write all the files and delete the `outdated` ones, or else change nothing.
+
+    Other files in the folder are kept.
+    """
     existed = folder.is_dir()
     staging = (folder if existed else folder.parent) / f".{uuid.uuid4().hex}.partial"
     try:
@@ -118,8 +123,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
             with atomic(staging / name) as file:
                 file.write(content)
         if existed:
-            for name in files:
-                (staging / name).replace(folder / name)
+            _replace_all(folder, staging, list(dict.fromkeys([*outdated, *files])))
         else:
             staging.rename(folder)
     except OSError as error:
@@ -128,3 +132,39 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
         ) from error
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _replace_all(folder: Path, staging: Path, names: list[str]) -> None:
+    """Give each name its staged file, or none. If one fails, those before it are put back."""
+    backups = staging / "before"
+    backups.mkdir()
+    done = []
+    try:
+        for name in names:
+            target = folder / name
+            if target.exists():
+                _link_or_copy(target, backups / name)
+            if (staging / name).exists():
+                (staging / name).replace(target)
+            else:
+                target.unlink(missing_ok=True)
+            done.append(name)
+    except BaseException as error:
+        for name in done:
+            if (backups / name).exists():
+                (backups / name).replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+        if not isinstance(error, OSError):
+            raise
+        raise UserError(
+            f"Cannot replace {target} ({error.strerror}), so nothing was changed. Close it in any "
+            "program that has it open, or choose another --out."
+        ) from error
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    with suppress(OSError):  # not every file system has hard links
+        target.hardlink_to(source)
+        return
+    shutil.copy2(source, target)

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import softmax
 
-from laclust.repair.clusters import squared_distances
+from laclust.repair.clusters import Clusters, squared_distances
 from laclust.repair.opinions import Opinions
 
 #: The prior means of w and b, where the clusters are not trusted at all and where they are fully.
@@ -43,15 +43,16 @@ class AnswerModel:
 
     weights: np.ndarray
     label_weights: np.ndarray
+    clusters: Clusters  # in whose space the kernels lie, and whose spread is their width
     places: np.ndarray
-    width: float
     corrections: np.ndarray  # shape (len(places), n_classes)
 
-    def chances(self, opinions: Opinions, places: np.ndarray) -> np.ndarray:
-        """The chance of each class for the rows with these opinions and places."""
+    def chances(self, opinions: Opinions) -> np.ndarray:
+        """The chance of each class for the rows with these opinions."""
+        places = self.clusters.whitened(opinions.places)
         logits = np.tensordot(self.weights, _terms(opinions), 1)
         logits += opinions.label * self.label_weights
-        logits += similarity(places, self.places, self.width) @ self.corrections
+        logits += similarity(places, self.places, self.clusters.spread) @ self.corrections
         return softmax(logits, axis=1)
 
 
@@ -88,17 +89,19 @@ def support_of(opinions: Opinions, answers: np.ndarray) -> Support:
 
 
 def fit_answers(
-    opinions: Opinions, answers: np.ndarray, prior: np.ndarray, width: float, local: bool
+    opinions: Opinions, answers: np.ndarray, prior: np.ndarray, clusters: Clusters, local: bool
 ) -> AnswerModel:
     """Fit the model to the opinions on the checked rows. Without `local`, f is zero."""
     terms = _terms(opinions)
     n_terms, _, n_classes = terms.shape
     is_answer = answers[:, None] == np.arange(n_classes)
-    places = opinions.places[: _MOST_REGIONS if local else 0]
+    every_place = clusters.whitened(opinions.places)
+    places = every_place[: _MOST_REGIONS if local else 0]
+    width = clusters.spread
     # In the basis `to_kernels`, the coefficients of f are independent standard normals.
     variances, axes = np.linalg.eigh(similarity(places, places, width))
     to_kernels = _LOCAL_DEVIATION * axes / np.sqrt(variances.clip(0) + 1e-4)
-    features = similarity(opinions.places, places, width) @ to_kernels
+    features = similarity(every_place, places, width) @ to_kernels
 
     def unpack(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """w with the common value of b after it; b; and the coefficients of f."""
@@ -127,7 +130,7 @@ def fit_answers(
     lowest = np.concatenate([_LEAST_WEIGHTS, np.zeros(1 + n_classes), np.full(n_free, -np.inf)])
     found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=Bounds(lowest, np.inf))
     shared, label_weights, coefficients = unpack(found.x)
-    return AnswerModel(shared[:-1], label_weights, places, width, to_kernels @ coefficients)
+    return AnswerModel(shared[:-1], label_weights, clusters, places, to_kernels @ coefficients)
 
 
 def _terms(opinions: Opinions) -> np.ndarray:

@@ -69,33 +69,41 @@ def repair_labels(
     answers = np.full_like(labels, -1) if knows.answers is None else knows.answers
     n_classes = int(max(labels.max(), answers.max())) + 1
     graph = build_graph(points, labels, n_classes, seed)
-    first = advisers = learn_advisers(graph, points, labels, n_classes, seed, knows.probabilities)
-
+    first = learn_advisers(graph, points, labels, n_classes, seed, knows.probabilities)
     is_slip = _are_slips(labels, answers)
-    checked = _checked_rows(first, labels, answers)
-    answer_model = None
+    sound_answers = np.where(is_slip, -1, answers)
+    checked = _checked_rows(first, sound_answers)
+    of_known_class = checked[np.isin(answers[checked], labels)]
+
     # Answers that agree with nothing may be on the wrong rows. They then move no class or region.
     support = Support(beyond_chance=True, share=1.0)
-    if len(checked):
-        opinions = first.opinions(checked, labels[checked])
-        support = support_of(opinions, answers[checked])
-        opinions = opinions._replace(places=first.clusters.whitened(opinions.places))
-        prior = prior_means(knows.separate, first.trust)
-        width = first.clusters.spread
-        answer_model = fit_answers(opinions, answers[checked], prior, width, support.beyond_chance)
-    sound_answers = np.where(is_slip, -1, answers)
-    if support.beyond_chance and sound_answers.max() >= 0:
+    if len(of_known_class):
+        opinions = first.opinions(of_known_class, labels[of_known_class])
+        support = support_of(opinions, answers[of_known_class])
+    advisers = first
+    if not support.beyond_chance:
+        checked = of_known_class
+    elif len(checked):
         known = np.where(sound_answers >= 0, sound_answers, labels)
         advisers = learn_advisers(
             graph, points, known, n_classes, seed, knows.probabilities, sound_answers
+        )
+
+    # The opinions are weighed as they were before the answers, unless they then lacked a class.
+    weighed = first if len(checked) == len(of_known_class) else advisers
+    answer_model = None
+    if len(checked):
+        opinions = weighed.opinions(checked, labels[checked])
+        prior = prior_means(knows.separate, weighed.trust)
+        answer_model = fit_answers(
+            opinions, answers[checked], prior, weighed.clusters, local=support.beyond_chance
         )
 
     def judge(span: slice) -> _Verdicts:
         opinions = advisers.opinions(np.arange(span.start, span.stop), labels[span])
         if answer_model is None:
             return _judge_unaided(opinions, labels[span], advisers, knows.separate)
-        places = first.clusters.whitened(opinions.places)
-        return _judge_by_answers(answer_model.chances(opinions, places), opinions, labels[span])
+        return _judge_by_answers(answer_model.chances(opinions), opinions, labels[span])
 
     blocks = advisers.neighbors.learnt.model.blocks(judge, len(points))
     verdicts = _Verdicts(*map(np.concatenate, zip(*blocks, strict=True)))
@@ -141,13 +149,9 @@ def _are_slips(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
     return is_slip & ~is_slip.all()
 
 
-def _checked_rows(advisers: Advisers, labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
-    """The rows to fit the model of the answers on, in an order that only their content decides.
-
-    No opinion that was learnt from the labels can name a class that none of them has.
-    """
-    has_labels = np.append(np.bincount(labels + 1, minlength=answers.max() + 2)[1:] > 0, False)
-    rows = np.flatnonzero(has_labels[answers])
+def _checked_rows(advisers: Advisers, answers: np.ndarray) -> np.ndarray:
+    """The rows to fit the model of the answers on, in an order that only their content decides."""
+    rows = np.flatnonzero(answers >= 0)
     rows = rows[np.argsort(advisers.graph.nodes.waits[rows], kind="stable")]
     return rows[: _MOST_ANSWERS // len(advisers.clusters.centers)]
 

@@ -164,7 +164,7 @@ def learn_advisers(
     distinct = _distinct(logits[labelled].argmax(axis=1), node_labels[labelled], weights, n_classes)
 
     unlabelled_share = float(np.mean(labels < 0))
-    too_few = unlabelled_share > 0.5 and np.sum(labels >= 0) < _FEW_LABELS * n_classes
+    too_few = unlabelled_share > 0.5 and int(np.sum(labels >= 0)) < _FEW_LABELS * n_classes
     spread = graph.spread(node_labels, n_classes) if unlabelled_share else None
     advisers = Advisers(
         neighbors, graph, clusters, confusion, distinct, spread, unlabelled_share, too_few

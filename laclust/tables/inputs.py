@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from laclust.errors import UserError
 from laclust.tables import ReadOptions, Table, read_table
 from laclust.tables.labels import Labels, parse_labels, read_label_file
+from laclust.tables.roles import tells_rows_apart
 from laclust.tables.selection import Selection, parse_columns, select_points
 from laclust.tables.table import ID, as_text
 
@@ -47,6 +49,20 @@ class Input:
     def counted_codes(self) -> np.ndarray:
         """`codes`, but none for a row of weight 0."""
         return self.codes if self.weights is None else np.where(self.weights > 0, self.codes, -1)
+
+    @cached_property
+    def key_columns(self) -> list[int]:
+        """The ids, and after them every other column that was left out and tells the rows apart."""
+        table, ids = self.table, self.selection.ids
+        left_out = self.selection.left_out
+        others = [
+            j
+            for j, name in enumerate(table.names)
+            if left_out.get(name, "weights") != "weights"
+            and j not in ids
+            and j not in table.in_matrix
+        ]
+        return ids + [j for j in others if tells_rows_apart(table.column(j))]
 
     def row_counts(self, after: np.ndarray) -> dict[str, int]:
         """What became of the rows, for a summary. `after` is like `codes`."""

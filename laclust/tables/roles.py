@@ -173,6 +173,34 @@ def _role(table: Table, j: int) -> str:
     return ID if counts else NUMBER
 
 
+def counts_rows(column: pa.ChunkedArray, starts: Collection[int] = (0, 1, 2)) -> bool:
+    """Whether the cells only number the rows in their order, from one of the `starts`.
+
+    Such a column says nothing about which row is which, once rows are added, removed or sorted.
+    """
+    if is_list(column) or column.type.num_fields or len(column) < 2:
+        return False
+    first = as_text(column[:1])[0].as_py()
+    if (
+        not re.fullmatch(r"\d{1,18}(\.0)?", first)
+        or (start := int(first.split(".")[0])) not in starts
+    ):
+        return False
+    numbers = pa.array(np.arange(start, start + len(column))).cast(pa.string())
+    cells = pc.replace_substring_regex(as_text(column), r"\.0$", "")
+    return bool(pc.all(pc.equal(cells, numbers)).as_py())
+
+
+def tells_rows_apart(column: pa.ChunkedArray) -> bool:
+    """Whether the cells all differ, and could serve as ids: text, dates or whole numbers."""
+    if is_list(column) or column.type.num_fields or "binary" in str(column.type):
+        return False
+    if len(column) < 2 or is_vector(column) or _distinct_share(column) < 1:
+        return False
+    has_fractions = pc.any(pc.match_substring_regex(as_text(column[:100]), _FRACTION)).as_py()
+    return not (is_numeric(column) and has_fractions)
+
+
 def _names_rows(table: Table, j: int) -> bool:
     return table.n_rows >= _FEW_ROWS and _distinct_share(table.column(j)) >= _DOMINANT
 

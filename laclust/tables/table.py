@@ -43,13 +43,17 @@ class ReadOptions:
     fitted: Sequence[str] = ()  # the columns of saved centres, which mark it even as numbers
     usual: Mapping[str, Any] = field(default_factory=dict)  # what `fit` used, for cases of doubt
 
-    def check_size(self, path: Path, n_bytes: int) -> None:
+    @property
+    def most_bytes(self) -> float:
+        return 1e9 * (MAX_GB if self.max_size is None else self.max_size)
+
+    def check_size(self, path: Path, n_bytes: int, advice: str = "") -> None:
         """Refuse an input that would take more than the limit."""
-        limit = MAX_GB if self.max_size is None else self.max_size
-        if n_bytes > limit * 1e9:
+        if n_bytes > self.most_bytes:
             raise UserError(
                 f"{path} declares or unpacks to at least {n_bytes / 1e9:.3g} GB, beyond the limit "
-                f"of {limit:g} GB. If you trust it, raise the limit with --max-size GB."
+                f"of {self.most_bytes / 1e9:g} GB. If you trust it, raise the limit with "
+                f"--max-size GB. {advice}".rstrip()
             )
 
     def check_width(self, path: Path, n_columns: int, most: int = MAX_COLUMNS) -> None:

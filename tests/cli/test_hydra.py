@@ -1,5 +1,6 @@
 """A Hydra setting does what Hydra's docs say, or is refused by name."""
 
+import argparse
 import logging
 import subprocess
 import sys
@@ -157,3 +158,21 @@ def test_refusals(words, hint, laclust):
     ConfigStore.instance().store("installed", {"_target_": "hydra_plugins.a.B"}, "hydra/sweeper")
     assert hint in laclust.fails("run", *words.split())
     assert not list(Path().iterdir())
+
+
+def test_it_runs_where_argparse_checks_its_help_texts(laclust, monkeypatch):
+    """Python 3.14 does, and earlier ones are made to here."""
+    parser = argparse.ArgumentParser
+    if not hasattr(parser, "_check_help"):
+        add = parser.add_argument
+
+        def check(self, action):
+            if not isinstance(action.help, str | None):
+                raise ValueError("badly formed help string")
+
+        monkeypatch.setattr(parser, "_check_help", check, raising=False)
+        monkeypatch.setattr(
+            parser, "add_argument", lambda p, *a, **k: p._check_help(add(p, *a, **k))
+        )
+    laclust("run", *QUICK)
+    assert stored("k") == [10]

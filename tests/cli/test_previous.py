@@ -10,6 +10,7 @@ import pytest
 pytestmark = pytest.mark.usefixtures("unrendered")
 PLACES = {"a": (0, 0), "b": (20, 0), "c": (23, 0), "d": (0, 60), "e": (60, 60)}
 ROOT = Path(__file__).parents[2]
+INPUTS = Path(__file__).with_name("inputs")
 
 
 def rows(**sizes):
@@ -20,9 +21,9 @@ def rows(**sizes):
 
 def read(folder):
     table = pd.read_csv(f"{folder}/assignments.csv", dtype=str, keep_default_na=False)
-    return table.set_index(table.columns[-1])["assigned"], json.loads(
-        Path(folder, "summary.json").read_bytes()
-    )
+    return table.set_index(table.columns[table.columns.get_loc("distance") + 1])[
+        "assigned"
+    ], json.loads(Path(folder, "summary.json").read_bytes())
 
 
 @pytest.fixture
@@ -104,3 +105,99 @@ def test_earlier_formats_serve(folder, laclust):
 def test_the_limit_works_with_labels(laclust):
     laclust("fit", ROOT / "docs" / "wine.csv", "--labels", "predicted", "--max-moved", 0.1)
     assert read("clusters")[1]["rows_changed"] == 17
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "key", "said"),
+    [
+        ("shops", 3, "name", "by name; 3 have"),
+        ("zeros", 6, "customer_id", "Matched 94 ids despite"),
+    ],
+)
+def test_no_row_moves_unseen(name, k, key, said, laclust):
+    laclust("fit", INPUTS / f"{name}_old.csv", "--clusters", k, "--out", "old")
+    done = laclust("fit", INPUTS / f"{name}_new.csv", "--previous", "old", "--max-moved", 0)
+    old, new = (pd.read_csv(f"{out}/assignments.csv", index_col=key) for out in ("old", "clusters"))
+    assert new["assigned"].equals(old["assigned"][new.index]) and said in done.out + done.err
+
+
+@pytest.mark.parametrize("name", ["", "id", "customer_id", "nr"])
+@pytest.mark.parametrize("start", [0, 1, 1001])
+def test_a_column_that_counts_the_rows_is_used_only_if_named(name, start, laclust, update):
+    def counted(frame):
+        return frame.drop(columns="id").assign(**{name: start + np.arange(len(frame))})
+
+    counted(rows(a=50, b=50)).iloc[:, ::-1].to_csv("old.csv", index=False)
+    laclust("fit", "old.csv", "--clusters", 2, "--out", "1")
+    new = counted(rows(a=40, b=50)).iloc[:, ::-1]
+    assert "only counts the rows" in update(new, "1", fails=True)
+    assert "10 have vanished" in update(new, "1", "--id", name or 1).out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("caf\u00e9{}".format, "cafe\u0301{}".format, None),
+        ("\uff21{}".format, "A{}".format, "change in Unicode form"),
+        (lambda i: 3 * i, lambda i: f"{3 * i:06}", "zeros"),
+        (
+            lambda i: 10**17 + 7_654_321 * i,
+            lambda i: (10**17 + 7_654_321 * i) // 1000 * 1000,
+            "rounded",
+        ),
+        (lambda i: 10**17 + 7_654_321 * i, lambda i: f"{10**17 + 7_654_321 * i:.14E}", "rounded"),
+        (lambda i: 10**17 + i, lambda i: 10**17, "rounded"),
+        ("k{}".format, lambda i: f"k{i + 70}", "only 30 of the 100 rows match"),
+    ],
+)
+def test_ids_that_changed_are_noticed(old, new, said, laclust):
+    frame = rows(a=50, b=50)
+    frame.assign(id=[str(old(i)) for i in range(100)]).to_csv("old.csv", index=False)
+    frame.assign(id=[str(new(i)) for i in range(100)]).to_csv("new.csv", index=False)
+    laclust("fit", "old.csv", "--clusters", 2, "--out", "old")
+    done = laclust.attempt("fit", "new.csv", "--previous", "old")
+    assert (said or "") in done.err and done.status == (said == "rounded")
+    assert done.status or "only 30" in done.err or "; 0 have vanished" in done.out
+
+
+@pytest.mark.parametrize("flag", ["--weights", "--ignore", "--labels"])
+def test_a_column_that_becomes_a_coordinate_is_named(flag, laclust, update):
+    frame = rows(a=50, b=50).assign(extra=np.arange(100) % 2 + 1)
+    frame.to_csv("old.csv", index=False)
+    laclust("fit", "old.csv", "--clusters", 2, flag, "extra", "--out", "1")
+    assert "column 'extra' was" in update(frame, "1", "--out", "2").err
+    assert "was" not in update(frame, "1", "--ignore", "extra", "--out", "3").err
+
+
+def test_a_fresh_fit_removes_the_moves_of_an_update(laclust, update):
+    update(rows(a=90, b=100), "0", "--out", "1")
+    laclust("fit", "new.csv", "--clusters", 2, "--out", "1", "--force")
+    Path("0/moves.csv").write_text("the user's own")
+    laclust("fit", "new.csv", "--clusters", 2, "--out", "0", "--force")
+    assert not Path("1/moves.csv").exists() and Path("0/moves.csv").exists()
+
+
+@pytest.mark.parametrize("held", ["assignments.csv", "summary.json"])
+def test_a_file_that_cannot_be_replaced_leaves_the_folder_as_it_was(
+    held, laclust, update, monkeypatch
+):
+    update(rows(a=90, b=100), "0", "--out", "1")
+    before, replace = {path: path.read_bytes() for path in Path("1").iterdir()}, Path.replace
+
+    def refusing(source, target):
+        if target == Path("1", held):
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    message = laclust.fails("fit", "new.csv", "--clusters", 5, "--out", "1", "--force")
+    assert f"{held} (Permission denied), so nothing was changed" in message
+    assert {path: path.read_bytes() for path in Path("1").iterdir()} == before
+
+
+def test_a_carriage_return_in_a_cell_splits_no_row(laclust, update):
+    frame = rows(a=20, b=20).assign(id=[f"a\rb{i}" for i in range(40)])
+    frame.to_parquet("a.parquet")
+    laclust("fit", "a.parquet", "--clusters", 2, "--out", "1")
+    assert pd.read_csv("1/assignments.csv")["id"].tolist() == frame["id"].tolist()
+    assert "; 0 have vanished" in laclust("fit", "a.parquet", "--previous", "1").out

@@ -38,7 +38,7 @@ def test_it_writes_what_the_estimator_finds(repair, laclust):
     assert sorted(suspects["id"]) == sorted(FRAME["id"][wrong])
     assert suspects["confidence"].is_monotonic_increasing
     summary = json.loads(Path("repaired/summary.json").read_bytes())
-    assert (summary["format_version"], summary["rows_changed"]) == (2, wrong.sum())
+    assert (summary["format_version"], summary["rows_changed"]) == (3, wrong.sum())
     counts, top = suspects.value_counts(["given", "repaired"]), summary["confusions"][0]
     assert top["rows"] == counts.max() == counts[top["given"], top["repaired"]]
     assert (
@@ -102,7 +102,7 @@ def test_answers_come_back_from_a_spreadsheet(way, repair, unrendered):
     frame = FRAME.assign(label=names[TRUTH], id=[f"{i:04}" for i in range(300)], note=notes)
     repair(frame)
     sheet = answered(names[(TRUTH + 1) % 3], 3)  # answers that nothing else would give
-    assert list(sheet) == ["row", "given", "answer", "id", "note"] and len(sheet) == 50
+    assert list(sheet) == ["row", "given", "answer", "id", "note", "row_key"] and len(sheet) == 50
     SAVED[way](sheet)
     assert "Warning" not in repair(frame, "--checked", "b.csv", "--force").err
     rows = sheet["row"][:3].astype(int) - 1
@@ -114,10 +114,12 @@ def test_answers_that_cannot_be_right_are_refused(repair, laclust, unrendered):
     repair(FRAME)
     sheet, again = answered(NAMES[TRUTH]), ("repair", "a.csv", "--labels", "label", "--force")
     assert "no answers yet" in laclust.fails(*again, "--checked", "repaired/check.csv")
+    keyed, sheet = sheet, sheet.drop(columns="row_key")
     for bad, cause in [
+        (keyed.assign(row_key=["b" * 14, *keyed["row_key"][1:]]), "no longer has this row"),
         (sheet.drop(columns="answer"), "no column 'answer'"),
-        (sheet.assign(row=301), "has no row '301'"),
-        (sheet.assign(row=sheet["row"].to_numpy()[::-1]), "Use the file that the rows were picked"),
+        (sheet.drop(columns="id").assign(row=301), "has no row '301'"),
+        (sheet.assign(id=sheet["id"].to_numpy()[::-1]), "Use the file that the rows were picked"),
         (pd.concat([sheet, sheet.assign(answer="cat")]), "two different answers"),
         (sheet[["given", "answer"]], "needs the column 'row'"),
     ]:

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import plain
 import pytest
+from llvmlite.binding import get_host_cpu_features
 
 from laclust import LearningAugmentedKMeans
 from laclust.checks.arrays import as_points
@@ -15,6 +16,7 @@ from laclust.core.geometry import shortlists
 from laclust.core.objectives import KMEANS, KMEDIANS
 from laclust.core.running import instructions, quantized
 from laclust.core.running.blocks import centred, load
+from laclust.core.running.instructions import instruction_for
 from laclust.core.search.resize import worth
 
 pytestmark = pytest.mark.skipif(
@@ -60,7 +62,9 @@ def test_the_error_is_within_its_bound_which_is_small(d, scale):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif("+avx2" not in instructions._FEATURES, reason="this processor lacks AVX2")
+@pytest.mark.skipif(
+    "+avx2" not in get_host_cpu_features().flatten(), reason="this processor lacks AVX2"
+)
 def test_the_same_with_avx2_alone():
     older = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
     command = [sys.executable, "-m", "pytest", "-n0", __file__, "-k", "exactly or bound"]
@@ -119,3 +123,17 @@ def test_a_fit_is_as_good_as_by_float32_and_the_same_on_any_threads(monkeypatch)
     assert np.array_equal(one.labels_, plain.losses(X, one.cluster_centers_, KMEANS).argmin(axis=1))
     monkeypatch.setattr(quantized, "LARGE", np.inf)
     assert one.cost_ < 1.001 * LearningAugmentedKMeans(100, random_state=0).fit(X).cost_
+
+
+@pytest.mark.parametrize(
+    ("name", "features", "lanes"),
+    [
+        ("x86-64-v3", "", 8),
+        ("x86-64-v3", "-avx2", None),
+        ("x86-64", "", None),
+        ("znver4", "+avx2,+avx512f,+avx512vnni", 16),
+        ("neoverse-n1", "+neon,+dotprod", None),
+    ],
+)
+def test_the_instruction_follows_the_processors_name_and_features(name, features, lanes):
+    assert getattr(instruction_for(name, features), "lanes", None) == lanes

@@ -31,6 +31,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         act = server.acts.pop(0) if len(server.acts) > 1 else server.acts[0]
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         server.starts.append(start)
+        server.conditions.append(self.headers.get("If-Range"))
         if isinstance(act, int):
             return self.send_error(act)
         body = act if isinstance(act, bytes) else server.content
@@ -40,12 +41,13 @@ class Handler(http.server.BaseHTTPRequestHandler):
         if start >= len(body):
             return self.send_error(416)
         self.send_response(503 if act == "later" else 206 if start else 200)
-        self.send_header("ETag", tag)
+        for name, value in (server.validators or {"ETag": "{tag}"}).items():
+            self.send_header(name, value.format(tag=tag))
         self.send_header("Retry-After", self.date_time_string(time.time() + 50))
         if start:
             total = "*" if act == "no total" else len(body)
             self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{total}")
-        self.send_header("Content-Length", str(len(body) - start))
+        self.send_header("Content-Length", ", ".join([str(len(body) - start)] * server.lengths))
         self.end_headers()
         time.sleep(0.3 * (act == "slow"))
         self.wfile.write(body[start : len(body) * 9 // 10 if act == "cut" else None])
@@ -62,7 +64,8 @@ def server(monkeypatch):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         server.acts, server.starts, server.content = ["whole"], [], CONTENT
-        server.tagged = False
+        server.tagged, server.lengths = False, 1
+        server.validators, server.conditions = None, []
         server.url = f"http://127.0.0.1:{server.server_port}/toy.txt"
         server.source = Source("Toy", server.url, (), read)
         yield server
@@ -98,6 +101,34 @@ def test_a_file_that_changed_is_sent_whole_and_never_spliced(server, tmp_path):
     download.download(server.url, tmp_path / "any", lambda path: None)
     assert (tmp_path / "any").read_bytes() == CONTENT[::-1]
     assert not list(tmp_path.glob(".partial*"))
+
+
+def test_a_length_may_be_repeated(server, tmp_path):
+    server.acts, server.lengths = ["cut", "whole"], 2
+    assert server.source.load(tmp_path, None) == CONTENT and server.starts[1] > 0
+
+
+PAST, FUTURE = "Mon, 01 Jan 2001 00:00:00 GMT", "Fri, 01 Jan 2100 00:00:00 GMT"
+
+
+@pytest.mark.parametrize(
+    ("validators", "sent"),
+    [
+        ({"ETag": '"a"', "Last-Modified": PAST}, '"a"'),
+        ({"ETag": 'W/"a"', "Last-Modified": PAST}, None),
+        ({"Last-Modified": PAST}, PAST),
+        ({"Last-Modified": FUTURE}, None),
+    ],
+)
+def test_if_range_holds_only_a_strong_validator(validators, sent, server, tmp_path):
+    server.acts, server.validators = ["cut", "whole"], validators
+    assert server.source.load(tmp_path, None) == CONTENT and server.conditions == [None, sent]
+
+
+def test_a_file_whose_weak_tag_changed_is_not_spliced(server, tmp_path):
+    server.acts, server.validators = ["cut", CONTENT[::-1]], {"ETag": "W/{tag}"}
+    download.download(server.url, tmp_path / "any", lambda path: None)
+    assert (tmp_path / "any").read_bytes() == CONTENT[::-1]
 
 
 def test_a_pause_may_be_asked_for_as_a_date(server, tmp_path, monkeypatch):

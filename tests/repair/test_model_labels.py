@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from laclust import LabelRepair, LabelsChangedWarning, LearningAugmentedKMeans
 from laclust.checks.arrays import as_points
-from laclust.repair import answers, graph, opinions, references
+from laclust.repair import answers, clusters, graph, opinions, references
 
 DIGITS, TRUTH = load_digits(return_X_y=True)
 BY_TREE = DecisionTreeClassifier(random_state=0).fit(DIGITS[:100], TRUTH[:100]).predict(DIGITS)
@@ -162,8 +162,11 @@ def test_the_slopes_for_the_answers_are_their_differences(monkeypatch):
         errors.append(check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], at))
         return pd.Series({"x": start})
 
+    space = clusters.Clusters(np.zeros((3, 2)), np.ones(3, bool), by_cosine=False)
     monkeypatch.setattr(answers, "minimize", check)
-    answers.fit_answers(given, rng.integers(3, size=20), answers.prior_means(False, 0.5), 1.0, True)
+    answers.fit_answers(
+        given, rng.integers(3, size=20), answers.prior_means(False, 0.5), space, True
+    )
     assert errors[0] < 1e-4
 
 

@@ -38,11 +38,6 @@ def _avx2(builder: Any, sums: Any, rows: Any, center: Any) -> Any:
     return builder.add(sums, _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, halves(1)))
 
 
-def _neon(builder: Any, sums: Any, rows: Any, center: Any) -> Any:
-    name = "llvm.aarch64.neon.sdot.v4i32.v16i8"
-    return _call(builder, name, sums.type, sums, *_bytes(builder, rows, center))
-
-
 class Instruction(NamedTuple):
     """A centre's bytes are signed. A row's are at most `largest` from `zero`."""
 
@@ -59,10 +54,19 @@ _BY_FEATURE = {
     "+avx512f": None,  # its float32 products are as quick as AVX2's of bytes
     "+avxvnni": Instruction(_vnni, 8, 2, 128, 127),
     "+avx2": Instruction(_avx2, 8, 2, 64, 63),  # with 8 bits, a pair of products could saturate
-    "+dotprod": Instruction(_neon, 4, 4, 0, 127),
 }
-_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-INSTRUCTION = next((found for name, found in _BY_FEATURE.items() if name in _FEATURES), None)
+#: NUMBA_CPU_NAME may name one of the x86-64 levels, which implies features that are not listed.
+_IMPLIED = {"x86-64-v3": ["+avx2"], "x86-64-v4": ["+avx2", "+avx512f"]}
+
+
+def instruction_for(cpu_name: str, features: str) -> Instruction | None:
+    """The best instruction for LLVM's name of a processor and its list such as "+avx2,-sse4a"."""
+    listed = features.split(",")
+    implied = [name for name in _IMPLIED.get(cpu_name, []) if f"-{name[1:]}" not in listed]
+    return next((found for name, found in _BY_FEATURE.items() if name in listed + implied), None)
+
+
+INSTRUCTION = instruction_for(*cpu_target.target_context.codegen().magic_tuple()[1:])
 
 
 def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any:

@@ -1,64 +1,23 @@
 """JSON: a record per line, or a list of records."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.json
 
-from laclust.core.running.jit import kernel
 from laclust.errors import UserError, brief
 from laclust.tables.readers.arrow import from_arrow
 from laclust.tables.readers.content import COMMENTS, as_file
 from laclust.tables.readers.decoding import to_utf8
-from laclust.tables.table import (
-    MAX_COLUMNS,
-    MAX_NESTING,
-    Content,
-    ReadOptions,
-    Table,
-    is_list,
-    too_deep,
-)
+from laclust.tables.readers.json_shape import measure
+from laclust.tables.table import MAX_NESTING, Content, ReadOptions, Table, is_list, too_deep
 
 _BLOCK = 1 << 24  # no line may be longer
 _LARGEST_BLOCK = (1 << 31) - 1
-_QUOTE, _BACKSLASH, _COLON, _BRACE, _END_BRACE = b'"\\:{}'
-_SLOTS = 1 << 20  # of the hash table of keys
-
-
-@kernel
-def _shape(text: np.ndarray) -> tuple[int, int, int, int]:
-    """How deep JSON is nested, its distinct keys, its most records on one level, and its values.
-
-    It stops once a limit is passed.
-    """
-    paths, opened = np.zeros(MAX_NESTING + 2, np.uint64), np.zeros(MAX_NESTING + 2, np.int64)
-    seen, factor = np.zeros(_SLOTS, np.uint64), np.uint64(0x9E3779B97F4A7C15)
-    depth = deepest = keys = records = 0
-    word, quoted, escaped = np.uint64(0), False, False
-    for byte in text:
-        if quoted:
-            quoted, escaped = escaped or byte != _QUOTE, byte == _BACKSLASH and not escaped
-            word = (word + byte) * factor
-        elif byte == _QUOTE:
-            quoted, word = True, paths[max(depth - 1, 0)]
-        elif byte == _COLON:
-            paths[depth] = word = word | np.uint64(1)
-            slot = word >> np.uint64(44)
-            while seen[slot] and seen[slot] != word:
-                slot = (slot + np.uint64(1)) % np.uint64(_SLOTS)
-            keys, seen[slot] = keys + (seen[slot] == 0), word
-        elif byte | 32 == _BRACE:  # or the bracket, which differs in that bit
-            depth += 1
-            paths[depth], opened[depth] = paths[depth - 1], opened[depth] + (byte == _BRACE)
-            deepest, records = max(deepest, depth), max(records, opened[depth])
-        elif byte | 32 == _END_BRACE:
-            depth = max(depth - 1, 0)
-        if deepest > MAX_NESTING or keys > MAX_COLUMNS:
-            break
-    return deepest, keys, records, opened[1]
+_EXACT_INTEGERS = 2**53
 
 
 def read(path: Path, data: Content, options: ReadOptions) -> Table:
@@ -70,14 +29,12 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     if listed := re.match(rb"\s*\[", data):
         body, joints = re.subn(rb"\]\s*\n\s*\[", b"],[", data)
         data = b'{"":[%b]}' % body if joints else b'{"":%b}' % body
-    text = np.frombuffer(data, np.uint8)
-    text.flags.writeable = False
-    depth, keys, records, tops = _shape(text)
-    if depth > MAX_NESTING:
+    shape = measure(data)
+    if shape.depth > MAX_NESTING:
         raise too_deep(path)
-    options.check_width(path, keys)
-    options.check_size(path, 8 * keys * records)  # a key of any record is a cell in all
-    whole = tops < 2 or re.match(rb"\s*\{[^\n]*\}\s*\{", data) is None
+    options.check_width(path, shape.n_keys)
+    options.check_size(path, 8 * shape.n_keys * shape.n_records)  # any key is a cell in all records
+    whole = shape.n_top_records < 2 or re.match(rb"\s*\{[^\n]*\}\s*\{", data) is None
     block = min(len(data) + 1, _LARGEST_BLOCK) if whole else _BLOCK
 
     def parse(schema: pa.Schema | None) -> pa.Table:
@@ -99,6 +56,11 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
         raise UserError(
             f"{path} is not sound JSON records ({brief(error)}). Each key must keep its type."
         ) from error
+    for long_integers in (True, False):
+        schema = pa.schema(_as_typed(list(table.schema), table.columns, long_integers))
+        with suppress(pa.ArrowException):  # such a number may be beyond any decimal type
+            table = table if schema == table.schema else parse(schema)
+            break
     lists = [column.chunk(0).flatten() for column in table.columns if is_list(column)]
     records = [values for values in lists if pa.types.is_struct(values.type)]
     if len(table) == 1 and len(records) == 1:
@@ -113,3 +75,32 @@ def read(path: Path, data: Content, options: ReadOptions) -> Table:
     found = from_arrow(path, table, options)
     found.notices += notices
     return found
+
+
+def _as_typed(
+    fields: list[pa.Field], columns: list[pa.ChunkedArray], long_integers: bool
+) -> list[pa.Field]:
+    """The fields with the types that keep their cells as typed, where Arrow's guesses do not.
+
+    It turns text that looks like a date into a time, and integers beyond int64 into floats.
+    """
+    typed = []
+    for field, column in zip(fields, columns, strict=True):
+        kind = field.type
+        if pa.types.is_timestamp(kind):
+            kind = pa.string()
+        elif pa.types.is_struct(kind):
+            kind = pa.struct(_as_typed(list(kind), column.flatten(), long_integers))
+        elif is_list(column) and pa.types.is_struct(kind.value_type):
+            inner = _as_typed([kind.value_field], [pc.list_flatten(column)], long_integers)
+            kind = pa.list_(inner[0])
+        elif long_integers and pa.types.is_floating(kind) and _are_long_integers(column):
+            kind = pa.decimal128(38, 0)
+        typed.append(field.with_type(kind))
+    return typed
+
+
+def _are_long_integers(column: pa.ChunkedArray) -> bool:
+    if (pc.max(pc.abs(column)).as_py() or 0) < _EXACT_INTEGERS:
+        return False
+    return bool(pc.all(pc.equal(pc.floor(column), column)).as_py())

@@ -1,5 +1,6 @@
 """What a file will unpack to, where its library would unpack first, or end the process."""
 
+import io
 import re
 import struct
 import zipfile
@@ -12,18 +13,44 @@ from laclust.tables.table import CELL_BYTES, Content
 _ODS_PART = re.compile(
     rb"<(?:\w+:)?(table|table-row|(?:covered-)?table-cell|s)(?=[\s/>])([^>]*)>|(?<=>)([^<]+)"
 )
+_ODS_SHEET = re.compile(rb"(?=<(?:\w+:)?table[\s/>])")
+_ODS_ROWS = re.compile(rb"(?s)<(?:\w+:)?table-row[\s>].*</(?:\w+:)?table-row>")
+_EMPTY_XLSX_SHEET = b"<worksheet><sheetData/></worksheet>"
 _REPEATS = re.compile(rb"""(?:-repeated|:c)\s*=\s*["']\+?(\d+)""")
 
 
-def workbook_bytes(book: zipfile.ZipFile) -> int:
-    """Calamine makes room for every cell up to the last row and column that are filled."""
+def without_large_sheets(data: Content, most_bytes: float) -> tuple[Content, int]:
+    """An xlsx or ods workbook with its sheets of over `most_bytes` emptied; and the largest size.
+
+    Calamine makes room for every cell up to the last row and column that are filled.
+    """
+    book = zipfile.ZipFile(io.BytesIO(data))
     names = book.namelist()
-    if "content.xml" in names:
-        return _ods_bytes(book.read("content.xml"))
-    shared = b"".join(book.read(name) for name in names if name.endswith("sharedStrings.xml"))
-    lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si[\s/>]", shared)[1:]]
-    sheets = (book.read(name) for name in names if "worksheets/" in name)
-    return max((_xlsx_bytes(sheet, lengths) for sheet in sheets), default=0)
+    emptied = {}
+    if "content.xml" in names:  # all its sheets are loaded at once, so they share the limit
+        sheets = _ODS_SHEET.split(book.read("content.xml"))
+        sizes = [_ods_bytes(sheet) for sheet in sheets]
+        largest = sum(sizes)
+        while sum(sizes) > most_bytes:
+            place = sizes.index(max(sizes))
+            sheets[place] = _ODS_ROWS.sub(b"", sheets[place])
+            sizes[place] = 0
+            emptied["content.xml"] = b"".join(sheets)
+        if emptied and _ods_bytes(emptied["content.xml"]) > most_bytes:
+            return b"", largest
+    else:
+        shared = b"".join(book.read(name) for name in names if name.endswith("sharedStrings.xml"))
+        lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si[\s/>]", shared)[1:]]
+        by_name = {n: _xlsx_bytes(book.read(n), lengths) for n in names if "worksheets/" in n}
+        largest = max(by_name.values(), default=0)
+        emptied = {name: _EMPTY_XLSX_SHEET for name, size in by_name.items() if size > most_bytes}
+    if not emptied:
+        return data, largest
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as smaller:
+        for name in dict.fromkeys(names):
+            smaller.writestr(name, emptied.get(name) or book.read(name))
+    return copy.getvalue(), largest
 
 
 def _xlsx_bytes(sheet: bytes, lengths: list[int]) -> int:

@@ -21,7 +21,7 @@ def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table
     from scipy.io import mminfo, mmread
 
     text = _numbers_as_text(path, data, options)
-    rows, columns, entries, form, field, _ = mminfo(io.BytesIO(text))
+    rows, columns, entries, form, field, symmetry = mminfo(io.BytesIO(text))
     options.check_width(path, columns, MAX_MATRIX_COLUMNS)
     options.check_size(path, 16 * (rows * columns if form == "array" else entries))
     head = re.match(rb"(?:[ \t]*(?:%.*)?\n)*+.*\n?", text)
@@ -37,9 +37,23 @@ def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table
     if at < len(body):
         line, typed = text.count(b"\n", 0, start + at) + 1, body[at : at + 40].split(b"\n")[0]
         raise UserError(f"{path}, line {line}: {typed.decode('latin-1')!r} {fault}. Mend it.")
+    declared = _n_values(rows, columns, symmetry) if form == "array" else entries
+    found = len(body.split()) // len(cells) if form == "array" else declared  # SciPy counts these
+    if found != declared:
+        fault = "is cut short" if found < declared else "is too long"
+        raise UserError(
+            f"{path} {fault}: it declares {declared:,} values and holds {found:,}. Get it again."
+        )
     table = array_table(path, mmread(io.BytesIO(text[:start] + body)), {}, options)
     table.notices += [f"Warning: {path} lacks a last line break, so it may be cut short."] * unended
     return table
+
+
+def _n_values(rows: int, columns: int, symmetry: str) -> int:
+    """How many values a dense matrix stores. One with a symmetry stores a triangle."""
+    if symmetry == "general":
+        return rows * columns
+    return rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
 
 
 def _is_stunted(lines: list[bytes]) -> bool:

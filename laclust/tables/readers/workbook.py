@@ -1,7 +1,6 @@
 """Spreadsheets: xlsx, xls and ods."""
 
 import io
-import zipfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pyarrow as pa
 from laclust.errors import UserError
 from laclust.tables.numbers import is_number
 from laclust.tables.readers.header import HEAD_ROWS, find_layout
-from laclust.tables.readers.sizes import workbook_bytes
+from laclust.tables.readers.sizes import without_large_sheets
 from laclust.tables.table import Content, ReadOptions, Table
 
 Values = tuple[int, list[Any]]  # a row's number in the sheet, and its values
@@ -27,8 +26,13 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Va
     """The filled rows of the sheet that holds the data, and a notice if there are others."""
     from python_calamine import CalamineWorkbook, PasswordError
 
+    n_bytes = 0
     if data[:2] == b"PK":
-        options.check_size(path, workbook_bytes(zipfile.ZipFile(io.BytesIO(data))))
+        data, n_bytes = without_large_sheets(data, options.most_bytes)
+    if not data or not (options.sheet or options.usual.get("sheet")):
+        options.check_size(
+            path, n_bytes, "If that is not the sheet you need, name yours with --sheet."
+        )
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError as error:
@@ -45,6 +49,8 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Va
     titles, told = book.sheet_names, options.sheet is not None or len(book.sheet_names) == 1
     likely = [title for title in titles if not told and holds_numbers(title)] or titles[:1]
     title = options.pick(path, "sheets", titles, likely)
+    if not rows(title):  # it may be one that was emptied
+        options.check_size(path, n_bytes)
     notices = [] if told else [f"Read the sheet {title!r} of {path}; --sheet picks another."]
     return rows(title), notices
 
