@@ -38,7 +38,8 @@ def cleanlab(X: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
 
 def trial(name: str, X: np.ndarray, truth: np.ndarray, noise: str, seed: int, peer: bool) -> dict:
     y = NOISES[noise](X, truth, seed)
-    model = LabelRepair(random_state=seed, n_jobs=1).fit(X, y)
+    with warnings.catch_warnings(action="ignore"):  # of tiny classes that the noise has flooded
+        model = LabelRepair(random_state=seed, n_jobs=1).fit(X, y)
     row = {"data": name, "labels": noise, "seed": seed, "given": np.mean(y == truth)}
     row |= {"LabelRepair": np.mean(model.labels_ == truth), "estimated": model.error_rate_}
     return row | ({"cleanlab": np.mean(cleanlab(X, y, seed) == truth)} if peer else {})

@@ -2,8 +2,10 @@
 
 Needs the `bench` extra and the files that inputs/models.py names. LabelRepair's constants were
 chosen on these data, so each baseline also gets the one setting with the best mean true accuracy.
+With the argument `ours`, the baselines keep their stored figures, which take most of the time.
 """
 
+import sys
 import warnings
 from collections.abc import Iterator
 from itertools import product
@@ -80,11 +82,11 @@ def ours(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Iterator[Found]:
     yield "assume_separate=True, 50 checked rows", "", repair.fit(X, y, checked=checked).labels_
 
 
-def trial(kind: str, case: Labelling) -> list[dict[str, Any]]:
+def trial(kind: str, case: Labelling, with_baselines: bool) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore")
     _, X, truth, y = case
     found = [("as given", "", y), *ours(X, y, truth)]
-    for method, setting, labels in baselines(X, y):
+    for method, setting, labels in baselines(X, y) if with_baselines else []:
         if "true" in kind:  # they are told that these labels are right; LabelRepair is not
             labels = np.where(y >= 0, y, labels)
         found.append((method, setting, labels))
@@ -103,12 +105,20 @@ if __name__ == "__main__":
         "2% true": list(few_true(0.02)),
         "10% true": list(few_true(0.1)),
     }
-    jobs = [delayed(trial)(kind, case) for kind, cases in kinds.items() for case in cases]
+    path, with_baselines = RESULTS / "benchmarks" / "model_labels.csv", "ours" not in sys.argv
+    jobs = [
+        delayed(trial)(kind, case, with_baselines)
+        for kind, cases in kinds.items()
+        for case in cases
+    ]
     trials = pd.DataFrame([row for rows in Parallel(-1)(jobs) for row in rows])
     means = trials.groupby(["labels", "method", "setting"])["accuracy"].transform("mean")
     best_row = means.groupby([trials["labels"], trials["method"]]).transform("idxmax")
     best = trials[trials["setting"] == trials["setting"][best_row].to_numpy()]
-    write_text(RESULTS / "benchmarks" / "model_labels.csv", best.round(2).to_csv(index=False))
+    if not with_baselines:
+        stored = pd.read_csv(path, keep_default_na=False)
+        best = pd.concat([best, stored[~stored["method"].isin(best["method"])]])
+    write_text(path, best.round(2).to_csv(index=False))
     table = best.pivot_table("accuracy", "method", "labels", sort=False)
     show("Mean accuracy, %", table.round(1).reset_index())
     whole = best[best["labels"] == "a model's"].pivot_table(

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from laclust.checks.parameters import check_suits, plan_of
 from laclust.checks.warnings import fit_warnings
+from laclust.cli.fit_report import print_fit
 from laclust.cli.flags import (
     as_flag,
     as_measured,
@@ -23,15 +23,17 @@ from laclust.errors import UserError
 from laclust.fitting import Plan, fit_centers
 from laclust.fitting.limited import reported_share
 from laclust.outputs import clusters
+from laclust.outputs.descriptions import describe, text_column
+from laclust.outputs.drift import far_rows
 from laclust.outputs.picture import draw_clusters
 from laclust.outputs.previous import Matched, Previous
 from laclust.support.progress import progress_bar
-from laclust.support.terminal import cost_format, counted, notice, say
+from laclust.support.terminal import notice, say
+from laclust.tables.inputs import Input
 from laclust.tables.scaling import column_moments, standardized
-from laclust.tables.table import listing
 
 _QUIET_SECONDS = 2.0  # a longer fit shows its progress
-_SHOWN = 5
+_CAPTION_ITEMS = 3
 
 
 def fit(args: Namespace) -> None:
@@ -39,12 +41,12 @@ def fit(args: Namespace) -> None:
     plan = _plan(args)
     moves = [clusters.MOVES] if args.previous else clusters.outdated_files(args.out)
     check_out(args, [*clusters.FILES, *moves])
-    previous = args.previous and Previous.load(args.previous)
-    given, summary = read_flagged(args), dict[str, Any]()
+    previous = Previous.load(args.previous) if args.previous else None
+    given = read_flagged(args)
+    text = text_column(given, args.text or _earlier_text(previous, given))
     if previous:
         matched = previous.as_labels(given, bool(args.id))
         given = matched.given
-        summary["rows_vanished"] = matched.n_vanished
         plan = replace(plan, k=plan.k or len(previous.names))
         _report_matching(args, previous, matched)
     X, codes = given.selection.X, given.counted_codes
@@ -61,18 +63,39 @@ def fit(args: Namespace) -> None:
         costs = (None, None) if labels is None else costs_of_labels(points, labels, plan.objective)
 
     naming = clusters.name_centers(given, outcome, previous)
-    summary = clusters.summarise(given, outcome, naming, costs) | summary
-    summary["moved"] = reported_share(given.weights, labels, outcome, plan)
-    summary |= clusters.changes(given, naming, previous) if previous else {}
-    summary["options"] = as_record(args)
     model = clusters.saved_model(given, outcome, naming, (args.algo, args.metric), moments)
+    distances = plan.objective.reported(outcome.solution.distances)
+    descriptions = describe(given, text, outcome.solution.labels, distances, model.labels)
+    described = clusters.cluster_table(given, naming, descriptions, previous)
+
+    summary = clusters.summarise(given, outcome, naming, costs)
+    summary["moved"] = reported_share(given.weights, labels, outcome, plan)
+    free = outcome.without_limit
+    summary["moved_without_limit"] = free.moved if free else summary["moved"]
+    if previous:
+        summary["rows_vanished"] = matched.n_vanished
+        summary |= clusters.changes(given, naming, descriptions, previous)
+        with threads(None):
+            found = outcome.solution
+            summary["far_rows"] = far_rows(points, plan.objective, codes, previous.sizes(), found)
+    summary["options"] = as_record(args)
+    summary["text_column"] = None if text is None else given.table.names[text]
+    summary["clusters"] = clusters.description_records(descriptions)
+
     titles = ("previous" if previous else "predicted", "assigned")
-    picture = draw_clusters(points, codes, naming.points, naming.names, titles)
-    files = clusters.write_clusters(args.out, given, outcome, model, summary, picture)
-    (_report_changes if previous else _report)(summary, args.standardize)
+    captions = {one.name: one.summary(_CAPTION_ITEMS) for one in descriptions}
+    picture = draw_clusters(points, codes, naming.points, naming.names, titles, captions)
+    files = clusters.write_clusters(args.out, given, outcome, model, summary, described, picture)
+    print_fit(summary, described)
     for warning in fit_warnings(None if previous else labels, outcome, naming.names, as_flag):
         notice(f"Warning: {warning}")
     say(f"Wrote {', '.join(files)} to {args.out}")
+
+
+def _earlier_text(previous: Previous | None, given: Input) -> str | None:
+    """An update is described by the same column as last time, so that the two can be compared."""
+    name = previous.text_column if previous else None
+    return name if name in given.selection.left_out else None
 
 
 def _plan(args: Namespace) -> Plan:
@@ -88,19 +111,6 @@ def _plan(args: Namespace) -> Plan:
         return plan_of(args.algo, vars(args) | given, as_flag)
 
 
-def _report(summary: dict[str, Any], standardized: bool) -> None:
-    style = cost_format(summary["cost"])
-    units = ", in standardised units" if standardized else ""
-    if summary["cost_of_trusting_labels"] is None:
-        say(f"Cost{units}: {summary['cost']:{style}}")
-        return
-    say(f"Cost before (trusting the labels{units}): {summary['cost_of_trusting_labels']:{style}}")
-    say(f"Cost after: {summary['cost']:{style}}")
-    say(f"{summary['rows_changed']:,} of {counted(summary['rows'], 'point')} changed cluster.")
-    if summary["rows_unlabeled"]:
-        say(f"{counted(summary['rows_unlabeled'], 'unlabelled point')} got a cluster.")
-
-
 def _report_matching(args: Namespace, previous: Previous, matched: Matched) -> None:
     vanished = f"{matched.n_vanished:,} have vanished"
     say(f"Matched rows with {previous.folder} by {matched.id_column}; {vanished}.")
@@ -109,18 +119,3 @@ def _report_matching(args: Namespace, previous: Previous, matched: Matched) -> N
     for name in ("algo", "metric", "standardize"):
         if (before := previous.options.get(name, vars(args)[name])) != vars(args)[name]:
             notice(f"Warning: {as_flag(name)} was {before} last time, and is {vars(args)[name]}.")
-
-
-def _report_changes(summary: dict[str, Any], standardized: bool) -> None:
-    style, new = cost_format(summary["cost"]), summary["rows_unlabeled"]
-    units = ", in standardised units" if standardized else ""
-    before = summary["cost_of_trusting_labels"]
-    say(f"Cost{units}: {summary['cost']:{style}}, against {before:{style}} with nothing moved.")
-    moved = f"{summary['rows_changed']:,} of {counted(summary['rows'] - new, 'earlier row')}"
-    say(f"{counted(new, 'row')} joined, and {moved} moved ({summary['moved']:.1%}).")
-    for move in summary["moves"][:_SHOWN]:
-        say(f"  {move['from']} -> {move['to']}: {counted(move['rows'], 'row')}")
-    if rest := sum(move["rows"] for move in summary["moves"][_SHOWN:]):
-        say(f"  and {rest:,} more")
-    opened, closed = (listing(summary[key]) or "none" for key in ("opened", "closed"))
-    say(f"Clusters opened: {opened}. Closed: {closed}.")

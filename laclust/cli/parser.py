@@ -118,6 +118,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
     add("--previous", type=Path, metavar="DIR", help="an earlier output, to bring up to date")
     add("--max-moved", type=float, metavar="SHARE", help="of the rows that may leave their label")
+    add(
+        "--text",
+        metavar="COLUMN",
+        help="the text that describes the clusters, if there are several",
+    )
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
 
     repair = commands.add_parser("repair", help="find and put right the wrong labels in a file")

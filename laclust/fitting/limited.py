@@ -14,11 +14,12 @@ from laclust.core.search.limit import Limit, assign_within, lloyd_within
 from laclust.core.search.settle import Settled, settle
 from laclust.core.search.swaps import promising_swaps, random_swap
 from laclust.fitting.naming import name_clusters
-from laclust.fitting.plan import Outcome, Plan
+from laclust.fitting.plan import Outcome, Plan, WithoutLimit
 
 _ROUNDING = 1 + 1e-13  # 0.29 of 100 rows is 29
 _DISCOUNTS = (0.5, 0.7, 0.35, 1.0)  # of a centre's worth, in turn, so that other swaps are tried
-_TRIES = 8  # at swaps, where the work allows them; or as many as the fit had rounds
+_SWAPS = 8  # tries, where the work allows them; or as many as the fit had rounds
+_SAME_COST = 1e-12
 _TINY = 5000  # entries times centres, below which a round takes next to no time
 _STALLED = 2e-5  # a smaller share of the cost is no gain
 
@@ -27,6 +28,13 @@ class _Named(NamedTuple):
     """Centres, of which the first belong to the labels `named`."""
 
     centers: np.ndarray
+    named: np.ndarray
+
+
+class _Found(NamedTuple):
+    """A solution within the limit, whose first centres belong to the labels `named`."""
+
+    solution: Solution
     named: np.ndarray
 
 
@@ -68,84 +76,136 @@ def keep_limit(
     """The fit without a limit if that keeps it, and otherwise the best that a search finds."""
     if labels is None or plan.max_moved is None:
         return free
-    if moved_share(points.weights, labels, free.solution.labels, free.named) <= plan.max_moved:
+    share = moved_share(points.weights, labels, free.solution.labels, free.named)
+    if share <= plan.max_moved:
         return free
-    search = _Search(points, labels, plan, rng)
+    search = _Search(points, labels, plan, rng, len(free.solution.centers))
     solution, named = search.fit(_Named(free.solution.centers, free.named), free.rounds)
-    return free._replace(solution=solution, named=named, rounds=free.rounds + search.rounds)
+    return free._replace(
+        solution=solution,
+        named=named,
+        rounds=free.rounds + search.rounds,
+        without_limit=WithoutLimit(free.solution.cost, share),
+    )
 
 
 class _Search:
-    """Rounds and swaps with tolls, for about the work that the fit without them took."""
+    """The refinement's rounds and swaps, with a penalty on every row that leaves its label.
+
+    It does about as much work as the fit without a limit did.
+    """
 
     def __init__(
-        self, points: Points, labels: np.ndarray, plan: Plan, rng: np.random.Generator
+        self, points: Points, labels: np.ndarray, plan: Plan, rng: np.random.Generator, k: int
     ) -> None:
-        self.points, self.labels, self.plan, self.rng, self.rounds = points, labels, plan, rng, 0
-        self.sizes = np.bincount(labels + 1, points.weights)[1:]
-        self.room = (plan.max_moved or 0) * self.sizes.sum() * _ROUNDING
+        self.points = points
+        self.labels = labels
+        self.plan = plan
+        self.rng = rng
+        self.k = k
+        self.rounds = 0
+        self.label_sizes = np.bincount(labels + 1, points.weights)[1:]
+        self.capacity = (plan.max_moved or 0) * self.label_sizes.sum() * _ROUNDING
+        self.round_work = budget.round_work(points, k, plan.objective)
 
-    def fit(self, free: _Named, rounds: int) -> tuple[Solution, np.ndarray]:
-        points, objective, k = self.points, self.plan.objective, len(free.centers)
-        starts = self._starts(free)
+    def fit(self, free: _Named, free_rounds: int) -> tuple[Solution, np.ndarray]:
+        """The best solution within the limit, and the labels of its first centres."""
         if not self.plan.follow_up:
-            centers, named = next(starts)
-            return assign_within(points, objective, centers, self._limit(named))[0], named
-        work = budget.round_work(points, k, objective)
-        allowed = min(budget.allowance(work, self.plan.effort) / work - 1, max(rounds, _TRIES))
-        best, named = min(map(self._settle, starts), key=lambda pair: pair[0].cost)
-        best, named = self._swap(best, named, max(int(allowed), 1))
-        centers = objective.recenter(points, best.labels, best.centers)
-        steps, limit = budget.last_steps(work, self.plan.effort) - 1, self._limit(named)
-        return lloyd_within(points, objective, centers, limit, steps, _STALLED)[0], named
+            centers, named = next(self._starts(free))
+            limit = self._limit(named)
+            return assign_within(self.points, self.plan.objective, centers, limit)[0], named
+        affordable = budget.allowance(self.round_work, self.plan.effort) / self.round_work - 1
+        n_swaps = max(int(min(affordable, max(free_rounds, _SWAPS))), 1)
+        starts = list(self._starts(free))
+        best = self._search_from(starts, n_swaps)
+
+        # Plain alternation takes other paths, and now and then one ends lower. Where its steps are
+        # slow, as with many columns and centres, it is far behind and is not tried.
+        n_steps = budget.alternation_steps(self.round_work, self.plan.effort)
+        for start in starts if n_steps else []:
+            alternated = self._alternate(start, n_steps, least_gain=0.0)
+            if alternated.solution.cost < best.solution.cost * (1 - _SAME_COST):
+                onward = self._search_from(
+                    [_Named(alternated.solution.centers, start.named)], n_swaps
+                )
+                best = min(alternated, onward, key=lambda found: found.solution.cost)
+        return best
+
+    def _search_from(self, starts: list[_Named], n_swaps: int) -> _Found:
+        """A round from each start, swaps from the best of them, and exact steps to end."""
+        rounds = [(self._settle(start), start.named) for start in starts]
+        best, named = min(rounds, key=lambda pair: pair[0].cost)
+        del rounds
+        best, named = self._swap(best, named, n_swaps)
+        centers = self.plan.objective.recenter(self.points, best.labels, best.centers)
+        n_steps = budget.last_steps(self.round_work, self.plan.effort) - 1
+        return self._alternate(_Named(centers, named), n_steps, _STALLED)
+
+    def _alternate(self, start: _Named, n_steps: int, least_gain: float) -> _Found:
+        limit = self._limit(start.named)
+        objective = self.plan.objective
+        solution, _ = lloyd_within(
+            self.points, objective, start.centers, limit, n_steps, least_gain
+        )
+        return _Found(solution, start.named)
 
     def _limit(self, named: np.ndarray) -> Limit:
         """The rows of a label without a centre have moved, wherever they go."""
-        dropped = np.delete(self.sizes, named).sum()
-        return Limit(_homes(self.labels, named), self.room - dropped)
+        dropped = np.delete(self.label_sizes, named).sum()
+        return Limit(_homes(self.labels, named), self.capacity - dropped)
 
     def _starts(self, free: _Named) -> Iterator[_Named]:
         """The centres without a limit, if their labels allow it; and the largest labels' own."""
-        points, objective = self.points, self.plan.objective
-        if allowed := self._limit(free.named).room >= 0:
+        is_feasible = self._limit(free.named).room >= 0
+        if is_feasible:
             yield free
-        named = np.sort(np.argsort(-self.sizes, kind="stable")[: len(free.named)])
-        named = free.named if allowed and set(named) == set(free.named) else named
+        named = np.sort(np.argsort(-self.label_sizes, kind="stable")[: len(free.named)])
+        if is_feasible and set(named) == set(free.named):
+            named = free.named
         homes = _homes(self.labels, named)
-        own = replace(points, weights=points.mass() * (homes >= 0))
-        centers = objective.recenter(own, homes.clip(0), free.centers[: len(named)])
+        labelled = replace(self.points, weights=self.points.mass() * (homes >= 0))
+        centers = self.plan.objective.recenter(labelled, homes.clip(0), free.centers[: len(named)])
         yield _Named(np.vstack([centers, free.centers[len(named) :]]), named)
 
-    def _settle(self, start: _Named) -> tuple[Settled, np.ndarray]:
-        points, objective, k = self.points, self.plan.objective, len(start.centers)
-        tolerance = budget.tolerance(budget.round_work(points, k, objective), k, self.plan.effort)
+    def _settle(self, start: _Named) -> Settled:
+        tolerance = budget.tolerance(self.round_work, self.k, self.plan.effort)
         self.rounds += 1
         limit = self._limit(start.named)
-        return settle(points, start.centers, objective, tolerance, self.rng, limit), start.named
+        return settle(self.points, start.centers, self.plan.objective, tolerance, self.rng, limit)
 
-    def _swap(self, best: Settled, named: np.ndarray, tries: int) -> tuple[Settled, np.ndarray]:
-        """Rounds after the swaps that promise to gain, tolls and all; on tiny data, after any."""
-        points, objective, k = self.points, self.plan.objective, len(best.centers)
-        tiny, gained = points.values.size * k < _TINY, True
-        tries *= 4 if tiny else 1
-        for discount in islice(cycle(_DISCOUNTS), tries if k > 1 else 0):
+    def _swap(self, best: Settled, named: np.ndarray, n_tries: int) -> tuple[Settled, np.ndarray]:
+        """Try to move centres to where they gain more, with a round after each try.
+
+        A try makes the swaps that promise to gain, penalties included. While rounds improve the
+        cost, one is run even without a swap. Once they stall, tiny data gets random swaps instead.
+        """
+        points, objective = self.points, self.plan.objective
+        if self.k < 2:
+            return best, named
+        is_tiny = points.values.size * self.k < _TINY
+        if is_tiny:
+            n_tries *= 4
+        is_stalled = False
+        for discount in islice(cycle(_DISCOUNTS), n_tries):
             if not best.cost > 0:
                 break
-            centers, promised = promising_swaps(points, best, discount, objective, self.rng)
-            start = _Named(centers, named)
-            if tiny and not gained:
-                start = self._paired(random_swap(points, best, objective, self.rng), named)
-            elif not (promised or gained):
+            centers, promised_gain = promising_swaps(points, best, discount, objective, self.rng)
+            if is_stalled and is_tiny:
+                start = self._renamed(random_swap(points, best, objective, self.rng), named)
+            elif is_stalled and not promised_gain:
                 continue
-            found, names = self._settle(start)
-            gained = found.cost < best.cost * (1 - _STALLED)
+            else:
+                start = _Named(centers, named)
+            found = self._settle(start)
+            is_stalled = not found.cost < best.cost * (1 - _STALLED)
             if found.cost < best.cost:
-                best, named = found, names
+                best, named = found, start.named
         return best, named
 
-    def _paired(self, centers: np.ndarray, named: np.ndarray) -> _Named:
+    def _renamed(self, centers: np.ndarray, named: np.ndarray) -> _Named:
         """The centres with the labels that most of their nearest rows have, if the limit allows."""
         found = self.plan.objective.assign(self.points, centers)
         found, names = name_clusters(self.points, self.labels, self.plan, found)
-        allowed = self._limit(names).room >= 0
-        return _Named(found.centers, names) if allowed else _Named(centers, named)
+        if self._limit(names).room < 0:
+            return _Named(centers, named)
+        return _Named(found.centers, names)

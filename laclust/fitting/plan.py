@@ -35,6 +35,13 @@ class Seconds(NamedTuple):
     refine: float
 
 
+class WithoutLimit(NamedTuple):
+    """What a fit would have cost without its limit on moves, and the share it would have moved."""
+
+    cost: float
+    moved: float
+
+
 class Outcome(NamedTuple):
     """A fit. Centre i belongs to label `named[i]`; centres without a label come last."""
 
@@ -43,6 +50,7 @@ class Outcome(NamedTuple):
     guess: float | None
     rounds: int
     seconds: Seconds = Seconds(0, 0, 0)
+    without_limit: WithoutLimit | None = None  # None unless the limit changed the result
 
 
 def at_any_scale(fit: Callable[..., Outcome]) -> Callable[..., Outcome]:
@@ -55,6 +63,9 @@ def at_any_scale(fit: Callable[..., Outcome]) -> Callable[..., Outcome]:
         points, factor = points.rescaled()
         outcome = fit(points, labels, plan, lambda at, done, c: report(at, done, c and c * factor))
         solution = outcome.solution._replace(cost=factor * outcome.solution.cost)
-        return outcome._replace(solution=solution)
+        free = outcome.without_limit
+        if free is not None:
+            free = free._replace(cost=factor * free.cost)
+        return outcome._replace(solution=solution, without_limit=free)
 
     return scaled

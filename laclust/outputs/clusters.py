@@ -11,10 +11,12 @@ from laclust import __version__
 from laclust.core.agreement import overlap
 from laclust.fitting import Outcome
 from laclust.outputs import saved, writing
+from laclust.outputs.descriptions import Description, as_columns
+from laclust.outputs.drift import changed_descriptions
 from laclust.outputs.previous import Previous
 from laclust.tables.inputs import Input
 
-FILES = ("centers.csv", "assignments.csv", "clusters.png", saved.SUMMARY)
+FILES = ("clusters.csv", "centers.csv", "assignments.csv", "clusters.png", saved.SUMMARY)
 MOVES = "moves.csv"  # besides, with --previous
 
 
@@ -80,6 +82,7 @@ def summarise(
         "format_version": saved.FORMAT_VERSION,
         "laclust_version": __version__,
         "cost": outcome.solution.cost,
+        "cost_without_limit": (outcome.without_limit or outcome.solution).cost,
         "cost_of_trusting_labels": label_costs[0],
         "cost_of_label_centers": label_costs[1],
         **given.row_counts(naming.points),
@@ -89,11 +92,42 @@ def summarise(
     }
 
 
-def changes(given: Input, naming: Naming, previous: Previous) -> dict[str, Any]:
+def cluster_table(
+    given: Input, naming: Naming, descriptions: list[Description], previous: Previous | None
+) -> dict[str, list[Any]]:
+    """The columns of clusters.csv.
+
+    In an update, a cluster's size was `kept` plus `left`, and is now `kept` plus `joined`.
+    """
+    columns = as_columns(descriptions)
+    if previous is None:
+        return columns
+    stayed = naming.points[naming.points == given.codes]
+    kept = np.bincount(stayed, minlength=len(naming.names))[naming.centers]
+    earlier_sizes = np.zeros(len(naming.names), np.intp)
+    earlier_sizes[: len(previous.names)] = previous.sizes()
+    return columns | {
+        "kept": kept.tolist(),
+        "joined": (columns["size"] - kept).tolist(),
+        "left": (earlier_sizes[naming.centers] - kept).tolist(),
+    }
+
+
+def description_records(descriptions: list[Description]) -> list[dict[str, Any]]:
+    """What summary.json keeps of the descriptions, for the next update to compare with."""
+    return [
+        {"cluster": one.name, "words": one.words, "effects": one.effects} for one in descriptions
+    ]
+
+
+def changes(
+    given: Input, naming: Naming, descriptions: list[Description], previous: Previous
+) -> dict[str, Any]:
     """What became of the earlier clusters, for summary.json. The largest flow comes first."""
     names, known, moved = naming.names, len(previous.names), given.codes != naming.points
     flows = overlap(given.codes[moved], naming.points[moved], (len(names),) * 2).tocoo()
     return {
+        "changed_descriptions": changed_descriptions(descriptions, previous.descriptions),
         "opened": names[known:],
         "closed": [names[i] for i in np.setdiff1d(np.arange(known), naming.centers)],
         "moves": [
@@ -110,6 +144,7 @@ def write_clusters(
     outcome: Outcome,
     model: saved.SavedModel,
     summary: dict[str, Any],
+    described: dict[str, list[Any]],
     picture: bytes,
 ) -> list[str]:
     """Write all the files, or none. Returns their names."""
@@ -122,6 +157,7 @@ def write_clusters(
     with_keys = replace(given.selection, ids=given.key_columns)
     rows = writing.assignments(given.table, with_keys, assigned, distances, predicted)
     contents = (
+        writing.csv_text(described).encode(),
         writing.csv_text(centers).encode(),
         writing.csv_text(rows).encode(),
         picture,

@@ -1,16 +1,17 @@
 """The picture of `fit` and `repair`: the points before and after, and who moved where."""
 
 import io
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from rich.cells import cell_len
 from scipy.sparse import csr_array
 from sklearn.utils.extmath import randomized_svd
 
@@ -18,10 +19,14 @@ from laclust.core.agreement import overlap
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.sparse_points import SparsePoints
-from laclust.support.terminal import printable
+from laclust.outputs.fonts import Fonts
 
 _MOST_POINTS = 4000
 _MOST_LABELS = 20
+_LONGEST_NAME = 20
+_LONGEST_DESCRIPTION = 48
+_LETTERS_PER_INCH = 13
+_LINE_HEIGHT = 0.22  # inches
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv"
 _UNLABELLED = ("0.75", ".")
@@ -34,19 +39,36 @@ def draw_clusters(
     after: np.ndarray,
     names: list[str],
     words: tuple[str, str] = ("predicted", "assigned"),
+    descriptions: Mapping[str, str] | None = None,
 ) -> bytes:
-    """A PNG. `before` and `after` index `names`; -1 in `before` is unlabelled."""
+    """A PNG. `before` and `after` index `names`; -1 in `before` is unlabelled.
+
+    The legend shows the `descriptions` beside the names that have one.
+    """
     rows = _sample(before, after)
     plane = _principal_plane(points, rows)
     sizes = (
         np.bincount(after, minlength=len(names)) + np.bincount(before + 1, None, len(names) + 1)[1:]
     )
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_LABELS])
-    titles = [_drawable(names[i], i) for i in shown]
+    described = [(descriptions or {}).get(names[i], "") for i in shown]
+    fonts = Fonts.covering([*(names[i] for i in shown), *described])
+    titles = [fonts.drawable(names[i], _LONGEST_NAME) or f"label no. {i + 1}" for i in shown]
+    entries = []
+    for title, description in zip(titles, described, strict=True):
+        description = fonts.drawable(description, _LONGEST_DESCRIPTION)
+        entries.append(f"{title}: {description}" if description else title)
     looks = {int(label): _look(place) for place, label in enumerate(shown)}
-    with mpl.rc_context({"text.parse_math": False, "text.usetex": False}):
+    with mpl.rc_context(
+        {"text.parse_math": False, "text.usetex": False, "font.family": fonts.families}
+    ):
         advised = before.max() >= 0
-        figure = Figure(figsize=(14, 5.2) if advised else (10, 7), layout="constrained")
+        width, height = (14, 5.0) if advised else (10, 6.8)
+        n_columns = int(
+            np.clip(_LETTERS_PER_INCH * width // (max(map(cell_len, entries)) + 8), 1, 7)
+        )
+        height += _LINE_HEIGHT * -(-len(entries) // n_columns)
+        figure = Figure(figsize=(width, height), layout="constrained")
         if advised:
             left, middle, right = figure.subplots(1, 3)
             _scatter(left, plane, before[rows], looks, f"Before: {words[0]} labels")
@@ -58,9 +80,9 @@ def draw_clusters(
         keys = [Line2D([], [], ls="", mew=0, color=c, marker=m) for c, m in looks.values()]
         if advised and before.min() < 0:
             keys.append(Line2D([], [], ls="", color=_UNLABELLED[0], marker=_UNLABELLED[1]))
-            titles = [*titles, "(unlabelled)"]
-        legend = figure.legend(keys, ["x"] * len(keys), loc="outside lower center", ncols=7)
-        for text, title in zip(legend.get_texts(), titles, strict=True):
+            entries.append("(unlabelled)")
+        legend = figure.legend(keys, ["x"] * len(keys), loc="outside lower center", ncols=n_columns)
+        for text, title in zip(legend.get_texts(), entries, strict=True):
             text.set_text(title)  # given directly, one that starts with "_" would be hidden
         if len(shown) < len(names):
             legend.set_title(
@@ -94,15 +116,6 @@ def _principal_plane(points: Points, rows: np.ndarray) -> np.ndarray:
     sample -= sample.mean(axis=0)
     left, strengths, _ = randomized_svd(sample, min(2, *sample.shape), random_state=0)
     return np.pad(left * strengths, [(0, 0), (0, 2 - len(strengths))])
-
-
-def _drawable(name: str, place: int) -> str:
-    """A short form of the name, or its place among the labels if the font lacks its script."""
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    name = printable(name)
-    if not all(font.get_char_index(ord(letter)) for letter in name):
-        return f"label no. {place + 1}"
-    return name if len(name) <= 20 else f"{name[:19]}…"
 
 
 def _look(place: int) -> Look:

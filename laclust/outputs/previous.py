@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +41,8 @@ class Previous:
     used: list[str]  # all that it and the fits before it gave
     options: dict[str, Any]
     left_out: dict[str, str]  # the columns that were no coordinates, and why
+    descriptions: dict[str, dict[str, Any]]  # by cluster; before format 4 there are none
+    text_column: str | None
     assigned: list[str]
     ids: dict[str, list[str]]  # by column
 
@@ -66,10 +69,22 @@ class Previous:
         if not ids:
             raise UserError(f"{path} holds no ids to match rows by. Fit again with --id COLUMN.")
         used = [*summary.get("names_used", []), *columns.get("predicted", []), *names]
-        left_out = summary.get("columns_left_out", {})
         return cls(
-            folder, names, sorted(set(used) - {""}), summary["options"], left_out, assigned, ids
+            folder=folder,
+            names=names,
+            used=sorted(set(used) - {""}),
+            options=summary["options"],
+            left_out=summary.get("columns_left_out", {}),
+            descriptions={one["cluster"]: one for one in summary.get("clusters", [])},
+            text_column=summary.get("text_column"),
+            assigned=assigned,
+            ids=ids,
         )
+
+    def sizes(self) -> np.ndarray:
+        """The number of rows that each of `names` had."""
+        counts = Counter(self.assigned)
+        return np.array([counts[name] for name in self.names])
 
     def as_labels(self, given: Input, chosen: bool) -> Matched:
         """The input with these clusters for labels.
@@ -89,7 +104,8 @@ class Previous:
                 "have no id in common. --id names another column."
             )
         n_matched = len(new) - places.count(-1)
-        if n_matched < max(len(new), len(old)) / 2:
+        is_nested = n_matched >= 0.9 * min(len(new), len(old))  # the data has just grown or shrunk
+        if n_matched < max(len(new), len(old)) / 2 and not is_nested:
             notices.append(
                 f"Warning: only {n_matched:,} of the {len(new):,} rows match one of the "
                 f"{len(old):,} earlier rows. Check that {name!r} holds the same ids as last time."

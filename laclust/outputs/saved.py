@@ -11,7 +11,7 @@ import numpy as np
 from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective
 from laclust.errors import UserError, brief
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUMMARY = "summary.json"
 
 

@@ -135,11 +135,10 @@ def fit_answers(
 
 def _terms(opinions: Opinions) -> np.ndarray:
     """The logarithms of four opinions, each with a floor so that none has a veto."""
+    # For a row without a label, the evidence and the clusters are already joined in one opinion.
+    has_label = opinions.label.any(axis=1, keepdims=True)
+    evidence = np.where(has_label, opinions.evidence, opinions.separate)
+    clusters = np.where(has_label, softmax(opinions.clusters / 2, axis=1), opinions.separate)
     return np.log(
-        [
-            opinions.evidence + 1e-3,
-            opinions.likelihood + 5e-3,
-            opinions.careful + 0.02,
-            softmax(opinions.clusters / 2, axis=1) + 0.01,
-        ]
+        [evidence + 1e-3, opinions.likelihood + 5e-3, opinions.careful + 0.02, clusters + 0.01]
     )

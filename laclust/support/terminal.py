@@ -5,6 +5,9 @@ import sys
 
 from rich.console import Console
 
+#: Control codes, and the characters that break a line or reverse the direction of what follows.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
 
 def console(stderr: bool = False) -> Console:
     """A console that prints text as it is."""
@@ -13,7 +16,7 @@ def console(stderr: bool = False) -> Console:
 
 def printable(text: str) -> str:
     """The text with its control characters spelt out."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    return re.sub(_CONTROLS, lambda match: repr(match[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:

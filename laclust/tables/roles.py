@@ -173,6 +173,11 @@ def _role(table: Table, j: int) -> str:
     return ID if counts else NUMBER
 
 
+def is_named_like_id(name: str) -> bool:
+    """Whether the name is such as "id" or "customer_id"."""
+    return _ID_NAME.search(name) is not None
+
+
 def counts_rows(column: pa.ChunkedArray, starts: Collection[int] = (0, 1, 2)) -> bool:
     """Whether the cells only number the rows in their order, from one of the `starts`.
 

@@ -16,6 +16,8 @@ from laclust.tables import roles, vectors
 from laclust.tables.numbers import decimal_mark, parse_numbers, unit_notices
 from laclust.tables.table import NUMBER, Table, listing
 
+BESIDE_VECTOR = "beside a list of numbers"
+
 
 @dataclass
 class Selection:
@@ -60,7 +62,7 @@ def select_points(
     unused = {j: found.of[j] for j in sorted(found.of.keys() - set(used))}
     left_out = {}
     for j, role in unused.items():
-        spare = "as asked" if columns or j in ignored else "beside a list of numbers"
+        spare = "as asked" if columns or j in ignored else BESIDE_VECTOR
         left_out[table.names[j]] = spare if role == NUMBER else role
     if not used:
         reasons = listing([f"{name} ({why})" for name, why in left_out.items()]) or "the labels"

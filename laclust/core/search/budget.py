@@ -48,6 +48,12 @@ def sample_size(points: Points, k: int, effort: float) -> float:
     return max(least, affordable, per_cluster * k) * max(effort, 1)
 
 
+def alternation_steps(work: float, effort: float) -> int:
+    """How many of Lloyd's steps may be tried under a limit on moves; 0 if too few to be of use."""
+    steps = int(min(4 * effort * QUICK / work, 1000))
+    return steps if steps >= 50 else 0
+
+
 def last_steps(work: float, effort: float) -> int:
     """How many exact steps may end the refinement."""
     return int(min(max(effort * QUICK / 5 / work, 1), 100))
