@@ -113,7 +113,8 @@ def test_saved_centres_predict(laclust):
     assert "\n1,b,0.0" in laclust("predict", FORMATS / "fit1", "new.csv").out
 
 
-def test_saved_centres_of_format_2_assign_as_they_did(laclust):
-    laclust("predict", FORMATS / "fit2", WINE, "--out", "now.csv")
-    before = pd.read_csv(FORMATS / "fit2" / "assignments.csv").drop(columns="predicted")
+@pytest.mark.parametrize("folder", ["fit2", "fit3"])
+def test_saved_centres_assign_as_they_did(folder, laclust):
+    laclust("predict", FORMATS / folder, WINE, "--out", "now.csv")
+    before = pd.read_csv(FORMATS / folder / "assignments.csv").drop(columns="predicted")
     pd.testing.assert_frame_equal(pd.read_csv("now.csv"), before)

@@ -6,6 +6,7 @@ import numpy as np
 import plain
 import pytest
 from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.search.limit import admit
@@ -146,3 +147,42 @@ def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind):
     still, loose = (fit(points, y, limit, kind=kind) for limit in (0, 0.1))
     assert still.moved_ == 0 and moved(loose, y, 1) <= 0.1
     assert loose.cost_ <= still.cost_ * (1 + 1e-6)
+
+
+def by_alternation(points, y, centers, limit):
+    """Move the rows that gain most, take the means, and repeat until nothing is gained."""
+    least, rows = np.inf, np.arange(len(y))
+    while True:
+        table = cdist(points, centers, "sqeuclidean")
+        gains = np.where(y >= 0, table[rows, y] - table.min(axis=1), -1)
+        free = np.append(np.argsort(-gains)[: int(limit * np.sum(y >= 0))], rows[y < 0])
+        labels = y.copy()
+        labels[free] = table.argmin(axis=1)[free]
+        if (cost := table[rows, labels].sum()) >= least:
+            return least
+        least = cost
+        centers = np.array([points[labels == c].mean(axis=0) for c in range(len(centers))])
+
+
+def ratio_to_alternation(old, new, k, limit):
+    y = np.append(fit(old, None, None, k).labels_, np.full(len(new) - len(old), -1))
+    starts = [
+        np.array([new[y == c].mean(axis=0) for c in range(k)]),
+        fit(new, y, None).cluster_centers_,
+    ]
+    return fit(new, y, limit).cost_ / min(by_alternation(new, y, start, limit) for start in starts)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_never_loses_to_plain_alternation(seed):
+    rng = np.random.default_rng(seed)
+    old = rng.standard_t(4, (500, 2))
+    new = np.vstack([old + rng.normal(size=old.shape) / 2, rng.normal(2, 1, (100, 2))])
+    assert ratio_to_alternation(old, new, 5 + seed, 0.02) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("limit", [0.01, 0.05])
+@pytest.mark.parametrize("k", [4, 5, 12, 20])
+def test_nor_on_real_customers(k, limit, stored_set):
+    old, new = stored_set("benchmarks/customers")["X"][1:3].astype(np.float64)
+    assert ratio_to_alternation(old, new, k, limit) <= 1 + 1e-9

@@ -30,7 +30,7 @@ class Fonts:
             if "Last Resort" in name:  # which draws a box for every letter
                 continue
             with suppress(OSError, RuntimeError, ValueError):  # a font file may be unreadable
-                path = font_manager.findfont(font_manager.FontProperties([name]))
+                path = font_manager.findfont(font_manager.FontProperties(family=[name]))
                 if (still := _lacking(path, lacking)) != lacking:
                     families.append(name)
                     lacking = still

@@ -6,6 +6,7 @@ Words that are common everywhere score nothing, so no language needs a list of s
 """
 
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -29,8 +30,10 @@ _IS_PIECE = re.compile(f"[{_PAIRED}{_IN_FOURS}]")
 
 def split_words(texts: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     """All the words of the texts in lower case, and for each the number of its text."""
-    texts = pc.utf8_slice_codeunits(texts, 0, _LONGEST_TEXT).cast(pa.string()).combine_chunks()
-    lists = pc.split_pattern_regex(pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")), _SEPARATORS)
+    starts = pc.utf8_slice_codeunits(texts, 0, _LONGEST_TEXT).to_pylist()
+    # Arrow's own normalisation leaves letters decomposed.
+    plain = pa.array([unicodedata.normalize("NFKC", text) for text in starts], pa.string())
+    lists = pc.split_pattern_regex(pc.utf8_lower(plain), _SEPARATORS)
     owners = pc.list_parent_indices(lists).to_numpy()
     words = pc.utf8_ltrim(pc.list_flatten(lists), "+#")
     is_unspaced = pc.match_substring_regex(words, f"[{_UNSPACED}]").to_numpy(zero_copy_only=False)
