@@ -59,7 +59,9 @@ class Job:
 def to_settings(config: DictConfig) -> Settings:
     """Where Hydra's objects stop. Paths and modules count from where the command started."""
     keys = [str(key) for key in config if key != "hydra"]
-    own = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
+    without_hydra = OmegaConf.masked_copy(config, keys)
+    OmegaConf.copy_cache(config, without_hydra)  # which holds the sweep's value of ${now:...}
+    own = OmegaConf.to_container(without_hydra, resolve=True)
     start = Path(HydraConfig.get().runtime.cwd)
     search_in(start)  # for the user's own plugins and callbacks
     return Settings.from_config(cast(dict[str, Any], own), Path() if start == Path.cwd() else start)

@@ -14,7 +14,7 @@ from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_error
 from laclust.cli.sweep import JobEnd, Sweep, WholeSweep, is_serial, run_one
 from laclust.errors import UserError
 from laclust.harness.problem import data_folder, load_data
-from laclust.harness.settings import check_params
+from laclust.harness.settings import check_params, warn_of_ignored
 from laclust.support.terminal import notice, say
 
 
@@ -56,6 +56,7 @@ def run_jobs(args: Namespace, overrides: list[str], sweeps_implied: bool = False
         is_sweep = True
     settings = [job.settings(is_sweep) for job in jobs]
     check_params(settings)
+    warn_of_ignored(settings)
 
     lines = jobs[0].overrides
     for line in lines:

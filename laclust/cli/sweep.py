@@ -29,7 +29,6 @@ from laclust.cli.results import figures
 from laclust.errors import UserError, brief
 from laclust.harness import trials
 from laclust.harness.ledger import TrialKey
-from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.settings import Settings
 from laclust.report.summary import print_table, summarise
 from laclust.report.sweeps import draw_run
@@ -58,8 +57,6 @@ def is_serial(config: DictConfig) -> bool:
 def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
     """Complete one run and print its table."""
     say(settings.title())
-    if settings.algo == "kmeans" and settings.reference in MEDOID_CHOICES:
-        notice(f"algo.reference={settings.reference} does not apply: k-means keeps its default.")
     path, rows = trials.run(settings, progress)
     summary = summarise(rows.assign(run=path.stem, dataset=settings.shown_dataset()))
     print_table(summary, settings.metrics)

@@ -25,6 +25,9 @@ class Plan:
     effort: float = 1.0
     init: np.ndarray | None = None  # k centres to start from, instead of the method's
     max_moved: float | None = None  # the share of the labelled weight that may leave its label
+    # If set, missing centres always come from greedy k-means++ with this seed. The harness uses
+    # it to complete the centres of all methods by the same rule.
+    completion_seed: int | None = None
 
 
 class Seconds(NamedTuple):

@@ -122,6 +122,9 @@ def _resize(job: _Job, draft: _Draft) -> _Draft:
         return draft
     if lacking < 0:
         centers = shrink(points, centers, job.k, plan.objective)
+    elif plan.completion_seed is not None:
+        rng = np.random.default_rng(plan.completion_seed)
+        centers = grow(points, centers, job.k, plan.objective, rng)
     else:
         slow = lacking >= _MANY_SEEDS and lacking * len(points) * points.dim > _SLOW_SEEDING
         slow |= race.is_worth_racing(points, len(centers))

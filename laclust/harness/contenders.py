@@ -41,6 +41,13 @@ def _scikit_learn(starts: int, task: Task, guesses: np.ndarray) -> np.ndarray:
 
 _SCIKIT_LEARN = {f"sklearn_{n}": Method(partial(_scikit_learn, n)) for n in (1, 10)}
 _WITHOUT_LABELS = {"kmeans++": Method(baselines.kmeans_plus_plus)} | _SCIKIT_LEARN
+#: What `all` adds to the methods: the same follow-ups for the paper's three main methods, and
+#: seeding without labels.
+_COMPANIONS = (
+    *(f"{base}+{end}" for base in ("nguyen", "ergun", "predictor") for end in ("lloyd", "refine")),
+    "kmeans++",
+    "kmeans+++refine",
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,9 @@ class Contender:
 
 def spelt_out(names: Iterable[str], algo: str) -> tuple[str, ...]:
     """The names, once each, with "all" replaced by every method and the usual companions."""
-    every = (*METHODS[algo], "kmeans++", "predictor+lloyd", "nguyen+refine")
+    every = [*METHODS[algo], *_COMPANIONS]
+    if algo == "kmeans":
+        every.append("sklearn_10")
     return tuple(
         dict.fromkeys(one for name in names for one in (every if name == "all" else [name]))
     )
@@ -95,12 +104,15 @@ def contender(
 def _built_in(
     base: str, follow_up: str, algo: str, guess_grid: str, constants: dict[str, Any]
 ) -> Contender:
-    known = METHODS[algo] | {"reference": METHODS[algo]["predictor"]} | _WITHOUT_LABELS
+    trusting = dict.fromkeys(("reference", "labels"), METHODS[algo]["predictor"])
+    known = METHODS[algo] | trusting | _WITHOUT_LABELS
     if base not in known:
         raise UserError(
             f"Unknown method {base!r} for {algo}; choose from {', '.join(known)} or your own "
             "module.function, each optionally with +lloyd or +refine."
         )
+    if base == "labels" and follow_up:
+        raise UserError(f"The method labels takes no follow-up. Use predictor+{follow_up}.")
     if base in _SCIKIT_LEARN:
         _scikit_learns_libraries()  # now, before any clock starts
     method = known[base]

@@ -16,6 +16,7 @@ from laclust.harness.problem import Problem
 from laclust.support.terminal import counted, notice
 
 _SAVE_SECONDS = 1.0  # the most finished work that a kill can lose
+_TRIALS_TIMED_PER_GUESS = 5  # each takes about ten times as long as a plain trial
 Row = dict[str, Any]
 
 
@@ -85,10 +86,17 @@ class Ledger:
             self._csv_digest = store.write_run(self.path, stored.rows, renamed, self._csv_digest)
 
     def has(self, key: TrialKey, metric_versions: dict[str, str]) -> bool:
-        """Whether the trial is stored with these metrics."""
-        if key not in self.rows:
+        """Whether the trial is stored with these metrics, and with all else that it needs."""
+        row = self.rows.get(key)
+        if row is None or store.may_lack_centers(row):
             return False
-        return metric_versions.items() <= store.from_cell(self.rows[key]["metric_versions"]).items()
+        if self.is_timed_per_guess(key) and pd.isna(row["per_guess_seconds"]):
+            return False
+        return metric_versions.items() <= store.from_cell(row["metric_versions"]).items()
+
+    def is_timed_per_guess(self, key: TrialKey) -> bool:
+        """Whether the trial is also timed with a separate call for each guess."""
+        return self.record["config"]["timing"] and key.trial < _TRIALS_TIMED_PER_GUESS
 
     def refuse_or_drop_other_problem(self, problem: Problem) -> None:
         """Never mix trials of two references, as another processor may find for `best`.

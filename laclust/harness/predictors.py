@@ -163,6 +163,7 @@ PREDICTORS: dict[str, Callable[..., np.ndarray]] = {
     function.__name__: function
     for function in (paper, uniform, farthest, neighbor, classifier, file)
 }
+IGNORING_ALPHA = ("neighbor", "classifier", "file")
 
 
 def predict(name: str, options: dict[str, Any], truth: Truth) -> Prediction:

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ from laclust.errors import UserError
 from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.harness.contenders import Contender
 from laclust.harness.datasets import Data, load_dataset
+from laclust.harness.plugins import is_plugin
 from laclust.harness.predictors import Truth, predict
 from laclust.harness.reference import PROTOCOL, checksum, reference_partition
 from laclust.harness.settings import Settings
+from laclust.methods.base import Task
 from laclust.support.files import digest
 
 
@@ -89,7 +92,8 @@ class Problem:
         centers = [objective.center(points, group) for group in label_groups(reference)]
         reference_cost = objective.assign(points, np.array(centers)).cost
 
-        alpha = Settings.alpha if settings.predictor == "classifier" else settings.alpha
+        # A plugin may ignore alpha, so its random numbers must not depend on it.
+        alpha = Settings.alpha if is_plugin(settings.predictor) else settings.alpha
         rng = np.random.default_rng(seed_for(settings.seed, "labels", alpha))
         table = settings.dataset_options if settings.dataset == "file" else {}
         truth = Truth(
@@ -106,22 +110,58 @@ class Problem:
         """What metrics are measured against."""
         return self.reference if self.classes is None else self.classes
 
+    @property
+    def n_labels(self) -> int:
+        """How many of the k labels the predictor has used."""
+        return len(np.unique(self.predicted[self.predicted >= 0]))
+
     def fit(self, contender: Contender, trial: int) -> Outcome:
-        """One trial, in which the contender sees only what it may."""
+        """One trial. It ends with k centres, also if the predictor has used fewer labels."""
+        with threads(self.settings.n_jobs):
+            labels = self._labels_for(contender)
+            outcome = fit_centers(self.points, labels, self._plan(contender, trial))
+            return self._with_labels_kept(outcome) if contender.base == "labels" else outcome
+
+    def seconds_with_a_call_per_guess(self, contender: Contender, trial: int) -> float:
+        """The time to propose centres when no work is shared between guesses, as in the papers."""
+        plan = self._plan(contender, trial)
+        guesses = np.array(plan.method.guesses)
+        with threads(self.settings.n_jobs):
+            groups = label_groups(self._labels_for(contender))
+            task = Task(self.points, groups, plan.objective, plan.seed)
+            began = perf_counter()
+            for guess in np.array_split(guesses, max(len(guesses), 1)):
+                plan.method.propose(task, guess)
+            return perf_counter() - began
+
+    def _labels_for(self, contender: Contender) -> np.ndarray:
+        """The labels that the contender may see. One that uses no labels learns only k."""
+        if not contender.uses_labels:
+            return np.arange(len(self.points), dtype=np.int32) % self.settings.k
+        return self.reference if contender.base == "reference" else self.predicted
+
+    def _plan(self, contender: Contender, trial: int) -> Plan:
         settings = self.settings
-        labels = self.reference if contender.base == "reference" else self.predicted
-        if not contender.uses_labels:  # all it learns is k
-            labels = np.arange(len(labels), dtype=np.int32) % settings.k
         supplied = {name: self._supply(name) for name in contender.supplied}
-        plan = Plan(
+        return Plan(
             OBJECTIVES[settings.algo],
             contender.method.with_keywords(supplied),
             seed_for(settings.seed, settings.dataset, contender.base, trial),
-            k=settings.k if contender.follow_up or "k" in supplied else None,
+            k=settings.k,
             follow_up=contender.follow_up,
+            completion_seed=seed_for(settings.seed, "completion"),
         )
-        with threads(settings.n_jobs):
-            return fit_centers(self.points, labels, plan)
+
+    def _with_labels_kept(self, outcome: Outcome) -> Outcome:
+        """Put every labelled point with its label's centre, however near another centre is."""
+        objective = OBJECTIVES[self.settings.algo]
+        centers, labels, distances = outcome.solution[:3]
+        for cluster, label in enumerate(outcome.named):
+            rows = np.flatnonzero(self.predicted == label)
+            centers[cluster] = objective.center(self.points, rows)
+            labels[rows] = cluster
+            distances[rows] = objective.distances_to(self.points, rows, centers[cluster])
+        return outcome._replace(solution=outcome.solution._replace(cost=float(distances.sum())))
 
     def _supply(self, name: str) -> Any:
         if name == "probabilities":

@@ -21,6 +21,7 @@ _WITH_OPTIONS = ("dataset", "predictor")
 def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
     """All that is stored about a run beside its trials."""
     config = {key: value for key, value in asdict(settings).items() if not key.endswith("_dir")}
+    del config["ignored"]
     defaults: dict[str, Any] = {}
     for group in _WITH_OPTIONS:
         options = config[f"{group}_options"]

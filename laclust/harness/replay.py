@@ -74,6 +74,8 @@ def _likely_cause(row: Row, settings: Settings, entry: Contender, same_data: boo
     ]
     if changed:
         return f"The code of {', '.join(changed)} has changed since."
+    if store.may_lack_centers(row):
+        return "An earlier release gave no centre to a label that the predictor had not used."
     if not same_data:
         return "The data or the file of labels has changed since."
     return "A plugin may draw random numbers from elsewhere than its rng, or round differently."

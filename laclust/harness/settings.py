@@ -1,9 +1,9 @@
 """One run's settings: a composed config, checked and frozen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from laclust.data import DATASETS
 from laclust.errors import UserError
@@ -11,9 +11,11 @@ from laclust.harness.contenders import SUPPLIED, Contender, contender, spelt_out
 from laclust.harness.keywords import Keywords, canonical
 from laclust.harness.metrics import metric
 from laclust.harness.plugins import is_plugin, load_plugin
-from laclust.harness.predictors import PREDICTORS
+from laclust.harness.predictors import IGNORING_ALPHA, PREDICTORS
+from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.results import shown_name
 from laclust.harness.rules import GROUPS, check_config
+from laclust.support.terminal import notice
 
 #: For the two groups that take a plugin: its kind, and the built-in functions.
 _FUNCTIONS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -22,6 +24,14 @@ _FUNCTIONS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 #: These options of a built-in function say how its data arrives, and not what the data is.
 TRANSPORT = ("url", "download", "max_size", "path")
+
+
+class Ignored(NamedTuple):
+    """A setting that has no effect on a run, and why."""
+
+    key: str
+    value: Any
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,7 @@ class Settings:
     params: dict[str, Any] = field(default_factory=dict)
     metrics: tuple[str, ...] = ()
     project_dir: Path = Path()  # where the command started
+    ignored: tuple[Ignored, ...] = ()  # what was given but has no effect, and so has its default
 
     @classmethod
     def from_config(cls, config: dict[str, Any], base: Path = Path()) -> "Settings":
@@ -80,6 +91,7 @@ class Settings:
         settings = cls(
             **values, dataset_options=dataset, predictor_options=predictor, project_dir=base
         )
+        settings = settings._without_ignored()
         settings._check_functions()
         return settings
 
@@ -137,7 +149,8 @@ class Settings:
     def title(self) -> str:
         """The job, in the words of the command line."""
         words = [f"dataset={self.dataset}", f"algo={self.algo}", f"k={self.k}"]
-        words.append(f"alpha={self.alpha:g}")
+        if self.predictor not in IGNORING_ALPHA:
+            words.append(f"alpha={self.alpha:g}")
         for name in ("fraction", "seed", "predictor", "timing"):
             value = getattr(self, name)
             if value != getattr(Settings, name):
@@ -145,6 +158,23 @@ class Settings:
         words += self.options()
         words += [f"params.{name}={canonical(value)}" for name, value in self.params.items()]
         return " ".join(words)
+
+    def _without_ignored(self) -> "Settings":
+        """Give each setting that has no effect its default, so that it makes no run of its own."""
+        reasons = {}
+        if self.predictor in IGNORING_ALPHA:
+            reasons["alpha"] = f"predictor={self.predictor} ignores alpha"
+        if self.algo == "kmeans":
+            reasons |= dict.fromkeys(("algo.n_rounds", "algo.delta"), "it is for k-medians")
+            if self.reference in MEDOID_CHOICES:
+                reasons["algo.reference"] = "k-means keeps its default"
+        defaults, ignored = {}, []
+        for key, reason in reasons.items():
+            name = key.removeprefix("algo.")
+            defaults[name] = getattr(Settings, name)
+            if getattr(self, name) != defaults[name]:
+                ignored.append(Ignored(key, getattr(self, name), reason))
+        return replace(self, **defaults, ignored=tuple(ignored))
 
     def _check_functions(self) -> None:
         """Load every function that is named, and check that it suits the options."""
@@ -185,6 +215,19 @@ def check_params(jobs: Sequence[Settings]) -> None:
             raise UserError(
                 f"No chosen method takes params.{name}. Their parameters are: {'; '.join(offered)}."
             )
+
+
+def warn_of_ignored(jobs: Sequence[Settings]) -> None:
+    """Name each setting that these jobs were given in vain."""
+    values: dict[tuple[str, str], dict[str, None]] = {}
+    for job in jobs:
+        for key, value, reason in job.ignored:
+            values.setdefault((key, reason), {})[str(value)] = None
+    for (key, reason), given in values.items():
+        message = f"Warning: {key}={','.join(given)} does not apply: {reason}."
+        if len(jobs) > 1:
+            message += f" Jobs that differ only in {key} are one and the same run."
+        notice(message)
 
 
 def _complete_table_options(dataset: dict[str, Any], base: Path) -> None:

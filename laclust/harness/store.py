@@ -43,6 +43,8 @@ _ADDED_COLUMNS = [
     "date",
     "commit",
 ]
+#: Numbers that a trial may lack. Format 1 has only the first.
+_OPTIONAL_NUMBERS = ["guess", "n_labels", "per_guess_seconds"]
 _TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version", *_ADDED_COLUMNS]
 # Before version 3.1, pandas' own parser can miss a float's last digit.
 _EXACT_COLUMNS = ["alpha", "fraction", "cost", "reference_cost", "realised_alpha"]
@@ -83,6 +85,15 @@ def metric_names(rows: pd.DataFrame) -> list[str]:
     return [name for name in rows.columns if name in names]
 
 
+def may_lack_centers(rows: Any) -> Any:
+    """Whether a trial, or each in a table, may have ended with fewer than k centres.
+
+    In format 1, a method without a follow-up had no centre for a label that the predictor had not
+    used. That format did not count the labels, but an unused one makes the realised error rate 1.
+    """
+    return pd.isna(rows["n_labels"]) & (rows["realised_alpha"] == 1)
+
+
 def read_run(path: Path) -> StoredRun:
     """Read and verify the run whose CSV is at `path`."""
     record_path = path.with_suffix(".json")
@@ -100,10 +111,11 @@ def read_run(path: Path) -> StoredRun:
         io.StringIO(text),
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
-        na_values={"guess": [""]},
+        na_values={name: [""] for name in _OPTIONAL_NUMBERS},
         converters=dict.fromkeys(_EXACT_COLUMNS, float),
     )
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_ADDED_COLUMNS])), fill_value="")
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_OPTIONAL_NUMBERS])))
     for name in metric_names(rows):  # a trial that lacks a metric has an empty cell
         rows[name] = [float("nan" if cell == "" else cell) for cell in rows[name]]
     return StoredRun(rows, record, digest(text))

@@ -1,6 +1,7 @@
 """One run: do the trials that the store lacks, saving as they finish."""
 
 import hashlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,9 @@ def _fill(
         if entry.randomized or timing or key.trial == 0:
             row = {"method": key.method, "trial": key.trial}
             row |= _trial(problem, entry, key.trial, metrics) | provenance
+            if ledger.is_timed_per_guess(key):
+                timed = partial(problem.seconds_with_a_call_per_guess, entry, key.trial)
+                row["per_guess_seconds"] = round(when_warm(timed), 7)
         else:
             row = ledger.rows[key._replace(trial=0)] | {"trial": key.trial, "measured": False}
         ledger.add(row)
@@ -120,6 +124,7 @@ def _trial(problem: Problem, entry: Contender, trial: int, metrics: dict[str, Me
         "cost": outcome.solution.cost,
         "seconds": round(sum(stages.values()), 7),
         "realised_alpha": problem.realised_alpha,
+        "n_labels": problem.n_labels,
         "reference_cost": problem.reference_cost,
         "guess": outcome.guess,
         "ari": round(adjusted_rand_index(labels, problem.reference, settings.k), 6),
