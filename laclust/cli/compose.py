@@ -47,6 +47,12 @@ class Job:
             with read_write(own):
                 own.job.num, own.job.id, own.runtime.output_dir = 0, "0", _OUTPUT_DIR
             HydraConfig.instance().set_config(self.config)
+            if sweep and _OUTPUT_DIR in str(self.config.get("results_dir")):
+                raise UserError(
+                    "${hydra:runtime.output_dir} is another folder for each job of a sweep, but "
+                    "results_dir must be one for all. Set hydra.sweep.dir=FOLDER and "
+                    "'results_dir=${hydra:sweep.dir}', or name a folder."
+                )
             if _OUTPUT_DIR in own[folder].dir:
                 raise UserError(
                     f"hydra.{folder}.dir depends on itself, by default through results_dir. Set it."

@@ -21,7 +21,7 @@ def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
 
 def figures(results_dir: Path) -> None:
     """Write the figures, the tables and the report, and say where they are."""
-    verdicts, labellings, ranked = write_report(_read(results_dir)[0], results_dir)
+    verdicts, labellings, pages = write_report(_read(results_dir)[0], results_dir)
     tallies = labellings.tallies()
     for place, verdict in enumerate(verdicts):
         several = {name: own[place] for name, own in tallies.items() if own[place].verdicts[1:]}
@@ -33,8 +33,8 @@ def figures(results_dir: Path) -> None:
             say(f"  {name} reference: {tally.outcome}")
     say(f"Figures: {results_dir / 'figures'}")
     say(f"Report:  {results_dir / 'REPORT.md'}")
-    if ranked:
-        say(f"League:  {results_dir / 'LEAGUE.md'}")
+    for title, path in pages.items():
+        say(f"{title + ':':<8} {path}")
 
 
 def compare(first: Path, second: Path) -> int:

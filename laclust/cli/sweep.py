@@ -142,6 +142,9 @@ class Sweep:
         """Launch all the jobs. `WholeSweep` calls this."""
         HydraConfig.instance().set_config(config)
         folder = Path(config.hydra.sweep.dir)
+        # Hydra hands each job the values that this config has cached. Reading results_dir here
+        # caches its ${now:...}, so that all the jobs agree on it.
+        OmegaConf.select(config, "results_dir", throw_on_resolution_failure=False)
         write_text(folder / "multirun.yaml", OmegaConf.to_yaml(config))
         scheduled = "submitit" in config.hydra.launcher._target_
         if scheduled:

@@ -161,7 +161,8 @@ class Problem:
             centers[cluster] = objective.center(self.points, rows)
             labels[rows] = cluster
             distances[rows] = objective.distances_to(self.points, rows, centers[cluster])
-        return outcome._replace(solution=outcome.solution._replace(cost=float(distances.sum())))
+        cost = float(np.sum(distances**objective.power))
+        return outcome._replace(solution=outcome.solution._replace(cost=cost))
 
     def _supply(self, name: str) -> Any:
         if name == "probabilities":

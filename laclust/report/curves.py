@@ -14,6 +14,7 @@ import pandas as pd
 from laclust.errors import UserError
 from laclust.harness.results import as_word, setting_names, variant_name
 from laclust.harness.store import from_cell, metric_names
+from laclust.report.caveats import machine_names, time_notes
 from laclust.report.standings import half_width
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES, in_order
 from laclust.support.terminal import counted, notice
@@ -24,6 +25,7 @@ _RESULTS = (
     "ari",
     "seconds",
     "propose_seconds",
+    "per_guess_seconds",
     "score_seconds",
     "refine_seconds",
     "guess",
@@ -60,6 +62,7 @@ class Curves:
     baseline: str | None
     over: str  # what was averaged: "seeds", "trials" or both
     is_score: bool  # whether y is a metric, of which more is usually better
+    notes: Sequence[str] = ()  # what makes these times unfair to compare
 
 
 def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
@@ -76,6 +79,7 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     rows = _without_stale(_of_methods(rows, methods))
     rows = _with_result(rows, y, required=named)
     rows = rows.assign(curve=_curve_names(rows, x), panel=_panel_titles(rows, x))
+    notes = time_notes(rows.assign(machine=machine_names(rows))) if y.endswith("seconds") else []
     rows = _placed_on_axis(rows, x, y)
     if rows["panel"].nunique() > _MOST_PANELS:
         raise UserError(
@@ -93,10 +97,10 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     if baseline and (table["curve"] == baseline).all():
         raise UserError(f"No other method shares a run with {baseline}. Run them together.")
     ranks = rows.groupby("curve")["method"].first().map(methods.index)
-    table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(_natural_order))
+    table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(natural_order))
     table = table.sort_values(["panel", "rank", "name", "x"]).drop(columns=["rank", "name"])
     is_score = y == "ari" or y not in _RESULTS
-    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score)
+    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score, notes)
 
 
 def _column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
@@ -281,7 +285,7 @@ def _averages(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> li
     return points
 
 
-def _natural_order(name: str) -> tuple[str | float, ...]:
+def natural_order(name: str) -> tuple[str | float, ...]:
     """A key under which "n=5" comes before "n=10"."""
     parts = re.split(r"(\d+(?:\.\d+)?)", name)
     return tuple(float(part) if place % 2 else part for place, part in enumerate(parts))

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from laclust.report import robustness, standings
+from laclust.report import classes, robustness, standings
+from laclust.report.caveats import completion_notes
 from laclust.report.labellings import Labellings
 from laclust.report.latex import write_tables
 from laclust.report.league import write_league
-from laclust.report.paper import Paper, draw_paper, grid_comparison
+from laclust.report.paper import FIGURE_NUMBERS, Paper, draw_paper, grid_comparison
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES
 from laclust.report.summary import markdown_table, summarise
 from laclust.report.sweeps import draw_sweeps
@@ -17,55 +19,74 @@ from laclust.report.verdicts import Verdict, judge
 from laclust.support.files import write_text
 
 _CAPTIONS = {
-    "kmeans_cost": "k-means cost. As in the paper, PHY leaves out predictor and sampling.",
-    "kmeans_cost_log": "k-means cost of every method over the reference's, on a log scale.",
-    "kmedians_cost": "k-medians cost. The reference is a local optimum, so a method can beat it.",
-    "kmedians_cost_log": "k-medians cost of every method over the reference's, on a log scale.",
-    "kmeans_runtime": "k-means: time to propose centres for all guesses, without scoring.",
-    "kmedians_runtime": "k-medians: time to propose centres for all guesses, without scoring.",
+    "kmeans_cost": "The k-means cost against the corruption rate. As in the paper, the panel for "
+    "PHY leaves out Predictor and Sampling, which cost far more.",
+    "kmedians_cost": "The k-medians cost against the corruption rate. The reference is a local "
+    "optimum, so a method can beat it.",
+    "kmeans_runtime": "k-means: the time to propose centres for all guesses, without scoring.",
+    "kmedians_runtime": "k-medians: the time to propose centres for all guesses, without scoring.",
 }
 
 
-def write_report(trials: pd.DataFrame, results_dir: Path) -> tuple[list[Verdict], Labellings, bool]:
-    """Write all that a table of trials shows. Also returns whether it has a league."""
+class Written(NamedTuple):
+    """What a report has found, and the titles and paths of its further pages."""
+
+    verdicts: list[Verdict]
+    labellings: Labellings
+    pages: dict[str, Path]
+
+
+def write_report(trials: pd.DataFrame, results_dir: Path) -> Written:
+    """Write all that a table of trials shows."""
     summary = summarise(trials)
-    paper, folder = Paper.select(summary), results_dir / "figures"
+    folder = results_dir / "figures"
+    paper = Paper.select(summary)
     labellings = Labellings.select(summary)
-    several, league = not labellings.cost.empty, _league(summary, labellings.cost.index)
+    scored = classes.select(summary)
+    unscored = summary[~summary["run"].isin(scored["run"]) & (summary["stale"] == "")]
+    league = _league(unscored, labellings.cost.index)
+    ranked = league.index.union(scored.index)
     if paper.cost["alpha"].nunique() == 1 and paper.cost.index.isin(league.index).all():
         paper = replace(paper, cost=paper.cost[:0])  # the league alone makes no curve
     write_text(results_dir / "summary.csv", summary.to_csv(index=False, lineterminator="\n"))
-    if len(league):
-        write_league(league, results_dir)
-    write_tables(summary, paper, league.index.union(labellings.cost.index), results_dir / "tables")
-    figures, verdicts = draw_paper(paper, folder), judge(paper)
+    write_tables(summary, paper, ranked.union(labellings.cost.index), results_dir / "tables")
+    figures = draw_paper(paper, folder)
+    verdicts = judge(paper)
 
+    pages = {}
     parts = [
         "# Report",
         f"Drawn by `laclust figures` from {summary['run'].nunique()} stored runs, with up to "
         f"{summary['trials'].max()} trials of each method. Points are means and bars are one "
         "standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
-        *["[LEAGUE.md](LEAGUE.md) ranks the methods over several labellings."] * bool(len(league)),
         *_protocols(summary, paper),
+        *_papers_figures(figures),
+        *_verdicts(verdicts, labellings),
+        *completion_notes(summary),
     ]
-    if several:
-        parts += robustness.overview(labellings, verdicts, folder)
+    if len(league):
+        write_league(league, results_dir)
+        pages["League"] = results_dir / "LEAGUE.md"
+        parts.append("[LEAGUE.md](LEAGUE.md) ranks the methods by cost over several labellings.")
+    if len(scored):
+        classes.write_classes(scored, results_dir)
+        pages["Classes"] = results_dir / "CLASSES.md"
+        parts.append("[CLASSES.md](CLASSES.md) ranks the methods against the true classes.")
+    if len(labellings.cost):
+        parts += robustness.overview(labellings, folder)
         parts += robustness.guarantees(labellings, trials)
-    parts += _overview(verdicts, several)
-    if shown := [name for name in _CAPTIONS if name in figures]:
-        parts += ["## The paper's figures", *(_image(figures[n], _CAPTIONS[n]) for n in shown)]
-    parts += _findings(verdicts) + _label_free(paper)
+    parts += _findings(verdicts) + _log_figures(figures) + _label_free(paper)
     if "realised_error" in figures:
         parts += _realised(paper, figures["realised_error"])
     if "guess_grid" in figures:
         parts += _grids(paper, figures["guess_grid"])
-    if several:
+    if len(labellings.cost):
         parts += robustness.differences(labellings)
     drawn = paper.shown().union(labellings.cost.index)
-    if others := draw_sweeps(summary, drawn, league.index, folder):
+    if others := draw_sweeps(summary, drawn, ranked, folder):
         parts += ["## Other runs", *(_image(path, f"`{caption}`") for caption, path in others)]
     write_text(results_dir / "REPORT.md", "\n\n".join(parts) + "\n")
-    return verdicts, labellings, bool(len(league))
+    return Written(verdicts, labellings, pages)
 
 
 def _league(summary: pd.DataFrame, papers: pd.Index) -> pd.DataFrame:
@@ -89,14 +110,49 @@ def _protocols(summary: pd.DataFrame, paper: Paper) -> list[str]:
     ]
 
 
-def _overview(verdicts: list[Verdict], several: bool) -> list[str]:
-    rows = [(n, v.claim, f"**{v.outcome}**", v.tally) for n, v in enumerate(verdicts, 1)]
-    return [
-        "## Verdicts under one labelling, as in the paper" if several else "## Verdicts",
-        "A finding of Nguyen, Chaturvedi and Nguyen (ICLR 2023) holds if all its checks were run "
-        "and pass, holds in part if some pass, and does not hold if none does.",
-        markdown_table(pd.DataFrame(rows, columns=["", "finding", "verdict", "checks passed"])),
+def _papers_figures(figures: dict[str, Path]) -> list[str]:
+    parts = [
+        _image(figures[name], f"**Figure {number}.** {_CAPTIONS[name]}")
+        for name, number in FIGURE_NUMBERS.items()
+        if name in figures
     ]
+    if not parts:
+        return []
+    return [
+        "## The paper's figures",
+        "The figures have the numbers that Nguyen, Chaturvedi and Nguyen (ICLR 2023) give them. "
+        "The paper's own method is `nguyen` in the tables, and that of Ergun et al. is `ergun`.",
+        *parts,
+    ]
+
+
+def _log_figures(figures: dict[str, Path]) -> list[str]:
+    parts = [
+        _image(figures[name], f"The {title} cost of every method over the reference's.")
+        for algo, title in ALGO_TITLES.items()
+        if (name := f"{algo}_cost_log") in figures
+    ]
+    return ["## Every method, on a log scale", *parts] if parts else []
+
+
+def _verdicts(verdicts: list[Verdict], labellings: Labellings) -> list[str]:
+    table = {
+        "": range(1, len(verdicts) + 1),
+        "finding": [verdict.claim for verdict in verdicts],
+        "verdict": [f"**{verdict.outcome}**" for verdict in verdicts],
+        "checks passed": [verdict.tally for verdict in verdicts],
+    }
+    text = (
+        "A finding of the paper holds if all its checks were run and pass, holds in part if some "
+        "pass, and does not hold if none does. [The rules](#the-findings-in-numbers) are below."
+    )
+    if len(labellings.cost):
+        table |= robustness.verdict_columns(labellings)
+        text += (
+            " The verdict is for one labelling, as in the paper. The further columns repeat it "
+            "under [several labellings](#several-labellings)."
+        )
+    return ["## Verdicts", text, markdown_table(pd.DataFrame(table))]
 
 
 def _findings(verdicts: list[Verdict]) -> list[str]:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from laclust.report.paper import Paper
-from laclust.report.style import DATASET_TITLES, in_order
+from laclust.report.caveats import MACHINE_MARK, PLUGIN_MARK, time_notes
+from laclust.report.paper import FIGURE_NUMBERS, Paper, runtime_column
+from laclust.report.style import AXIS_TITLES, DATASET_TITLES, in_order
 from laclust.support.files import write_text
 
 _SPECIAL = {
@@ -19,6 +20,9 @@ _SPECIAL = {
     "|": r"\textbar{}",
     "[": "{[}",  # at the start of a row it would be read as an argument of the line break
     "\n": " ",
+    "±": r"$\pm$",
+    PLUGIN_MARK: r"$^\dagger$",
+    MACHINE_MARK: r"$^\ddagger$",
 } | {letter: f"\\{letter}" for letter in "_&%#${}"}
 
 
@@ -88,14 +92,18 @@ def _table(rows: pd.DataFrame, keys: list[str], value: str, caption: str) -> str
 
 def write_tables(summary: pd.DataFrame, paper: Paper, ranked: pd.Index, folder: Path) -> None:
     """A table for each of the paper's figures, and one for the other runs that are not `ranked`."""
-    cost, time = "Cost over the reference's", "Seconds to propose"
+    cost = "Cost over the reference's"
     for algo, rows in paper.cost.groupby("algo"):
-        write_text(folder / f"{algo}_cost.tex", _table(rows, ["dataset", "alpha"], "ratio", cost))
+        name = f"{algo}_cost"
+        caption = f"Figure {FIGURE_NUMBERS[name]}. {cost}"
+        write_text(folder / f"{name}.tex", _table(rows, ["dataset", "alpha"], "ratio", caption))
     for algo, rows in paper.time.groupby("algo"):
-        text = _table(rows, ["dataset", "fraction"], "propose_seconds", time)
-        write_text(folder / f"{algo}_runtime.tex", text)
+        name, column = f"{algo}_runtime", runtime_column(rows)
+        words = [f"Figure {FIGURE_NUMBERS[name]}.", *time_notes(rows)]
+        caption = " ".join([*words, AXIS_TITLES[column].capitalize()])
+        write_text(folder / f"{name}.tex", _table(rows, ["dataset", "fraction"], column, caption))
     rest = summary.drop(paper.cost.index.union(paper.time.index).union(ranked))
     if len(rest):
         names = ("fraction", "seed", "options", "protocol")
-        varying = [name for name in names if rest[name].nunique() > 1]
-        write_text(folder / "other_runs.tex", _table(rest, ["run", *varying], "ratio", cost))
+        keys = ["dataset", "run", *(name for name in names if rest[name].nunique() > 1)]
+        write_text(folder / "other_runs.tex", _table(rest, keys, "ratio", cost))

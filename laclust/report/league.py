@@ -1,140 +1,125 @@
-"""LEAGUE.md, with its figure and its tables."""
+"""LEAGUE.md and its tables."""
 
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
 from laclust.report import latex
-from laclust.report.standings import BASELINE, CONFIDENCE, interval, paired, standings
-from laclust.report.style import (
-    ALGO_TITLES,
-    DATASET_TITLES,
-    distinct_styles,
-    file_word,
-    log_scale,
-    save,
-)
+from laclust.report.caveats import completion_notes, time_marks, time_notes
+from laclust.report.league_figure import draw_league
+from laclust.report.standings import CONFIDENCE, Division, divisions, interval, paired, standings
+from laclust.report.style import ALGO_TITLES, DATASET_TITLES, file_word
 from laclust.report.summary import markdown_table
 from laclust.support.files import write_text
 
 _CONDITIONS = ["dataset", "predictor", "k", "alpha", "fraction", "options", "timing_threads"]
+_TITLES = {
+    "published": "Methods as published",
+    "further": "With a follow-up, after a repair, or without labels",
+}
 _INTRODUCTION = f"""\
-A run is one data set, objective, predictor and labelling; all methods get the same labels. Ratios
-and seconds are geometric means over runs. The best cost is the least that any method reached on
-those points. A change is from `{BASELINE}` on the same labels, with a {CONFIDENCE:.0%} Student
-interval over the labellings; where that holds zero, it is a tie. The intervals are not corrected
-for their number, and speak of these data sets alone. A mean over data sets leans on those where
-methods differ most, so read it beside the counts of settings. Times are of single fits, with
-scoring and without compiling."""
+A run is one data set, objective, predictor and labelling. All methods get the same labels, and end
+with k centres. The methods as published are ranked among themselves; of those, only `kmeans--` has
+Lloyd steps of its own. A second table ranks the entries that go on with Lloyd steps (`+lloyd`) or
+with laclust's local search (`+refine`), those that repair the labels first, and the controls that
+see no labels (`kmeans++`, and `sklearn_10`, which is scikit-learn's `KMeans` with ten starts).
+
+| column | meaning |
+| --- | --- |
+| mean rank | the rank by cost within this table, averaged over the runs |
+| cost / best | the cost over the least that any method reached on those points (a geometric mean) |
+| seconds | the time of one fit, with scoring and without compiling (a geometric mean) |
+| change in cost | from the table's baseline on the same labels, with a {CONFIDENCE:.0%} interval |
+| verdict | a tie if that interval holds zero |
+| settings | in how many combinations of data set and predictor the verdict is each of the three |
+
+The intervals are Student's, over the labellings. They are not corrected for their number, and speak
+of these data sets alone. A mean over data sets leans on those where methods differ most, so read it
+beside the counts of settings. Times are those of laclust's implementations."""
 
 
 def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
     """Write LEAGUE.md, league.csv, and the league's figure and LaTeX tables."""
     counts = f"{rows['run'].nunique()} runs, under {rows['seed'].nunique()} labellings each"
-    parts, tables = ["# League", f"Drawn by `laclust figures` from {counts}.", _INTRODUCTION], {}
-    parts.append("![Cost against time](figures/league.png)")
+    parts = ["# League", f"Drawn by `laclust figures` from {counts}.", _INTRODUCTION]
+    parts += completion_notes(rows)
+    parts.append("![Each method's cost and time](figures/league.png)")
+    tables = []
     for algo, own in rows.groupby("algo"):
-        scopes = {"all": own} | (
-            dict(list(own.groupby("dataset"))) if own["dataset"].nunique() > 1 else {}
-        )
-        for scope, part in scopes.items():
-            tables[algo, scope] = standings(part)
-            title = ALGO_TITLES[algo] + (
-                "" if scope == "all" else f", {DATASET_TITLES.get(scope, scope)}"
-            )
-            printed = _printed(tables[algo, scope])
-            parts += [f"{'##' if scope == 'all' else '###'} {title}", markdown_table(printed)]
-            if absent := sorted(set(part["method"]) - set(printed["method"])):
-                parts.append(f"Left out, for lack of some of these runs: {', '.join(absent)}.")
-            name = f"league_{algo}" + ("" if scope == "all" else f"_{file_word(scope)}")
-            write_text(results_dir / "tables" / f"{name}.tex", latex.text_table(printed, title))
-        parts += [f"### {ALGO_TITLES[algo]}, change in each setting", _by_setting(own)]
-    whole = pd.concat(tables, names=["algo", "dataset"]).droplevel(-1)
-    write_text(results_dir / "league.csv", whole.to_csv(lineterminator="\n", float_format="%.6g"))
-    _draw(rows, results_dir / "figures")
+        scopes: list[tuple[str | None, pd.DataFrame]] = [(None, own)]
+        if own["dataset"].nunique() > 1:
+            scopes += [(str(name), part) for name, part in own.groupby("dataset")]
+        for dataset, part in scopes:
+            title, name = ALGO_TITLES[str(algo)], f"league_{algo}"
+            if dataset is not None:
+                title += f", {DATASET_TITLES.get(dataset, dataset)}"
+                name += f"_{file_word(dataset)}"
+            parts.append(f"## {title}" if dataset is None else f"### {title}")
+            for division in divisions(part):
+                table = standings(division.rows)
+                parts += _section(table, division, title, results_dir / "tables" / name)
+                table.insert(0, "dataset", dataset or "all")
+                table.insert(0, "algo", algo)
+                tables.append(table.assign(table=division.name, baseline=division.baseline))
+        parts.append(f"### {ALGO_TITLES[str(algo)]}, change in each setting")
+        for division in divisions(own):
+            parts += _by_setting(division)
+    text = pd.concat(tables).to_csv(index=False, lineterminator="\n", float_format="%.6g")
+    write_text(results_dir / "league.csv", text)
+    draw_league(rows, results_dir / "figures")
     write_text(results_dir / "LEAGUE.md", "\n\n".join(parts) + "\n")
 
 
-def _printed(table: pd.DataFrame) -> pd.DataFrame:
+def _section(table: pd.DataFrame, division: Division, title: str, stem: Path) -> list[str]:
+    """One table's paragraphs. It is also written as LaTeX, to a file whose name starts so."""
+    printed = _printed(table, division.baseline, time_marks(division.timed))
+    notes = time_notes(division.timed)
+    suffix = "" if division.name == "published" else f"_{division.name}"
+    caption = " ".join([f"{title}. {_TITLES[division.name]}.", *notes])
+    write_text(stem.with_name(f"{stem.name}{suffix}.tex"), latex.text_table(printed, caption))
+    if absent := sorted(set(division.rows["method"]) - set(table["method"])):
+        notes.append(f"Left out, for lack of some of these runs: {', '.join(absent)}.")
+    return [_heading(division), markdown_table(printed), *notes]
+
+
+def _heading(division: Division) -> str:
+    return f"**{_TITLES[division.name]}.** The baseline is `{division.baseline}`."
+
+
+def _printed(table: pd.DataFrame, baseline: str, marks: dict[str, str]) -> pd.DataFrame:
     lines = []
     for row in table.itertuples():
-        rival = row.method != BASELINE
-        lines.append(
-            {
-                "method": row.method,
-                "mean rank": f"{row.rank:.1f}",
-                "cost / best": f"{row.over_best:.4f}",
-                "seconds": f"{row.seconds:.3f}",
-                f"time / {BASELINE}": f"{row.time_ratio:.1f}",
-                "change in cost": interval(row.change, row.low, row.high) * rival,
-                "verdict": row.verdict.replace("dearer", "costlier") * rival,
-                "settings: cheaper, tie, costlier": f"{row.cheaper}, {row.tie}, {row.dearer}"
-                * rival,
-            }
-        )
+        line = {
+            "method": row.method,
+            "mean rank": f"{row.rank:.1f}",
+            "cost / best": f"{row.over_best:.4f}",
+            "seconds": f"{row.seconds:.3f}{marks[row.method]}",
+            f"time / {baseline}": f"{row.time_ratio:.1f}{marks[row.method]}",
+        }
+        comparison = {
+            "change in cost": interval(row.change, row.low, row.high),
+            "verdict": row.verdict.replace("dearer", "costlier"),
+            "settings: cheaper, tie, costlier": f"{row.cheaper}, {row.tie}, {row.dearer}",
+        }
+        if row.method == baseline:
+            comparison = dict.fromkeys(comparison, "")
+        lines.append(line | comparison)
     return pd.DataFrame(lines)
 
 
-def _by_setting(rows: pd.DataFrame) -> str:
+def _by_setting(division: Division) -> list[str]:
     """Each rival's mean change and half its interval, in per cent."""
-    varying = [name for name in _CONDITIONS if rows[name].nunique() > 1] or ["dataset"]
+    rivals = division.rows[division.rows["method"] != division.baseline]
+    if rivals.empty:
+        return []
+    varying = [name for name in _CONDITIONS if rivals[name].nunique() > 1] or ["dataset"]
     cells: dict[str, dict[str, str]] = {}
-    for (_, method), part in rows[rows["method"] != BASELINE].groupby(["setting", "method"]):
+    for (_, method), part in rivals.groupby(["setting", "method"]):
         change, low, high, verdict = paired(part["difference"])
         words = (str(part[name].iloc[0]) for name in varying)
         column = cells.setdefault(" ".join(DATASET_TITLES.get(word, word) for word in words), {})
-        column[method] = f"{change:+.2%} ± {(high - low) / 2:.2%}" + " (tie)" * (verdict == "tie")
-    return markdown_table(pd.DataFrame(cells).fillna("").rename_axis("method").reset_index())
-
-
-def _draw(rows: pd.DataFrame, folder: Path) -> None:
-    """A panel per data set and objective."""
-    datasets, algos = sorted(set(rows["dataset"])), sorted(set(rows["algo"]))
-    figure = Figure(figsize=(5.6 * len(algos), 0.4 + 3.4 * len(datasets)), layout="constrained")
-    axes = figure.subplots(len(datasets), len(algos), squeeze=False)
-    for (i, j), ax in np.ndenumerate(axes):
-        part = rows[(rows["dataset"] == datasets[i]) & (rows["algo"] == algos[j])]
-        if part.empty:
-            ax.set_axis_off()
-            continue
-        _panel(ax, standings(part))
-        ax.set_title(f"{DATASET_TITLES.get(datasets[i], datasets[i])}, {ALGO_TITLES[algos[j]]}")
-    figure.suptitle("Lower left is better. The steps join the methods that none beats in both.")
-    save(figure, folder, "league")
-
-
-def _panel(ax: Axes, table: pd.DataFrame) -> None:
-    """Names stand in a column, in the order of cost, so that none can cover another."""
-    table = table.assign(excess=100 * (table["over_best"] - 1)).sort_values(["excess", "method"])
-    looks = distinct_styles(sorted(table["method"]))
-    for place, row in enumerate(table.itertuples()):
-        look: dict[str, Any] = looks[row.method] | {"ls": "", "ms": 7}
-        ax.plot(row.seconds, row.excess, **look, clip_on=False)
-        ax.annotate(
-            row.method,
-            (row.seconds, row.excess),
-            (1.06, (place + 0.5) / len(table)),
-            textcoords="axes fraction",
-            va="center",
-            fontsize=9,
-            fontweight="bold" if row.method == BASELINE else None,
-            arrowprops={"arrowstyle": "-", "color": look["color"], "lw": 0.5, "alpha": 0.5}
-            | {"relpos": (0, 0.5), "shrinkB": 5},
-        )
-    quickest = table.sort_values("seconds")
-    front = quickest[quickest["excess"] <= quickest["excess"].cummin()]
-    ax.step(front["seconds"], front["excess"], where="post", color="0.75", lw=2, zorder=0)
-    log_scale(ax, "x")
-    ax.set_yscale("symlog", linthresh=0.1, linscale=0.4)
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}%"))
-    ax.set(
-        xlabel="seconds",
-        ylabel="cost above the best found",
-        ylim=(0, 1.5 * max(table["excess"].max(), 1)),
-    )
-    ax.spines[["top", "right"]].set_visible(False)
+        column[method] = f"{change:+.2%} ± {(high - low) / 2:.2%}"
+        if verdict == "tie":
+            column[method] += " (tie)"
+    table = pd.DataFrame(cells).fillna("").rename_axis("method").reset_index()
+    return [_heading(division), markdown_table(table)]

@@ -1,10 +1,12 @@
 """Picking the paper's experiments out of the stored runs, and drawing its figures."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from laclust.report.caveats import time_notes
 from laclust.report.style import (
     ALGO_TITLES,
     AXIS_TITLES,
@@ -20,6 +22,8 @@ ALPHAS = (0.1, 0.2, 0.3, 0.4, 0.5)
 FRACTIONS = (0.2, 0.4, 0.6, 0.8, 1.0)
 COST_DATASETS = ("cifar10", "mnist", "phy")
 TIME_DATASETS = ("phy", "cifar10")
+#: The number that the paper gives to each of its figures, by the name of our file.
+FIGURE_NUMBERS = {"kmeans_cost": 1, "kmedians_cost": 2, "kmeans_runtime": 3, "kmedians_runtime": 4}
 _METHODS = ("nguyen", "ergun", "sampling", "predictor", "reference", "kmeans++")
 
 
@@ -40,7 +44,10 @@ class Paper:
         parts = (cost, time, text[text["method"].isin(_METHODS[:-1])])
         counts = pd.concat(parts)["protocol"].value_counts()
         protocol = max(counts.index, key=lambda number: (counts[number], number), default=0)
-        return cls(*(fullest(part[part["protocol"] == protocol]) for part in parts))
+        cost, time, text = (fullest(part[part["protocol"] == protocol]) for part in parts)
+        cost = _with_further_methods(cost, summary, "alpha")
+        time = _with_further_methods(time, summary, "fraction")
+        return cls(cost, time, text)
 
     def shown(self) -> pd.Index:
         """The summary's rows that appear in the paper's figures."""
@@ -65,6 +72,23 @@ def fullest(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(chosen) if chosen else rows
 
 
+def _with_further_methods(rows: pd.DataFrame, summary: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Add the other methods of the same runs. A lone point among curves is left out."""
+    same_runs = summary[summary["run"].isin(rows["run"]) & (summary["stale"] == "")]
+    panel = ["dataset", "algo"]
+    n_panel_points = same_runs.groupby(panel)[x].transform("nunique")
+    n_own_points = same_runs.groupby([*panel, "method"])[x].transform("nunique")
+    further = same_runs[(n_own_points > 1) | (n_panel_points == 1)].drop(
+        rows.index, errors="ignore"
+    )
+    return pd.concat([rows, further]) if len(further) else rows
+
+
+def runtime_column(rows: pd.DataFrame) -> str:
+    """The times to show. Runs from an earlier release have none with a call per guess."""
+    return "per_guess_seconds" if rows["per_guess_seconds"].notna().all() else "propose_seconds"
+
+
 def _by_dataset(
     rows: pd.DataFrame, order: tuple[str, ...], x: str, y: str, path: Path, log: bool = False
 ) -> Path:
@@ -77,6 +101,9 @@ def _by_dataset(
             log_scale(ax)
         elif x == "fraction":
             ax.set_ylim(bottom=0)
+    if x == "fraction" and (notes := time_notes(rows)):
+        title = "\n".join(textwrap.fill(note, 110) for note in notes)
+        figure.suptitle(title, fontsize=8, parse_math=False)
     legend(figure)
     return save(figure, path.parent, path.name)
 
@@ -128,7 +155,7 @@ def draw_paper(paper: Paper, folder: Path) -> dict[str, Path]:
         paths.append(_by_dataset(rows, COST_DATASETS, "alpha", "ratio", companion, log=True))
     for algo, rows in paper.time.groupby("algo"):
         path = folder / f"{algo}_runtime"
-        paths.append(_by_dataset(rows, TIME_DATASETS, "fraction", "propose_seconds", path))
+        paths.append(_by_dataset(rows, TIME_DATASETS, "fraction", runtime_column(rows), path))
     if len(paper.cost):
         paths.append(_realised(paper.cost, folder))
     if len(paper.text_grid):

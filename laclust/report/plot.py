@@ -24,6 +24,7 @@ _FONT_SIZE = 8.5
 _LINE_HEIGHT = 0.17  # inches
 _BAR_GAP = 0.025  # inches
 _LETTERS_PER_INCH = 14
+_NOTE_LETTERS = 105
 _MOST_COLUMNS = 3
 _STYLE = {
     "font.size": _FONT_SIZE,
@@ -36,12 +37,13 @@ _STYLE = {
 
 def caption(curves: Curves) -> str:
     """What the numbers are."""
+    text = f"{curves.y}: the mean over {curves.over}, with the standard deviation"
     if curves.baseline:
-        return (
+        text = (
             f"{curves.y} minus that of {curves.baseline}: the mean of the paired differences over "
             f"{curves.over}, with its {CONFIDENCE:.0%} Student interval"
         )
-    return f"{curves.y}: the mean over {curves.over}, with the standard deviation"
+    return "\n".join([text, *curves.notes])
 
 
 def draw(curves: Curves, path: Path, log: bool) -> None:
@@ -58,6 +60,8 @@ def draw(curves: Curves, path: Path, log: bool) -> None:
     legend_lines = math.ceil(len(labels) / legend_columns) * _most_lines(labels)
     row_height = (2.4 if n_columns == 1 else 1.8) + _LINE_HEIGHT * _most_lines(titles)
     height = n_rows * row_height + _LINE_HEIGHT * (legend_lines + 1)
+    note = "\n".join(textwrap.fill(line, _NOTE_LETTERS) for line in curves.notes)
+    height += _LINE_HEIGHT * len(note.splitlines())
 
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(_TEXT_WIDTH, height), layout="constrained")
@@ -70,6 +74,8 @@ def draw(curves: Curves, path: Path, log: bool) -> None:
                 ax.set_ylabel(_result_title(curves))
             if log:
                 log_scale(ax)
+        if note:
+            figure.suptitle(note, fontsize=_FONT_SIZE - 2)
         in_order = [handles[name] for name in looks]
         figure.legend(
             in_order, labels, loc="outside lower center", ncols=legend_columns, frameon=False

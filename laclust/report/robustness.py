@@ -15,33 +15,40 @@ from laclust.report.style import (
     legend,
     log_scale,
     panels,
+    published_name,
     save,
     style,
 )
 from laclust.report.summary import markdown_table
-from laclust.report.verdicts import Verdict
 
 _TITLES = {"dataset": DATASET_TITLES, "algo": ALGO_TITLES}
 
 
-def overview(found: Labellings, findings: list[Verdict], folder: Path) -> list[str]:
-    """The verdicts, where they fail, and the figures."""
-    tallies, failures = found.tallies(), []
-    table = pd.DataFrame({"": range(1, len(findings) + 1), "finding": [v.claim for v in findings]})
-    for name, own in tallies.items():
-        table[f"{name} reference"] = [f"**{t.outcome}**; {t.checks}".strip("; ") for t in own]
-        for number, tally in enumerate(own, 1):
+def verdict_columns(found: Labellings) -> dict[str, list[str]]:
+    """For each reference, the cells that say under how many labellings each finding holds."""
+    return {
+        f"{name} reference, all labellings": [
+            f"**{tally.outcome}**; {tally.checks}".strip("; ") for tally in tallies
+        ]
+        for name, tallies in found.tallies().items()
+    }
+
+
+def overview(found: Labellings, folder: Path) -> list[str]:
+    """Where the findings fail under some labelling, and the figures."""
+    failures = []
+    for name, tallies in found.tallies().items():
+        for number, tally in enumerate(tallies, 1):
             places = "; ".join(f"{place} ({count})" for place, count in tally.failures.items())
-            failures += [(number, name, places)] if places and len(tally.verdicts) > 1 else []
+            if places and len(tally.verdicts) > 1:
+                failures.append((number, name, places))
     trials = found.cost["trials"][found.cost["trials"] > 1].agg(["min", "max"]).fillna(1).unique()
     parts = [
-        "## Verdicts over labellings",
-        "Each seed gives a labelling, which all methods share. A finding of Nguyen, Chaturvedi and "
-        "Nguyen (ICLR 2023) holds under a labelling if all its checks pass there, by the "
-        "[rules below](#the-findings-in-numbers). A randomised method counts with its mean over "
+        "## Several labellings",
+        "Each seed gives a labelling, which all methods share. A finding holds under a labelling "
+        "if all its checks pass there. A randomised method counts with its mean over "
         f"{' to '.join(f'{count:.0f}' for count in trials)} trials. Findings 4 and 7 rest on the "
         "runtime experiments, so they count the labellings of those.",
-        markdown_table(table),
     ]
     if failures:
         header = ["finding", "reference", "fails at (labellings)"]
@@ -120,6 +127,7 @@ def _draw(rows: pd.DataFrame, folder: Path, name: str) -> Path:
         ax.set_visible(not own.empty)
         for method in in_order(own["method"]):
             ratios, look = own[own["method"] == method].groupby("alpha")["ratio"], style(method)
+            look["label"] = published_name(method)
             low, high = ratios.min(), ratios.max()
             ax.fill_between(low.index, low, high, color=look["color"], alpha=0.2, lw=0)
             ax.plot(ratios.mean(), lw=1.2, ms=6, **look)

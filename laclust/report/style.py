@@ -28,10 +28,33 @@ AXIS_TITLES = {
     "ratio": "cost / reference cost",
     "seconds": "seconds",
     "propose_seconds": "seconds to propose",
+    "per_guess_seconds": "seconds, with a call per guess",
     "ari": "ARI against the reference",
     "nmi": "NMI",
     "ami": "AMI",
 }
+
+_PUBLISHED_NAMES = {
+    "nguyen": "Nguyen et al.",
+    "ergun": "Ergun et al.",
+    "sampling": "Sampling",
+    "predictor": "Predictor",
+    "reference": "Reference (“Optimal”)",
+    "kmeans++": "k-means++",
+    "fast_filtering": "Fast-Filtering",
+    "sample_and_search": "Sample-and-Search",
+    "fast_sampling": "Fast-Sampling",
+    "fast_estimation": "Fast-Estimation",
+    "gamlath": "Gamlath et al.",
+    "gamlath_random": "Gamlath et al., random errors",
+    "fan_shin": "Fan and Shin",
+    "kmeans--": "k-means--",
+    "repair": "LabelRepair",
+    "sklearn_1": "KMeans, 1 start",
+    "sklearn_10": "KMeans, 10 starts",
+    "labels": "The predictor's labels",
+}
+_FOLLOW_UP_NAMES = {"": "", "+lloyd": " + Lloyd", "+refine": " + refinement"}
 
 # Okabe and Ito's colours suit the colour-blind; the markers and dashes suit greyscale.
 _STYLES: dict[str, tuple[str, str, Any]] = {
@@ -52,6 +75,7 @@ _STYLES: dict[str, tuple[str, str, Any]] = {
     "repair": ("#44AA99", "+", (0, (2, 2))),
     "sklearn_1": ("#555555", "<", (0, (1, 3))),
     "sklearn_10": ("#000000", ">", (0, (8, 2))),
+    "labels": ("#999999", "1", (0, (1, 2))),
 }
 _SPARE_COLOURS = (
     "#D55E00",
@@ -71,11 +95,17 @@ _SPARE_DASHES = ("--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)))
 _FILLS = {"": "none", "+lloyd": "left", "+refine": "full"}
 
 
-def _parts(method: str) -> tuple[str, str, str]:
+def name_parts(method: str) -> tuple[str, str, str]:
     """The parts of a name such as "nguyen+refine(n_guesses=5)"."""
     name, bracket, params = method.partition("(")
     base = name.removesuffix("+refine").removesuffix("+lloyd")
     return base, name[len(base) :], bracket + params
+
+
+def published_name(method: str) -> str:
+    """A method as the literature calls it. A plugin keeps its own name."""
+    base, follow_up, params = name_parts(method)
+    return f"{_PUBLISHED_NAMES.get(base, base)}{_FOLLOW_UP_NAMES[follow_up]} {params}".strip()
 
 
 def style(method: str) -> dict[str, Any]:
@@ -89,7 +119,7 @@ def distinct_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     A built-in method looks the same in every figure. A plugin, or a method with other parameters,
     gets the colour and the marker that are least used, so that no two look alike.
     """
-    parts = {method: _parts(method) for method in methods}
+    parts = {method: name_parts(method) for method in methods}
     families = dict.fromkeys(base + params for base, _, params in parts.values())
     looks = {family: _STYLES[family] for family in families if family in _STYLES}
     for number, family in enumerate(name for name in families if name not in _STYLES):
@@ -111,7 +141,7 @@ def distinct_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 def in_order(methods: Iterable[str]) -> list[str]:
     """Distinct methods, in the order that legends and tables use."""
     ranks = {name: rank for rank, name in enumerate(_STYLES)}
-    return sorted(set(methods), key=lambda name: (ranks.get(_parts(name)[0], len(ranks)), name))
+    return sorted(set(methods), key=lambda name: (ranks.get(name_parts(name)[0], len(ranks)), name))
 
 
 def file_word(name: str) -> str:
@@ -146,6 +176,7 @@ def curves(ax: Axes, summary: pd.DataFrame, x: str, y: str) -> None:
     """One curve per method, with bars of one standard deviation."""
     for method, look in distinct_styles(in_order(summary["method"])).items():
         rows = summary[summary["method"] == method].sort_values(x)
+        look["label"] = published_name(method)
         ax.errorbar(rows[x], rows[y], rows[f"{y}_sd"], capsize=2.5, lw=1.2, ms=6, **look)
     cost_title = f"{ALGO_TITLES[summary['algo'].iloc[0]]} cost"
     ax.set(xlabel=AXIS_TITLES[x], ylabel=AXIS_TITLES.get(y, cost_title))
@@ -159,7 +190,8 @@ def legend(figure: Figure, columns: int | None = None) -> None:
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = columns or min(len(entries), int(figure.get_figwidth() / 1.8))
+    inches = max(1.8, 0.7 + 0.075 * max(map(len, entries), default=0))  # of the widest entry
+    columns = columns or max(min(len(entries), int(figure.get_figwidth() / inches)), 1)
     handles, labels = list(entries.values()), list(entries)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 

@@ -6,7 +6,8 @@ import pandas as pd
 
 from laclust.harness.results import variant_names
 from laclust.harness.store import IDENTITY, metric_names
-from laclust.support.terminal import say
+from laclust.report import caveats
+from laclust.support.terminal import notice, say
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:
@@ -14,7 +15,9 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
 
     A method whose parameters are not the defaults counts as a method of its own.
     """
-    measured = trials.assign(method=variant_names(trials))[trials["measured"]]
+    trials = trials.reindex(columns=list(dict.fromkeys([*trials, "per_guess_seconds", "stale"])))
+    trials = trials.assign(method=variant_names(trials), machine=caveats.machine_names(trials))
+    measured = trials[trials["measured"]]
     groups = measured.groupby(["run", *IDENTITY, "method", "method_version"], sort=False)
     summary = groups.agg(
         trials=("cost", "size"),
@@ -29,7 +32,10 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
         propose_seconds_sd=("propose_seconds", "std"),
     )
     summary = summary.fillna(0.0)
-    for name in metric_names(trials):
+    summary["n_labels"] = groups["n_labels"].min()
+    summary["machine"] = groups["machine"].agg(caveats.joined)
+    summary["stale"] = groups["stale"].first().fillna("")
+    for name in ["per_guess_seconds", *metric_names(trials)]:
         summary[name] = groups[name].mean()
         summary[f"{name}_sd"] = groups[name].std().mask(groups[name].count() == 1, 0.0)
     summary = summary.reset_index()
@@ -53,6 +59,8 @@ def print_table(summary: pd.DataFrame, metrics: Sequence[str]) -> None:
         cells += [f"{row['ratio']:.4f}", f"{row['seconds']:.4f}", f"{row['realised_alpha']:.3f}"]
         lines.append(cells + [f"{row[name]:.4f}" for name in metrics])
     print_columns(lines)
+    for note in caveats.completion_notes(summary) + caveats.time_notes(summary):
+        notice(note)
 
 
 def print_columns(lines: list[list[str]]) -> None:

@@ -4,9 +4,12 @@ import textwrap
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from laclust.harness.predictors import IGNORING_ALPHA
 from laclust.harness.reference import PROTOCOL
 from laclust.harness.store import IDENTITY
+from laclust.report.caveats import time_marks, time_notes
 from laclust.report.style import (
     curves,
     distinct_styles,
@@ -15,6 +18,7 @@ from laclust.report.style import (
     legend,
     log_scale,
     panels,
+    published_name,
     save,
 )
 from laclust.support.files import digest
@@ -25,10 +29,19 @@ _AXES = ("alpha", "k", "fraction")
 def _caption(summary: pd.DataFrame, without: str = "") -> str:
     row = summary.iloc[0]
     names = ("dataset", "algo", "k", "alpha", "fraction", "predictor", "seed")
-    words = [f"{name}={row[name]}" for name in names if name != without] + [row["options"]]
+    left_out = [without, "alpha"] if row["predictor"] in IGNORING_ALPHA else [without]
+    words = [f"{name}={row[name]}" for name in names if name not in left_out] + [row["options"]]
     words.append("timing=true" if row["timing_threads"] else "")
     words.append("" if row["protocol"] == PROTOCOL else f"(protocol {row['protocol']})")
     return " ".join(filter(None, words))
+
+
+def _set_title(figure: Figure, summary: pd.DataFrame, without: str = "") -> None:
+    """Head the figure with its settings, and with any caveat on its times."""
+    paragraphs = [_caption(summary, without), *time_notes(summary)]
+    title = "\n".join(textwrap.fill(paragraph, 100) for paragraph in paragraphs)
+    figure.set_figheight(figure.get_figheight() + 0.15 * title.count("\n"))
+    figure.suptitle(title, fontsize=9, parse_math=False)
 
 
 def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
@@ -44,10 +57,11 @@ def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
         cost_ax.annotate(label, point, (5, 5), textcoords="offset points", fontsize=8)
     limits = (-0.5, len(methods) - 0.3)
     cost_ax.set(xlabel="cost / reference cost (mean ± sd)", ylim=limits, xmargin=0.12)
-    cost_ax.set_yticks(range(len(methods)), methods)
+    cost_ax.set_yticks(range(len(methods)), list(map(published_name, methods)))
     time_ax.set(xlabel="seconds (mean ± sd)", ylim=limits, xlim=(0, None))
-    time_ax.set_yticks(range(len(methods)), [""] * len(methods))
-    figure.suptitle(textwrap.fill(_caption(summary), 90), fontsize=9, parse_math=False)
+    marks = time_marks(summary)
+    time_ax.set_yticks(range(len(methods)), [marks[method] for method in methods])
+    _set_title(figure, summary)
     return save(figure, folder, summary["run"].iloc[0])
 
 
@@ -64,7 +78,7 @@ def _draw_sweep(summary: pd.DataFrame, axis: str, folder: Path, name: str) -> Pa
         axes[1].set_title("without kmeans++", fontsize=9)
     curves(axes[-1], summary, axis, "seconds")
     log_scale(axes[-1])
-    figure.suptitle(textwrap.fill(_caption(summary, axis), 90), fontsize=9, parse_math=False)
+    _set_title(figure, summary, axis)
     legend(figure)
     return save(figure, folder, name)
 
@@ -79,7 +93,9 @@ def draw_sweeps(
     figures, in_sweeps = [], set()
     for axis in _AXES:
         others = [name for name in IDENTITY if name != axis]
-        for key, rows in summary.groupby(others):
+        # An earlier release let alpha reseed the predictors that ignore it. That makes no curve.
+        meaningful = ~summary["predictor"].isin(IGNORING_ALPHA) | (axis != "alpha")
+        for key, rows in summary[meaningful].groupby(others):
             new = rows[~rows.index.isin(shown)]
             wanted = new[axis].nunique() > 1 or not new.index.isin(ranked).all()
             if rows[axis].nunique() > 1 and wanted:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import pandas as pd
 
@@ -155,16 +156,31 @@ def _sampling_beats_ergun(paper: Paper) -> Verdict:
 
 def _comparable_runtimes(paper: Paper) -> Verdict:
     checks = []
-    for algo, title in ALGO_TITLES.items():
-        points = _points(paper.time, algo, TIME_DATASETS, ("nguyen", "ergun"), "propose_seconds")
-        for where, _, seconds in points:
+    methods = ("nguyen", "ergun")
+    timed = paper.time.dropna(subset="per_guess_seconds")
+    for algo, dataset in product(ALGO_TITLES, TIME_DATASETS):
+        for (where, fraction, seconds), (_, _, shared) in zip(
+            _points(timed, algo, [dataset], methods, "per_guess_seconds"),
+            _points(timed, algo, [dataset], methods, "propose_seconds"),
+            strict=True,
+        ):
             ratio = seconds["nguyen"] / seconds["ergun"]
-            close = max(ratio, 1 / ratio) <= COMPARABLE_TIME
-            checks.append((f"{title}, {where}", f"nguyen / ergun = {ratio:.2f}", close))
+            said_to_be_slower = (algo, dataset) == ("kmeans", "cifar10") and fraction >= 0.8
+            least = 1 if said_to_be_slower else 1 / COMPARABLE_TIME
+            measured = (
+                f"nguyen / ergun = {ratio:.2f} "
+                f"({shared['nguyen'] / shared['ergun']:.2f} with shared work)"
+            )
+            agrees = least < ratio <= COMPARABLE_TIME
+            checks.append((f"{ALGO_TITLES[algo]}, {where}", measured, agrees))
     return Verdict(
-        "The runtimes of nguyen and ergun are comparable, for both objectives.",
-        "For each objective, data set and subset size, the mean times to propose are within a "
-        f"factor of {COMPARABLE_TIME:g}.",
+        "The runtimes of nguyen and ergun are comparable, except that k-means nguyen is slightly "
+        "slower on 80% and 100% of CIFAR-10.",
+        "Both methods are timed as published, with a separate call for each guess. For each "
+        "objective, data set and subset size, their mean times to propose are within a factor of "
+        f"{COMPARABLE_TIME:g}. At the two exceptions nguyen must also be the slower one. The ratio "
+        "in brackets is that of laclust's usual code, which shares work between guesses; it does "
+        "not count.",
         checks,
         len(ALGO_TITLES) * len(TIME_DATASETS) * len(FRACTIONS),
     )

@@ -1,0 +1,76 @@
+"""The league's figure: a line for each method, with its cost and its time on each data set."""
+
+import textwrap
+from itertools import cycle
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from laclust.report.caveats import time_marks, time_notes
+from laclust.report.standings import divisions, standings
+from laclust.report.style import (
+    ALGO_TITLES,
+    DATASET_TITLES,
+    legend,
+    log_scale,
+    published_name,
+    save,
+)
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
+_MARKERS = "os^DvPX"
+_LINE_HEIGHT = 0.23  # inches
+_MARGIN_LINES = 5  # for a panel's title and axis
+
+
+def draw_league(rows: pd.DataFrame, folder: Path) -> None:
+    """A pair of panels for each objective. The methods stand in the order of the tables."""
+    algos = list(rows.groupby("algo"))
+    heights = [own["method"].nunique() + _MARGIN_LINES for _, own in algos]
+    figure = Figure(figsize=(10, 0.8 + _LINE_HEIGHT * sum(heights)), layout="constrained")
+    axes = figure.subplots(len(algos), 2, sharey="row", squeeze=False, height_ratios=heights)
+    looks = {
+        name: {"color": colour, "marker": marker, "label": DATASET_TITLES.get(name, name)}
+        for name, colour, marker in zip(
+            sorted(set(rows["dataset"])), cycle(_COLOURS), cycle(_MARKERS), strict=False
+        )
+    }
+    for (algo, own), (cost_ax, time_ax) in zip(algos, axes, strict=True):
+        _draw_objective(cost_ax, time_ax, own, looks)
+        cost_ax.set_title(f"{ALGO_TITLES[str(algo)]}: cost above the best found")
+        time_ax.set_title(f"{ALGO_TITLES[str(algo)]}: seconds")
+    lines = ["Left is better. Methods as published are above the line, and the others below it."]
+    lines += [textwrap.fill(note, 140) for note in time_notes(rows)]
+    figure.suptitle("\n".join(lines), fontsize=9, parse_math=False)
+    legend(figure)
+    save(figure, folder, "league")
+
+
+def _draw_objective(cost_ax: Axes, time_ax: Axes, rows: pd.DataFrame, looks: dict) -> None:
+    methods: list[str] = []
+    for division in divisions(rows):
+        if methods:
+            for ax in (cost_ax, time_ax):
+                ax.axhline(len(methods) - 0.5, color="0.2", linewidth=0.8)
+        methods += standings(division.rows)["method"].tolist()
+    rows = rows[rows["method"].isin(methods)]
+    for dataset, own in rows.groupby("dataset"):
+        table = standings(own)
+        places = table["method"].map(methods.index)
+        look = looks[dataset] | {"ls": "", "fillstyle": "none", "clip_on": False}
+        cost_ax.plot(100 * (table["over_best"] - 1), places, **look)
+        time_ax.plot(table["seconds"], places, **look)
+    marks = time_marks(rows)
+    names = [f"{published_name(method)} {marks[method]}".strip() for method in methods]
+    cost_ax.set_yticks(range(len(methods)), names, parse_math=False)
+    cost_ax.set_ylim(len(methods) - 0.5, -0.5)
+    cost_ax.set_xscale("symlog", linthresh=0.01, linscale=0.5)
+    cost_ax.set_xlim(0, max(1.3 * cost_ax.dataLim.x1, 1))
+    cost_ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}%"))
+    log_scale(time_ax, "x")
+    for ax in (cost_ax, time_ax):
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.25, linewidth=0.5)
