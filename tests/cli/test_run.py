@@ -57,6 +57,7 @@ def test_every_config_composes(path):
     with composing():
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
     count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 24, "robustness": 60}
+    count["classes"] = 8
     count = count.get(name.split("_")[-1])
     assert (
         len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)

@@ -43,9 +43,9 @@ def test_a_plugin_joins_by_one_override_and_reuses_the_others_trials(laclust):
     league += ("predictor=uniform", "seed=0,1")
     laclust(*league)
     Path("newcomer.py").write_text("def first(X, labels, guess, rng):\n    return X[:10]\n")
-    assert laclust(*league, "methods=[all,newcomer.first]").err.count("Reusing 11 of 12") == 2
+    assert laclust(*league, "methods=[all,newcomer.first]").err.count("Reusing 16 of 17") == 2
     found = pd.read_csv("outputs/league.csv")
-    assert len(found) == 12 and found["method"].iloc[0] == "nguyen+refine"
+    assert found["table"].value_counts().to_dict() == {"published": 8, "further": 9}
     assert "| newcomer.first |" in Path("outputs/LEAGUE.md").read_text()
     assert "newcomer.first &" in Path("outputs/tables/league_kmedians.tex").read_text()
     assert {path.stem for path in Path("outputs/figures").iterdir()} == {"league"}

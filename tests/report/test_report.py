@@ -27,7 +27,7 @@ def outcomes(summary):
 def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
     shutil.copytree(ROOT / "results" / "runs", "copy/runs")
     assert laclust("figures", "copy").err == ""
-    for name in ("REPORT.md", "LEAGUE.md"):
+    for name in ("REPORT.md", "LEAGUE.md", "CLASSES.md"):
         assert Path("copy", name).read_bytes() == (ROOT / "results" / name).read_bytes()
     for folder in ("figures", "tables"):
         drawn, kept = (base / folder for base in (Path("copy"), ROOT / "results"))
@@ -43,13 +43,23 @@ def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
         (3, "method == 'ergun'", "cost", 100),
         (5, "algo == 'kmedians' and method == 'nguyen'", "cost", 3),
         (6, "method == 'sampling'", "cost", 1.1),
-        (7, "method == 'ergun'", "propose_seconds", 100),
+        (7, "method == 'ergun'", "per_guess_seconds", 100),
     ],
 )
 def test_verdicts_follow_the_numbers(finding, rows, column, factor, summary):
     changed = summary.copy()
     changed.loc[summary.eval(rows), column] *= factor
     assert outcomes(summary)[finding - 1] != outcomes(changed)[finding - 1] == "does not hold"
+
+
+@pytest.mark.parametrize(("ratio", "failing"), [(1.2, 0), (0.9, 2), (2.5, 20)])
+def test_nguyen_must_be_slightly_slower_on_most_of_cifar(ratio, failing, summary):
+    seconds = summary["method"].map({"nguyen": ratio, "ergun": 1.0})
+    verdict = judge(paper.Paper.select(summary.assign(per_guess_seconds=seconds)))[6]
+    failed = [where for where, _, agrees in verdict.checks if not agrees]
+    assert len(failed) == failing
+    if failing == 2:
+        assert failed == ["k-means, CIFAR-10, fraction 0.8", "k-means, CIFAR-10, fraction 1"]
 
 
 def test_variance_refutes_finding_4(summary):
@@ -67,10 +77,10 @@ def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, mon
     paper.draw_paper(paper.Paper.select(summary), Path())
 
     def shown(name):
-        return {"predictor", "sampling"} & set(figures[name].axes[2].get_legend_handles_labels()[1])
+        return {"Predictor", "Sampling"} & set(figures[name].axes[2].get_legend_handles_labels()[1])
 
     assert not shown("kmeans_cost")
-    assert shown("kmeans_cost_log") == shown("kmedians_cost") == {"predictor", "sampling"}
+    assert shown("kmeans_cost_log") == shown("kmedians_cost") == {"Predictor", "Sampling"}
 
 
 def test_methods_differ_without_colour(summary):
