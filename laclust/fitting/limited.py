@@ -17,7 +17,7 @@ from laclust.fitting.naming import name_clusters
 from laclust.fitting.plan import Outcome, Plan, WithoutLimit
 
 _ROUNDING = 1 + 1e-13  # 0.29 of 100 rows is 29
-_DISCOUNTS = (0.5, 0.7, 0.35, 1.0)  # of a centre's worth, in turn, so that other swaps are tried
+_DISCOUNTS = (0.5, 0.7, 0.35, 1.0)  # of the removal costs, in turn, so that other swaps are tried
 _SWAPS = 8  # tries, where the work allows them; or as many as the fit had rounds
 _SAME_COST = 1e-12
 _TINY = 5000  # entries times centres, below which a round takes next to no time

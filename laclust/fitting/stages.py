@@ -94,10 +94,11 @@ def _propose(job: _Job) -> _Draft:
     objective = KMEANS if plan.objective.spherical else plan.objective  # then onto the sphere
     task = Task(points, groups, objective, plan.seed)
     sets = plan.method.propose(task, np.array(plan.method.guesses))
-    for centers in sets if plan.objective.spherical else ():
-        centers[:] = directions(centers, np.zeros(1))
-        for label in np.flatnonzero(~centers.any(axis=1)):  # trimming left it no direction
-            centers[label] = plan.objective.center(points, groups[label])
+    if plan.objective.spherical:
+        for centers in sets:
+            centers[:] = directions(centers, np.zeros(1))
+            for label in np.flatnonzero(~centers.any(axis=1)):  # trimming left it no direction
+                centers[label] = plan.objective.center(points, groups[label])
     return _Draft(sets, plan.method.guesses or (None,))
 
 

@@ -21,17 +21,17 @@ def _descend(task: Task, centers: np.ndarray, count: int, max_iter: int) -> np.n
     """A point is measured again only if the centres' drift may have changed what becomes of it."""
     points, k, m, mass = task.points, len(centers), len(task.points), task.points.mass()
     nearest, previous = np.zeros(m, np.int32), np.full(m, -1, np.int32)
-    distances, doubt, lead = np.zeros(m), np.zeros(m), np.zeros(m)
+    distances, doubt, margins = np.zeros(m), np.zeros(m), np.zeros(m)
     means = np.vstack([centers, centers[:1]])  # the last is that of the points set aside
 
     def measure(search: Search, due: np.ndarray) -> None:
         rows = np.flatnonzero(due)
         nearest[rows], (distances[rows],), runner_up = search(rows)
-        doubt[rows], lead[rows] = 0, runner_up - distances[rows]
+        doubt[rows], margins[rows] = 0, runner_up - distances[rows]
 
     for _ in range(max_iter):
         search = task.objective.search(points, means[None, :k])
-        measure(search, lead <= 0)
+        measure(search, margins <= 0)
         low, high = distances - doubt, distances + doubt
         least, most = (np.partition(bound, count - 1)[count - 1] for bound in (low, high))
         measure(search, (doubt > 0) & (high >= least) & (low <= most))
@@ -42,6 +42,6 @@ def _descend(task: Task, centers: np.ndarray, count: int, max_iter: int) -> np.n
         moved, _ = points.cluster_means(mass, labels, previous, means)
         drift = np.linalg.norm(moved - means, axis=1)[:k]
         doubt += drift[nearest]
-        lead -= drift[nearest] + drift.max()
+        margins -= drift[nearest] + drift.max()
         means, previous = moved, labels
     return points.cluster_means(mass, previous, np.full_like(previous, -1), means)[0][:k]

@@ -1,5 +1,10 @@
-"""Nguyen, Chaturvedi and Nguyen (ICLR 2023), "Improved Learning-augmented Algorithms for k-means
-and k-medians Clustering"."""
+"""Algorithms 1 and 2 of Nguyen, Chaturvedi and Nguyen, "Improved Learning-augmented Algorithms for
+k-means and k-medians Clustering", ICLR 2023.
+
+Comments in quotation marks are the lines of the paper's pseudocode. There, P_i is the predicted
+cluster i, with m_i points, and P_ij holds their j-th coordinates. The error rate alpha is unknown,
+so each function tries all the `guesses` of it at once, and returns a set of centres for each.
+"""
 
 import math
 
@@ -16,31 +21,39 @@ _SAME_COST = 1e-6  # medians are no more precise
 
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """Algorithm 1: per cluster and coordinate, the mean of the tightest w values.
+    """Algorithm 1: in each cluster and coordinate, the mean of the values that lie most tightly.
 
-    O(d m log m) to sort, and O(d m) per guess. Sparse points take their non-zeros for d m.
+    It takes O(d m log m) to sort, and O(d m) per guess. For sparse points, the number of non-zeros
+    stands for d m.
     """
     if task.points.sparse or task.points.weights is not None:
         return _on_weighted_values(task, guesses)
-    return scan_sorted_columns(
-        task.points.values,
-        task.groups,
-        len(guesses),
-        lambda tile, *_: tightest_window_means(tile, kept_count(tile.shape[1], guesses)),
-    )
+
+    def coordinates(sorted_values: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
+        # Each row of sorted_values is one P_ij.
+        m_i = sorted_values.shape[1]
+        # "Let omega_ij be the collection of all subsets of (1 - alpha) m_i contiguous points."
+        window_sizes = kept_count(m_i, guesses)
+        # "I_ij <- the Z in omega_ij with the least cost", and "let c_ij be the mean of I_ij."
+        return tightest_window_means(sorted_values, window_sizes)
+
+    # "For i in [k], for j in [d]", and "return {c_1, ..., c_k}."
+    return scan_sorted_columns(task.points.values, task.groups, len(guesses), coordinates)
 
 
 def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Algorithm 1 where a value may stand for many, as a sparse column's zero does."""
     points = task.points
-    centers, mass = np.zeros((len(guesses), len(task.groups), points.dim)), points.mass()
-    whole = not np.any(mass % 1)  # else there is no point to round to
+    centers = np.zeros((len(guesses), len(task.groups), points.dim))
+    mass = points.mass()
+    are_counts = not np.any(mass % 1)  # then a window drops whole points, as without weights
 
     def scan(i: int) -> None:
-        weights = mass[task.groups[i]].astype(np.float64)
+        rows = task.groups[i]
+        weights = mass[rows].astype(np.float64)
         total = weights.sum()
-        dropped = np.floor(guesses * total * (1 + 1e-12)) if whole else guesses * total
-        for columns, runs in points.sorted_runs(task.groups[i], weights, min(guesses.min(), 0.49)):
+        dropped = np.floor(guesses * total * (1 + 1e-12)) if are_counts else guesses * total
+        for columns, runs in points.sorted_runs(rows, weights, min(guesses.min(), 0.49)):
             centers[:, i, columns] = weighted_window_means(runs, total - dropped)
 
     map_clusters(scan, task.groups)
@@ -50,18 +63,49 @@ def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
 def kmedians(
     task: Task, guesses: np.ndarray, *, n_rounds: int = 1, delta: float | None = None
 ) -> np.ndarray:
-    """Algorithm 2: the median of the w points nearest a random anchor, best of R rounds."""
+    """Algorithm 2: the median of the points nearest a random one, as the best of several rounds.
+
+    The number of rounds is `n_rounds`, or if `delta` is given, the paper's R.
+    """
+    k = len(task.groups)
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n = len(rows)
-        rounds = [round_count(a, n, len(task.groups), n_rounds, delta) for a in guesses]
-        if max(rounds) == 1:
-            anchors = task.points.read(rows[rng.integers(n, size=len(guesses))])
-            return trimmed_centers(task, rows, anchors, kept_count(n, guesses))
-        plans = zip(rounds, kept_count(n, guesses), strict=True)
-        return np.array([_best_round(task, rows, rng.choice(rows, r, False), w) for r, w in plans])
+        m_i = len(rows)
+        kept_counts = kept_count(m_i, guesses)
+        # "Let R = 2 / (1 - 2 alpha) log(2 k / delta)."
+        round_counts = [round_count(guess, m_i, k, n_rounds, delta) for guess in guesses]
+        if max(round_counts) == 1:
+            # With one round there is nothing to choose, and all guesses can be done together.
+            anchors = task.points.read(rows[rng.integers(m_i, size=len(guesses))])
+            return trimmed_centers(task, rows, anchors, kept_counts)
+        centers = []
+        for n_anchors, n_kept in zip(round_counts, kept_counts, strict=True):
+            # "For j in [R], sample x from P_i uniformly at random." We call x an anchor.
+            anchor_rows = rng.choice(rows, n_anchors, replace=False)
+            centers.append(_best_round(task, rows, anchor_rows, n_kept))
+        return np.array(centers)
 
+    # "For i in [k]", and "return {c_1, ..., c_k}."
     return task.per_cluster(centers_of)
+
+
+def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, n_kept: int) -> np.ndarray:
+    """The inner loop of Algorithm 2, for as many anchors at a time as fit in memory."""
+    points, objective = task.points, task.objective
+    medians = []
+    costs = []
+    for batch in mask_batches(len(anchor_rows), len(rows)):
+        anchors = points.read(anchor_rows[batch])
+        # "Let P_i' be the alpha m_i points farthest from x." A mask marks the others.
+        masks = nearest_masks(task, rows, anchors, np.full(len(anchors), n_kept))
+        # "c_ij <- the median of P_i without P_i'."
+        batch_medians = objective.centers(points, rows, masks)
+        medians.append(batch_medians)
+        for part in table_batches(len(anchors), len(rows)):
+            distances = objective.distances(points, rows, batch_medians[part])
+            costs.append(np.einsum("gi,gi->g", distances, masks[part]))
+    # "Let c_i be the c_ij with minimum cost", which we measure on its own kept points.
+    return np.vstack(medians)[first_least(np.concatenate(costs), _SAME_COST)]
 
 
 def guarantee(algo: str, a: np.ndarray) -> np.ndarray:
@@ -81,17 +125,3 @@ def round_count(guess: float, n: int, k: int, n_rounds: int, delta: float | None
     if guess >= 0.5:
         return n
     return min(math.ceil(2 / (1 - 2 * guess) * math.log(2 * k / delta)), n)
-
-
-def _best_round(task: Task, rows: np.ndarray, anchor_rows: np.ndarray, w: int) -> np.ndarray:
-    """The median, among those the anchors lead to, with least cost on its own kept points."""
-    points, objective = task.points, task.objective
-    medians, costs = [], []
-    for batch in mask_batches(len(anchor_rows), len(rows)):
-        anchors = points.read(anchor_rows[batch])
-        masks = nearest_masks(task, rows, anchors, np.full(len(anchors), w))
-        medians.append(objective.centers(points, rows, masks))
-        for part in table_batches(len(anchors), len(rows)):
-            table = objective.distances(points, rows, medians[-1][part])
-            costs.append(np.einsum("gi,gi->g", table, masks[part]))
-    return np.vstack(medians)[first_least(np.concatenate(costs), _SAME_COST)]

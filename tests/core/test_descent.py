@@ -87,7 +87,7 @@ def test_worth_is_the_rise_in_cost_without_a_centre(objective, rng):
     X, _, _ = plain.blobs(400, 4, 4)
     found = settle(as_points(X), X[:4].copy(), objective, 0, rng)
     without = [plain.cost(X, np.delete(found.centers, i, 0), objective) for i in range(4)]
-    assert found.cost + found.worth == pytest.approx(without, rel=1e-3)
+    assert found.cost + found.removal_costs == pytest.approx(without, rel=1e-3)
 
 
 @each_objective

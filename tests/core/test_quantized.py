@@ -17,7 +17,7 @@ from laclust.core.objectives import KMEANS, KMEDIANS
 from laclust.core.running import instructions, quantized
 from laclust.core.running.blocks import centred, load
 from laclust.core.running.instructions import instruction_for
-from laclust.core.search.resize import worth
+from laclust.core.search.resize import removal_costs
 
 pytestmark = pytest.mark.skipif(
     not instructions.INSTRUCTION, reason="this processor has no instruction for bytes"
@@ -113,7 +113,7 @@ def test_worth_is_not_blurred():
     X = np.random.default_rng(0).normal(size=(500, 64))
     without = [plain.cost(X, np.delete(X[:9], i, 0), KMEANS) for i in range(9)]
     rises = np.array(without) - plain.cost(X, X[:9], KMEANS)
-    assert worth(as_points(X), X[:9].copy(), KMEANS) == pytest.approx(rises, rel=1e-3)
+    assert removal_costs(as_points(X), X[:9].copy(), KMEANS) == pytest.approx(rises, rel=1e-3)
 
 
 def test_a_fit_is_as_good_as_by_float32_and_the_same_on_any_threads(monkeypatch):

@@ -1,4 +1,9 @@
-"""Euclidean distances: rough matrix products screen, float64 differences decide."""
+"""Euclidean distances and exact nearest centres, at nearly the speed of a matrix product.
+
+|x - c|² = |x|² + |c|² - 2 x.c is quick in float32 or int8, but rounding makes it unreliable. So it
+is only used, with a bound on its error, to rule centres out. The distances that remain are then
+measured from differences in float64.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -27,7 +32,7 @@ _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
 _CANCELLED = 0.01  # a smaller share of the squared lengths has lost two digits to their difference
 _FEW_ROWS = 8  # so few are measured against all centres sooner than those are prepared
-_FEW_RIVALS = 0.03  # measuring a larger share of the centres takes longer than bytes save
+_FEW_RIVALS = 0.03  # measuring a larger share of the centres takes longer than int8 saves
 
 
 @kernel
@@ -114,18 +119,22 @@ def whole_table(
 
 
 @inner
-def _visit(
+def _measure_cluster(
     X: np.ndarray, row: int, versions: np.ndarray, c: int, squared: np.ndarray, i: int
 ) -> tuple[float, float]:
-    """Lower squared[:, i] to centre c's versions. Returns its largest, and version 0's."""
+    """Measure the row against cluster c's centre in every set, and lower squared[:, i] to that.
+
+    Returns the largest of squared[:, i], and the squared distance to the centre in the first set.
+    """
     n_sets = len(squared)
-    largest = first = 0.0
+    largest = in_first_set = 0.0
     for g in range(n_sets):
         value = squared_distance(X, row, versions, c * n_sets + g)
-        first = first if g else value
+        if g == 0:
+            in_first_set = value
         squared[g, i] = min(squared[g, i], value)
         largest = max(largest, squared[g, i])
-    return largest, first
+    return largest, in_first_set
 
 
 @kernel
@@ -138,52 +147,74 @@ def _nearest(
     quantized: Quantized | None,
     found: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """Fill `found`. Returns how many rivals had to be measured."""
-    origin, base, base_norms, step = frame
+    """The kernel of `EuclideanSearch`. Returns how many rivals had to be measured.
+
+    `versions` holds each cluster's centres in all the sets, and `frame` and `radii` the balls
+    around them. `found` is filled with each row's nearest cluster in the first set, its least
+    squared distance in each set, and a lower bound on that to its second nearest cluster.
+    """
+    origin, balls, ball_norms, step = frame
     labels, squared, runner_up = found
-    reach, measured = np.empty(step, np.float32), 0
+    least_bound = np.empty(step, np.float32)
+    reach = np.empty(step, np.float32)  # no set's nearest centre is farther from the row
+    n_measured = 0
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], origin)
-        if quantized is None:
-            lower, error = products(base, block), 0.0
-        else:
-            lower, error = rough_products(quantized, block, norms)
-        shrink = np.float32(1 - error - (X.shape[1] + 12) * _EPS)  # the worst that rounding can do
         n = len(block)
-        near, second = labels[start : start + n], runner_up[start : start + n]
+        nearest = labels[start : start + n]
+        second = runner_up[start : start + n]
+        if quantized is None:
+            dots = products(balls, block)
+            error = 0.0
+        else:
+            dots, error = rough_products(quantized, block, norms)
+
+        # 1. Bound each squared distance to a ball's centre from below, by shrinking both squared
+        # lengths as far as rounding could have erred. After an overflow, NaN makes the bound zero.
+        shrink = np.float32(1 - error - (X.shape[1] + 12) * _EPS)
         for i in range(n):
             norms[i] = norms[i] * shrink - FLOAT32_TINY if norms[i] < _SAFE_NORM else np.nan
-            reach[i] = second[i] = np.inf
-            near[i] = 0
-        for c in range(len(base)):  # bound each squared distance from below
-            norm = base_norms[c] * shrink if base_norms[c] < _SAFE_NORM else np.float32(np.nan)
+            least_bound[i] = second[i] = np.inf
+            nearest[i] = 0
+        bounds = dots  # each bound overwrites its product, to stay within the processor's cache
+        for c in range(len(balls)):
+            norm = ball_norms[c] * shrink if ball_norms[c] < _SAFE_NORM else np.float32(np.nan)
             for i in range(n):
-                bound = norms[i] + norm - np.float32(2) * lower[c, i]
+                bound = norms[i] + norm - np.float32(2) * bounds[c, i]
                 bound = bound if bound > 0 else np.float32(0)
-                lower[c, i] = bound
-                closer = bound < reach[i]
-                reach[i] = bound if closer else reach[i]
-                near[i] = np.int32(c) if closer else near[i]
-        for i in range(n):  # measure the likeliest centre
-            largest, _ = _visit(X, rows[start + i], versions, np.intp(near[i]), squared, start + i)
+                bounds[c, i] = bound
+                is_closer = bound < least_bound[i]
+                least_bound[i] = bound if is_closer else least_bound[i]
+                nearest[i] = np.int32(c) if is_closer else nearest[i]
+
+        # 2. Measure the cluster with the least bound.
+        for i in range(n):
+            likeliest = np.intp(nearest[i])
+            largest, _ = _measure_cluster(X, rows[start + i], versions, likeliest, squared, start + i)
             reach[i] = np.sqrt(largest) * (1 + 4 * _EPS)
-            lower[near[i], i] = np.inf
-        for c in range(len(base)):  # measure any other that the bounds leave in the running
-            radius, rivals = radii[c], False
+            bounds[likeliest, i] = np.inf
+
+        # 3. Measure any other cluster whose ball may be within reach.
+        for c in range(len(balls)):
+            radius = radii[c]
+            has_rivals = False
+            for i in range(n):  # without a branch, so that it vectorises
+                is_rival = bounds[c, i] <= (reach[i] + radius) * (reach[i] + radius)
+                has_rivals |= is_rival
+                second[i] = bounds[c, i] if (bounds[c, i] < second[i]) & ~is_rival else second[i]
+            if not has_rivals:
+                continue
             for i in range(n):
-                rival = lower[c, i] <= (reach[i] + radius) * (reach[i] + radius)
-                rivals |= rival
-                second[i] = lower[c, i] if (lower[c, i] < second[i]) & ~rival else second[i]
-            for i in range(n if rivals else 0):
-                if lower[c, i] <= (reach[i] + radius) * (reach[i] + radius):
+                if bounds[c, i] <= (reach[i] + radius) * (reach[i] + radius):
                     before = squared[0, start + i]
-                    _, value = _visit(X, rows[start + i], versions, c, squared, start + i)
-                    if value < before * (1 - TIE) or (c < near[i] and value <= before * (1 + TIE)):
-                        near[i] = c
-                    lost = min(max(before, value), _SAFE_NORM) * (1 - _EPS) - FLOAT32_TINY
-                    second[i] = min(second[i], max(lost, 0.0))
-                    measured += 1
-    return measured
+                    _, value = _measure_cluster(X, rows[start + i], versions, c, squared, start + i)
+                    wins_tie = c < nearest[i] and value <= before * (1 + TIE)
+                    if value < before * (1 - TIE) or wins_tie:
+                        nearest[i] = c
+                    loser = min(max(before, value), _SAFE_NORM) * (1 - _EPS) - FLOAT32_TINY
+                    second[i] = min(second[i], max(loser, 0.0))
+                    n_measured += 1
+    return n_measured
 
 
 def enclose(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -220,7 +251,7 @@ class EuclideanSearch:
         frame = self.frame._replace(step=STEP) if quantized else self.frame
         measured = _nearest(self.X, rows, self.versions, frame, self.radii, quantized, found)
         if measured > _FEW_RIVALS * len(rows) * len(self.radii):
-            self.quantized = None  # the centres lie too close for bytes to tell them apart
+            self.quantized = None  # the centres lie too close for int8 to tell them apart
         return labels, np.sqrt(squared, out=squared), np.sqrt(runner_up, out=runner_up)
 
 

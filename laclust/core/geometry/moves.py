@@ -1,14 +1,20 @@
 """Hartigan's method: single points change cluster, and both centres follow at once.
 
-A point of weight w leaves a cluster of weight A for one of weight B if B / (B + w) times its
-squared distance there is less than A / (A - w) times its squared distance here. That holds for
-more moves than Lloyd's rule, so it ends in lower minima.
+A point of weight w leaves a cluster of weight A for one of weight B if
 
-A geometric median is the mean of its points when each pulls with its weight over its distance. So
-the same moves serve k-medians, and a point's pull is renewed whenever it is out of date.
+    B / (B + w) * (squared distance to B's centre) < A / (A - w) * (squared distance to A's centre).
 
-On the sphere a cluster costs its weight less the length of its points' sum, and `_price` follows
-that instead. Sparse rows change that sum in a few places, so for them it stands in for the mean.
+That allows more moves than Lloyd's rule does, so it ends in lower minima (Hartigan, "Clustering
+Algorithms", 1975; Telgarsky and Vattani, AISTATS 2010). Three variants share the code.
+
+- k-medians. A geometric median is the weighted mean of its points if each has its own weight over
+  its distance, as in Weiszfeld's iteration. That is the point's "pull", and it is renewed whenever
+  it is out of date. For k-means, the pull is simply the weight.
+- Spherical k-means. A cluster costs its weight less the length of the sum of its points.
+- A limit on moves. A point pays a penalty in any cluster but its "home", which is its label's.
+
+To save time, each point has a margin by which its own cluster wins. The centres' drift is taken off
+it, and the point is looked at again only when no margin is left.
 """
 
 from typing import NamedTuple
@@ -21,30 +27,30 @@ from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
 _CLEAR_GAIN = 1 - 1e-6  # a move must beat staying by more than float32 rounding
-_LAG = 0.02  # how far a pull may be out of date
+_LAG = 0.02  # the share by which a pull may be out of date
 
 
 class Clusters(NamedTuple):
     """A partition, and what moving its points needs to know."""
 
-    centers: np.ndarray  # (k, d), the means of the points by their pulls
+    centers: np.ndarray  # (k, d), the means of the points, weighted by their pulls
     rounded: np.ndarray  # the same in the data's precision, which is quicker; if sparse, the sums
     totals: np.ndarray  # (k,) the sum of each cluster's pulls
     near: np.ndarray  # (m, length): each point's own centre, its best rival, and other near ones
     pulls: np.ndarray  # (m,)
-    lead: np.ndarray  # (m,) how far centres may drift before the point is looked at again
+    margins: np.ndarray  # (m,) how far centres may drift before the point is looked at again
     mass: np.ndarray  # (m,) the points' weights
     floor: float  # k-medians: shorter distances pull as this one does. k-means: 0
     lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
     sphere: bool
 
 
-class Tolls(NamedTuple):
-    """A price on being away from home, for the rows whose home is not -1."""
+class Penalties(NamedTuple):
+    """What a row pays for being outside its home cluster. A row whose home is -1 pays nothing."""
 
     homes: np.ndarray
     gains: np.ndarray  # what each row saves by being elsewhere, when it was last looked at
-    toll: float
+    penalty: float
 
 
 def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
@@ -57,125 +63,204 @@ def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
 
 
 def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> float:
-    dot, own = sparse.products(X, row, clusters.rounded, c)
-    return abs(own + clusters.lengths[c] - 2 * dot / (clusters.totals[c] or 1.0))
+    dot, row_length = sparse.products(X, row, clusters.rounded, c)
+    return abs(row_length + clusters.lengths[c] - 2 * dot / (clusters.totals[c] or 1.0))
 
 
 def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) -> None:
     centers, rounded = clusters.centers, clusters.rounded
     clusters.totals[c] += pull
-    share, length = pull / clusters.totals[c], 0.0
+    share = pull / clusters.totals[c]
     for j in range(X.shape[1]):
         centers[c, j] += share * (X[row, j] - centers[c, j])
     for j in range(X.shape[1]):
         rounded[c, j] = centers[c, j]
-    for j in range(X.shape[1] if clusters.sphere else 0):
-        length += centers[c, j] * centers[c, j]
+    length = 0.0
+    if clusters.sphere:
+        for j in range(X.shape[1]):
+            length += centers[c, j] * centers[c, j]
     clusters.lengths[c] = length
 
 
 def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: float) -> None:
+    """A sparse row changes its cluster's sum in a few places only, so the sum is what is kept."""
     total = clusters.totals[c]
     if total == 0:  # it held an empty cluster's centre
         clusters.rounded[c] = 0
-    dot, own = sparse.products(X, row, clusters.rounded, c)
-    length = clusters.lengths[c] * total**2 + 2 * pull * dot + pull**2 * own
-    clusters.totals[c], clusters.lengths[c] = total + pull, abs(length) / (total + pull) ** 2
+    dot, row_length = sparse.products(X, row, clusters.rounded, c)
+    sum_length = clusters.lengths[c] * total**2 + 2 * pull * dot + pull**2 * row_length
+    clusters.totals[c] = total + pull
+    clusters.lengths[c] = abs(sum_length) / (total + pull) ** 2
     add_row(X, row, pull, clusters.rounded, c)
 
 
+#: (X, row, clusters, c): the squared distance from the row to centre c.
 _squared = by_storage(_dense_squared, _sparse_squared)
+#: (X, row, clusters, c, pull): add the row to cluster c, or with a negative pull take it out.
 _add_pull = by_storage(_dense_pull, _sparse_pull)
 
 
 @inner
 def _price(squared: float, total: float, pull: float, sphere: bool, length: float) -> float:
-    """What a cluster's cost changes by, per pull, if a point joins; or with -pull, if it leaves."""
+    """What a cluster's cost changes by, per pull, if a point joins; or with -pull, if it leaves.
+
+    `squared` is the point's squared distance from the cluster's mean, `total` the cluster's pull,
+    and `length` the mean's squared length.
+    """
     if not sphere:
         return squared * total / (total + pull)
     along = total * (1 + length - squared) / 2  # the point's product with the cluster's sum
-    before = total * np.sqrt(length)
+    before = total * np.sqrt(length)  # the length of that sum
     after = np.sqrt(abs(before**2 + 2 * pull * along + pull**2))
-    return max(2 - 2 * (2 * along + pull) / (before + after), 0.0) if before + after else 2.0
+    if before + after == 0:
+        return 2.0
+    return max(2 - 2 * (2 * along + pull) / (before + after), 0.0)
 
 
 @inner
-def _tolled(price: float, toll: float, floor: float) -> float:
-    return (np.sqrt(price) + toll) ** 2 if floor and toll else price + toll
+def _penalized(price: float, penalty: float, floor: float) -> float:
+    """A price is a squared distance, but for k-medians the penalty is a plain one."""
+    if floor and penalty:
+        return (np.sqrt(price) + penalty) ** 2
+    return price + penalty
 
 
 @kernel
 def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np.ndarray:
-    """Take the drift of its own centre and its rivals off each lead; return the rows left none."""
-    near, lead, third = clusters.near, clusters.lead, min(2, clusters.near.shape[1] - 1)
-    rows, count = np.empty(stop - first, np.intp), np.uintp(0)
+    """Take the drift of a row's own centre and its rivals off its margin. Returns the rows that
+    have none left."""
+    near, margins = clusters.near, clusters.margins
+    third = min(2, near.shape[1] - 1)
+    rows = np.empty(stop - first, np.intp)
+    count = np.uintp(0)
     for row in range(np.uintp(first), np.uintp(stop)):
-        lead[row] -= drift[near[row, 0]] + max(drift[near[row, 1]], drift[near[row, third]])
-        rows[count] = row
-        count += np.uintp(not lead[row] > 0)
+        margins[row] -= drift[near[row, 0]] + max(drift[near[row, 1]], drift[near[row, third]])
+        rows[count] = row  # it is overwritten unless it counts, which spares a branch
+        count += np.uintp(not margins[row] > 0)
     return rows[:count]
 
 
-@kernel
-def visit(X: Stored, clusters: Clusters, rows: np.ndarray, act: bool, tolls: Tolls | None) -> float:
-    """Move or reweigh each row where that gains, and return the fall in cost.
+def screen_rows(
+    X: Stored, clusters: Clusters, rows: np.ndarray, penalties: Penalties | None
+) -> np.ndarray:
+    """Renew the rows' margins, and return those rows that `move_rows` may change.
 
-    Without `act` only the rows' own entries change, and those that would gain get no lead.
+    No centre changes, so threads may screen different rows at the same time.
     """
-    _, _, totals, near, pulls, lead, mass, floor, lengths, sphere = clusters
+    _visit(X, clusters, rows, True, penalties)
+    return rows[clusters.margins[rows] == 0]
+
+
+def move_rows(
+    X: Stored, clusters: Clusters, rows: np.ndarray, penalties: Penalties | None
+) -> float:
+    """Move each row in turn, or renew its pull, where that gains. Returns the fall in cost."""
+    return _visit(X, clusters, rows, False, penalties)
+
+
+@kernel
+def _visit(
+    X: Stored, clusters: Clusters, rows: np.ndarray, dry_run: bool, penalties: Penalties | None
+) -> float:
+    """The loop of `screen_rows` and `move_rows`. They share it so that it is compiled once."""
+    _, _, totals, near, pulls, margins, mass, floor, lengths, sphere = clusters
+    is_median = floor != 0
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
-        a, pull = near[row, 0], np.float64(pulls[row])
-        own, stay = _squared(X, row, clusters, a), 0.0
-        free = pull < _LAST_POINT * totals[a]
-        if free:
-            stay = _price(own, totals[a], -pull, sphere, lengths[a])
-        home, toll = -1, 0.0
-        if tolls is not None:
-            home = tolls.homes[row]
-            toll = tolls.toll * (home >= 0)
-        at_home, away = (stay, np.inf) if a == home else (np.inf, stay)
-        go, best, stay = np.inf, 1, _tolled(stay, toll * (a != home), floor)
+        own = near[row, 0]
+        pull = np.float64(pulls[row])
+
+        # 1. The price of staying, which is what the row's cluster would save without it.
+        own_squared = _squared(X, row, clusters, own)
+        may_leave = pull < _LAST_POINT * totals[own]
+        stay_price = 0.0
+        if may_leave:
+            stay_price = _price(own_squared, totals[own], -pull, sphere, lengths[own])
+
+        # Under a limit, also track the prices at home and at the best other place, unpenalised.
+        home = -1
+        penalty = 0.0
+        home_price = away_price = np.inf
+        if penalties is not None:
+            home = penalties.homes[row]
+            if home >= 0:
+                penalty = penalties.penalty
+            if own == home:
+                home_price = stay_price
+            else:
+                away_price = stay_price
+                stay_price = _penalized(stay_price, penalty, floor)
+
+        # 2. The cheapest rival on the row's list, which then takes the second place there.
+        go_price = np.inf
+        best_place = 1
         for place in range(1, near.shape[1]):
             c = near[row, place]
-            value = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, lengths[c])
-            if tolls is not None:
-                at_home, away = (value, away) if c == home else (at_home, min(away, value))
-                value = _tolled(value, toll * (c != home), floor)
-            go, best = (value, place) if value < go else (go, best)
-        if tolls is not None:
-            saved = np.sqrt(at_home) - np.sqrt(away) if floor else at_home - away
-            tolls.gains[row] = saved if home >= 0 else 0
-        b = near[row, best]
-        near[row, best], near[row, 1] = near[row, 1], b
-        wanted, margin = pull, abs(np.sqrt(go) - np.sqrt(stay))
-        if floor:
-            reach = max(np.sqrt(own), floor)
-            wanted, margin = mass[row] * floor / reach, min(margin, _LAG * reach)
-        moving, stale = go < _CLEAR_GAIN * stay and free, abs(wanted - pull) > _LAG * pull
-        lead[row] = 0 if moving or (stale and not act) else margin
-        if act and moving:
-            _add_pull(X, row, clusters, a, -pull)
-            _add_pull(X, row, clusters, b, pull)
-            near[row, 0], near[row, 1] = b, a
-            gain += pull * (stay - go)
-        elif act and stale:
-            pulls[row] = wanted
-            _add_pull(X, row, clusters, a, pulls[row] - pull)
-            gain += own * (wanted - pull) ** 2 / totals[a]
-    return gain / (2 * floor) if floor else gain
+            price = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, lengths[c])
+            if penalties is not None:
+                if c == home:
+                    home_price = price
+                else:
+                    away_price = min(away_price, price)
+                    price = _penalized(price, penalty, floor)
+            if price < go_price:
+                go_price = price
+                best_place = place
+        rival = near[row, best_place]
+        near[row, best_place] = near[row, 1]
+        near[row, 1] = rival
+        if penalties is not None:
+            if home < 0:
+                penalties.gains[row] = 0
+            elif is_median:
+                penalties.gains[row] = np.sqrt(home_price) - np.sqrt(away_price)
+            else:
+                penalties.gains[row] = home_price - away_price
+
+        # 3. The new margin. For k-medians it also runs out when the pull is out of date.
+        margin = abs(np.sqrt(go_price) - np.sqrt(stay_price))
+        right_pull = pull
+        if is_median:
+            distance = max(np.sqrt(own_squared), floor)
+            right_pull = mass[row] * floor / distance
+            margin = min(margin, _LAG * distance)
+        should_move = may_leave and go_price < _CLEAR_GAIN * stay_price
+        is_outdated = abs(right_pull - pull) > _LAG * pull
+        if should_move or (is_outdated and dry_run):
+            margin = 0.0
+        margins[row] = margin
+        if dry_run:
+            continue
+
+        # 4. Move the row, or else renew its pull.
+        if should_move:
+            _add_pull(X, row, clusters, own, -pull)
+            _add_pull(X, row, clusters, rival, pull)
+            near[row, 0], near[row, 1] = rival, own
+            gain += pull * (stay_price - go_price)
+        elif is_outdated:
+            pulls[row] = right_pull
+            _add_pull(X, row, clusters, own, pulls[row] - pull)
+            gain += own_squared * (right_pull - pull) ** 2 / totals[own]
+    return gain / (2 * floor) if is_median else gain
 
 
 @kernel
-def first_leads(clusters: Clusters, own: np.ndarray) -> None:
-    """Turn `lead` from the distance to the best rival into the margin by which staying wins."""
-    near, totals, lead = clusters.near, clusters.totals, clusters.lead
+def set_first_margins(clusters: Clusters, to_own: np.ndarray, to_rival: np.ndarray) -> None:
+    """Set each row's margin from its distances to its own centre and to its best rival."""
+    near, totals, margins = clusters.near, clusters.totals, clusters.margins
     for row in range(len(near)):
-        a, b, pull = totals[near[row, 0]], totals[near[row, 1]], clusters.pulls[row]
-        margin = lead[row] * np.sqrt(b / (b + pull)) - own[row] * np.sqrt(a / (a - pull))
-        lead[row] = min(margin, _LAG * own[row]) if clusters.floor else margin
-        lead[row] *= not clusters.sphere  # where the margin is not that of a mean
+        own_total = totals[near[row, 0]]
+        rival_total = totals[near[row, 1]]
+        pull = clusters.pulls[row]
+        going = to_rival[row] * np.sqrt(rival_total / (rival_total + pull))
+        staying = to_own[row] * np.sqrt(own_total / (own_total - pull))
+        margin = going - staying
+        if clusters.floor:
+            margin = min(margin, _LAG * to_own[row])
+        # On the sphere this formula does not hold, so every row is looked at.
+        margins[row] = 0 if clusters.sphere else margin
 
 
 @kernel
@@ -183,14 +268,15 @@ def measure(
     X: Stored, clusters: Clusters, first: int, stop: int, distances: np.ndarray
 ) -> np.ndarray:
     """Fill in `distances`. Returns each cluster's cost, and that if all went to their rivals."""
-    near, sums = clusters.near, np.zeros((2, len(clusters.centers)))
+    near = clusters.near
+    sums = np.zeros((2, len(clusters.centers)))
     for row in range(np.uintp(first), np.uintp(stop)):
         loss = 0.0
         for place in range(2):
             c = near[row, place]
             squared = _squared(X, row, clusters, c)
             loss = max(_price(squared, 1.0, 0.0, clusters.sphere, clusters.lengths[c]), loss)
-            if not place:
+            if place == 0:
                 distances[row] = np.sqrt(loss)
             cost = np.sqrt(loss) if clusters.floor else loss
             sums[place, near[row, 0]] += clusters.mass[row] * cost

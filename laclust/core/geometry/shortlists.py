@@ -1,6 +1,17 @@
 """Each point's few nearest centres, from one matrix product.
 
-The lists guide a search, so they may miss a centre now and then. That buys some shortcuts.
+The lists only guide a search, so they may miss a centre now and then. That allows two shortcuts.
+The product may be taken in int8 or along a few principal axes, if a pilot sample shows that the
+lists hardly change. And many centres are dealt into groups, of which only the nearest is ranked.
+
+Sorting pairs of a distance and a centre would not vectorise, so each pair is packed into one
+float64, called a key. Widening a float32 to float64 leaves the lowest 29 bits of its fraction zero,
+and the centre's number is stored there:
+
+    sign | 11 bits of exponent | 23 bits of the distance's fraction | 29 bits of the centre's number
+
+Keys are then ordered as their distances are, and keeping the least few takes only minima and
+maxima.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,9 +28,7 @@ from laclust.core.running.products import products
 from laclust.core.running.quantized import STEP, Quantized, quantize, rough_products
 from laclust.core.running.rows import Stored, row_width
 
-# A key is a float32 distance widened to float64, with the centre's number in the spare low bits.
-# Keeping the least few keys then takes only minima and maxima, which vectorise.
-_NUMBER_BITS = (1 << 29) - 1
+_NUMBER_BITS = (1 << 29) - 1  # the part of a key that holds the centre's number
 _FAR = 1e36  # stands for whatever overflowed
 _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of a squared length
 #: Many centres are dealt at random into groups, and only each group's nearest is ranked. There
@@ -38,7 +47,7 @@ class Shortlists(NamedTuple):
 
 
 class _Field(NamedTuple):
-    """The centres to rank: in full, along a few `axes`, or `quantized` to bytes."""
+    """The centres to rank: in full, along a few `axes`, or `quantized` to int8."""
 
     frame: Frame
     order: np.ndarray
@@ -60,7 +69,8 @@ def _rank_exactly(table: np.ndarray, lists: Shortlists, places: np.ndarray) -> N
     """Fill the lists at these places, from a row of distances to all centres for each."""
     least = np.empty(lists.near.shape[1])
     for i in range(len(table)):
-        near, least[:] = lists.near[places[i]], np.inf
+        near = lists.near[places[i]]
+        least[:] = np.inf
         for c in range(table.shape[1]):
             place, value = len(near), table[i, c]
             while place and value < least[place - 1]:
@@ -82,12 +92,18 @@ def _rank(
     lists: Shortlists,
     places: np.ndarray,
     keys: np.ndarray,
-    bits: np.ndarray,
+    key_bits: np.ndarray,
 ) -> None:
-    """`_fill` with scratch: `keys`, and the same as int64."""
-    length, step = lists.near.shape[1], frame.step
-    group = max(len(order) // max(_GROUPS, 16 * length), 1)
-    least, winners = np.empty(step, np.float32), np.empty(step, np.int32)
+    """The kernel of `_fill`.
+
+    `keys` is scratch, with a column for each row of a block: first its list so far, and in the
+    last place the key that is to be inserted. `key_bits` is the same memory, viewed as int64.
+    """
+    length = lists.near.shape[1]
+    step = frame.step
+    group_size = max(len(order) // max(_GROUPS, 16 * length), 1)
+    least = np.empty(step, np.float32)
+    winners = np.empty(step, np.int32)
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], frame.origin)
         n = len(block)
@@ -99,27 +115,32 @@ def _rank(
         for place in range(length):
             for i in range(n):
                 keys[place, i] = 2 * _FAR
-        for first in range(0, len(order), group):
+
+        for first in range(0, len(order), group_size):
+            # Find each row's nearest centre in this group.
             for i in range(n):
                 least[i], winners[i] = _FAR, order[first]
-            for place in range(first, min(first + group, len(order))):
+            for place in range(first, min(first + group_size, len(order))):
                 c = order[place]
                 norm, dot = frame.norms[c], dots[c]
                 for i in range(n):
                     squared = abs(norms[i] + norm - np.float32(2) * dot[i])
                     winners[i] = c if squared < least[i] else winners[i]
                     least[i] = squared if squared < least[i] else least[i]
+            # Pack it into a key, and insert that. The key of a zero would be a slow subnormal.
             for i in range(n):
-                keys[length, i] = least[i] + np.float32(1e-37)  # a zero's would be a slow subnormal
+                keys[length, i] = least[i] + np.float32(1e-37)
             for i in range(n):
-                bits[length, i] |= winners[i]
+                key_bits[length, i] |= winners[i]
             _insert(keys[:length], keys[length], n)
+
+        # Unpack the keys.
         for i in range(n):
             at = places[start + i]
             for place in range(length):
-                lists.near[at, place] = bits[place, i] & _NUMBER_BITS
-            sound = resolution * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2
-            lists.first[at] = np.sqrt(keys[0, i]) if sound else -1
+                lists.near[at, place] = key_bits[place, i] & _NUMBER_BITS
+            is_reliable = resolution * norms[i] + FLOAT32_TINY < keys[1, i] < _FAR / 2
+            lists.first[at] = np.sqrt(keys[0, i]) if is_reliable else -1
             lists.second[at] = np.sqrt(keys[1, i])
 
 
@@ -187,7 +208,7 @@ def _fields(X: Stored, full: _Field, length: int) -> list[_Field]:
 
 
 def _shortcuts(full: _Field, n_rows: int) -> Iterator[_Field]:
-    """The field in bytes; then along a few main axes, which images and some embeddings have."""
+    """The field in int8; then along a few main axes, which images and some embeddings have."""
     frame, (k, d) = full.frame, full.frame.centers.shape
     if quantized := quantize(frame, n_rows):
         yield full._replace(frame=frame._replace(step=STEP), quantized=quantized)

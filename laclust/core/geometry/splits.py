@@ -61,12 +61,12 @@ def split(
     mass: np.ndarray,
     halves: np.ndarray,
     kind: tuple[int, int, bool],
-    tolls: np.ndarray | None,
+    penalties: np.ndarray | None,
 ) -> float:
     """Improve two centres for X[rows] by a few rough steps.
 
     Returns the share of the cost that they save, against the first of them as it was. `kind` is
-    the objective's power and norm, and whether it is spherical. A row pays its toll at the second.
+    the objective's power and norm, and whether it is spherical. A row pays its penalty at the second.
     """
     (power, norm, spherical), d, lengths = kind, X.shape[1], np.empty(2)
     sums, before, after, floor = np.zeros((2, d + 1)), 0.0, 0.0, np.inf
@@ -77,8 +77,8 @@ def split(
             first, second = _losses(X, row, halves, lengths, norm)
             if power < norm:
                 first, second = np.sqrt(first), np.sqrt(second)
-            if tolls is not None:
-                second += tolls[row]
+            if penalties is not None:
+                second += penalties[row]
             side, loss = int(second < first), min(first, second)
             before += mass[row] * first if step == 0 else 0.0
             after += mass[row] * loss

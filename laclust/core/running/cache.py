@@ -3,12 +3,15 @@
 numba's own cache watches a kernel's file but not its callees' files, and numbers its entries in an
 index that two processes can cross. Here an entry's name is a hash of the source and of the types,
 so there is no index, and whatever is found is right. A read-only folder serves too.
+
+This uses private parts of numba. If they have changed, kernels are compiled without a cache.
 """
 
 import hashlib
 import pickle
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,9 +20,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
 from laclust.support.files import atomic, digest
@@ -63,20 +63,60 @@ def folders_in_use() -> list[Path]:
     return [_PACKAGE if folder.is_relative_to(_PACKAGE) else folder.parent for folder in found]
 
 
-class KernelCache(NullCache):
-    """One kernel's files. Each starts with the SHA-256 of the rest, as damaged code would crash."""
+def attach_cache(compiled: Any, function: Callable[..., Any]) -> None:
+    """Make numba keep this kernel in our cache."""
+    if not hasattr(compiled, "_cache"):
+        _warn_of_no_cache()
+        return
+    with suppress(OSError):  # there is no source
+        compiled._cache = KernelCache(function)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        f"laclust cannot cache compiled code with numba {numba.__version__}, so every process "
+        "compiles it again. The results are the same. Upgrade laclust, or install an older numba.",
+        stacklevel=1,
+    )
+
+
+def _or_no_cache(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that returns None if it fails, which to numba means that nothing is cached."""
+
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return method(*arguments, **keywords)
+        except Exception:  # we cannot know how another numba will differ
+            _warn_of_no_cache()
+            return None
+
+    return guarded
+
+
+class KernelCache:
+    """One kernel's files, behind the interface of numba's caches.
+
+    Each file starts with the SHA-256 of the rest, since damaged code would crash the process.
+    """
+
+    cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         path = Path(function.__code__.co_filename)
         self.name = f"{path.stem}.{function.__name__}.{sys.implementation.cache_tag}"
-        self.source, self.folders = source_digest(path), _folders(path)
+        self.source = source_digest(path)
+        self.folders = _folders(path)
 
     def _paths(self, types: Any, codegen: Any) -> list[Path]:
         checked = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
         key = digest(repr((types, codegen.magic_tuple(), checked)))[:16]
         return [folder / f"{self.name}.{self.source}.{key}.nbc" for folder in self.folders]
 
+    @_or_no_cache
     def load_overload(self, types: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         for path in self._paths(types, context.codegen()):
             with suppress(OSError):
@@ -85,7 +125,10 @@ class KernelCache(NullCache):
                     return CompileResult._rebuild(context, *pickle.loads(content[32:]))
         return None
 
+    @_or_no_cache
     def save_overload(self, types: Any, compiled: Any) -> None:
+        from numba.core.serialize import dumps
+
         assert not compiled.library.has_dynamic_globals  # addresses hold in this process alone
         content = dumps(compiled._reduce())
         for path in self._paths(types, compiled.codegen):
@@ -96,3 +139,6 @@ class KernelCache(NullCache):
                     if self.source not in other.name:
                         other.unlink(missing_ok=True)
                 return
+
+    def flush(self) -> None:
+        """Nothing can be stale, so nothing is deleted."""

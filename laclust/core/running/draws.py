@@ -1,9 +1,14 @@
-"""Random subsets of an exact size."""
+"""Random subsets of an exact size, drawn inside kernels.
+
+The random numbers come from SplitMix64 (Steele, Lea and Flood, 2014), whose state is one integer.
+"""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from laclust.core.running.jit import inner, kernel
+
+_DE_BRUIJN = 0x03F79D71B4CB0A89  # each of its 64 shifts has other top six bits
+_BIT_PLACES = np.argsort([((_DE_BRUIJN << place) % 2**64) >> 58 for place in range(64)])
 
 
 @inner
@@ -13,6 +18,13 @@ def _below(bound: int, seed: np.uint64) -> tuple[np.uint64, np.uint64]:
     bits = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((bits >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32), seed
+
+
+@inner
+def _lowest_bit(word: np.uint64) -> int:
+    """The place of the lowest bit that is set. The word times a de Bruijn sequence tells it."""
+    alone = word & (~word + np.uint64(1))
+    return _BIT_PLACES[(alone * np.uint64(_DE_BRUIJN)) >> np.uint64(58)]
 
 
 @kernel
@@ -29,7 +41,7 @@ def draw_ranks(out: np.ndarray, n: int, marks: np.ndarray, seed: np.uint64) -> n
     count = 0
     for word in range(len(marks)):
         while marks[word]:
-            out[count] = 64 * word + np.intp(trailing_zeros(marks[word]))  # type: ignore[call-arg]
+            out[count] = 64 * word + _lowest_bit(marks[word])
             marks[word] &= marks[word] - one
             count += 1
     return seed

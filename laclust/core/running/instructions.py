@@ -1,17 +1,18 @@
-"""The processor's instruction for products of bytes, which LLVM does not find in a plain loop.
+"""Matrix products in int8 by the processor's own instruction, which LLVM does not find in a loop.
 
-Each lane of a vector holds a word of four bytes. The instruction multiplies them with those of
-another word, and adds all four products to the lane's sum.
+Each lane of a vector holds a "word" of four int8 values. The instruction multiplies them with those
+of another word, and adds all four products to the lane's sum. This is VPDPBUSD of Intel's VNNI, or
+a pair of instructions in AVX2. The code here does not compute: it writes the LLVM code that does.
 """
 
 from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 TILE_CENTERS = 4
@@ -39,7 +40,7 @@ def _avx2(builder: Any, sums: Any, rows: Any, center: Any) -> Any:
 
 
 class Instruction(NamedTuple):
-    """A centre's bytes are signed. A row's are at most `largest` from `zero`."""
+    """A centre's values are signed. A row's are unsigned, and at most `largest` from `zero`."""
 
     emit: Callable[..., Any]
     lanes: int
@@ -51,7 +52,7 @@ class Instruction(NamedTuple):
 #: By the processor's feature; the first that it has decides.
 _BY_FEATURE = {
     "+avx512vnni": Instruction(_vnni, 16, 4, 128, 127),
-    "+avx512f": None,  # its float32 products are as quick as AVX2's of bytes
+    "+avx512f": None,  # its float32 products are as quick as AVX2's in int8
     "+avxvnni": Instruction(_vnni, 8, 2, 128, 127),
     "+avx2": Instruction(_avx2, 8, 2, 64, 63),  # with 8 bits, a pair of products could saturate
 }
@@ -66,7 +67,97 @@ def instruction_for(cpu_name: str, features: str) -> Instruction | None:
     return next((found for name, found in _BY_FEATURE.items() if name in listed + implied), None)
 
 
-INSTRUCTION = instruction_for(*cpu_target.target_context.codegen().magic_tuple()[1:])
+def _hosts_instruction() -> Instruction | None:
+    """The instruction of the processor that numba compiles for. Without one, float32 is used."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return None
+    try:  # these are private parts of numba
+        from numba.core.registry import cpu_target
+
+        _, cpu_name, features = cpu_target.target_context.codegen().magic_tuple()
+    except (ImportError, AttributeError, TypeError, ValueError):
+        return None
+    return instruction_for(cpu_name, features)
+
+
+INSTRUCTION = _hosts_instruction()
+
+
+class _Array:
+    """An array of numba's in the code that is being written."""
+
+    def __init__(self, context: Any, builder: Any, array_type: Any, value: Any, lanes: int) -> None:
+        self.context = context
+        self.builder = builder
+        self.array_type = array_type
+        self.array = context.make_array(array_type)(context, builder, value)
+        self.vector_type = ir.VectorType(context.get_value_type(array_type.dtype), lanes)
+
+    def n_columns(self) -> Any:
+        return self.builder.extract_value(self.array.shape, 1)
+
+    def load_vector(self, *index: Any) -> Any:
+        """The consecutive entries from this index on, one in each lane."""
+        return self.builder.load(self._vector_pointer(index), align=4)
+
+    def store_vector(self, vector: Any, *index: Any) -> None:
+        self.builder.store(vector, self._vector_pointer(index), align=4)
+
+    def broadcast(self, *index: Any) -> Any:
+        """The entry at this index, in every lane."""
+        entry = self.builder.load(self._pointer(index))
+        zeros = self.vector_type(None)
+        in_first_lane = self.builder.insert_element(zeros, entry, _I32(0))
+        from_first_lane = ir.VectorType(_I32, self.vector_type.count)(None)
+        return self.builder.shuffle_vector(in_first_lane, zeros, from_first_lane)
+
+    def _pointer(self, index: Any) -> Any:
+        return cgutils.get_item_pointer(
+            self.context, self.builder, self.array_type, self.array, index
+        )
+
+    def _vector_pointer(self, index: Any) -> Any:
+        return self.builder.bitcast(self._pointer(index), self.vector_type.as_pointer())
+
+
+def _write_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """Write the code of `tile`. For each centre c and row i of the tile, it does this:
+
+    total = center_starts[c]
+    for q in range(n_words):
+        total += dot(row_words[q, i], center_words[c, q])
+    out[c, i] = total * row_scales[i] * center_scales[c]
+    """
+    assert INSTRUCTION is not None
+    lanes = INSTRUCTION.lanes
+    center_arrays, row_arrays, out_array, first_center, first_row = arguments
+    array_types = [*signature.args[0], *signature.args[1], signature.args[2]]
+    values = [
+        *cgutils.unpack_tuple(builder, center_arrays),
+        *cgutils.unpack_tuple(builder, row_arrays),
+        out_array,
+    ]
+    center_words, center_scales, center_starts, row_words, row_scales, out = (
+        _Array(context, builder, array_type, value, lanes)
+        for array_type, value in zip(array_types, values, strict=True)
+    )
+    centers = [builder.add(first_center, first_center.type(n)) for n in range(TILE_CENTERS)]
+    rows = [builder.add(first_row, first_row.type(n * lanes)) for n in range(INSTRUCTION.vectors)]
+
+    # A total is a vector, for one centre and `lanes` rows. All of them stay in registers.
+    totals = {
+        (c, i): cgutils.alloca_once_value(builder, center_starts.broadcast(c))
+        for c, i in product(centers, rows)
+    }
+    with cgutils.for_range(builder, center_words.n_columns()) as loop:
+        for (c, i), total in totals.items():
+            of_rows = row_words.load_vector(loop.index, i)
+            of_center = center_words.broadcast(c, loop.index)
+            builder.store(INSTRUCTION.emit(builder, builder.load(total), of_rows, of_center), total)
+    for (c, i), total in totals.items():
+        scales = row_scales.load_vector(i)
+        dots = builder.fmul(builder.sitofp(builder.load(total), scales.type), scales)
+        out.store_vector(builder.fmul(dots, center_scales.broadcast(c)), c, i)
 
 
 def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any:
@@ -75,45 +166,7 @@ def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any
     `centers` are words of shape (k, q), a scale for each, and a sum for each to start from. `rows`
     are words of shape (q, n), and a scale for each.
     """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        assert INSTRUCTION is not None
-        emit, lanes, vectors, _, _ = INSTRUCTION
-        kinds = [*signature.args[0], *signature.args[1], signature.args[2]]
-        arrays = [*(a for v in values[:2] for a in cgutils.unpack_tuple(builder, v)), values[2]]
-        words, scales, starts, row_words, row_scales, table = zip(kinds, arrays, strict=True)
-        cs = [builder.add(values[3], values[3].type(n)) for n in range(TILE_CENTERS)]
-        ins = [builder.add(values[4], values[4].type(n * lanes)) for n in range(vectors)]
-
-        def opened(array: Any) -> Any:
-            return context.make_array(array[0])(context, builder, array[1])
-
-        def at(array: Any, *index: Any) -> Any:
-            return cgutils.get_item_pointer(context, builder, array[0], opened(array), index)
-
-        def vector_at(array: Any, *index: Any) -> Any:
-            vector = ir.VectorType(context.get_value_type(array[0].dtype), lanes)
-            return builder.bitcast(at(array, *index), vector.as_pointer())
-
-        def repeated(array: Any, *index: Any) -> Any:
-            value = builder.load(at(array, *index))
-            blank, firsts = (ir.VectorType(kind, lanes)(None) for kind in (value.type, _I32))
-            placed = builder.insert_element(blank, value, _I32(0))
-            return builder.shuffle_vector(placed, blank, firsts)
-
-        pairs = product(cs, ins)
-        sums = {(c, i): cgutils.alloca_once_value(builder, repeated(starts, c)) for c, i in pairs}
-        with cgutils.for_range(builder, builder.extract_value(opened(words).shape, 1)) as loop:
-            for (c, i), total in sums.items():
-                some = builder.load(vector_at(row_words, loop.index, i), align=4)
-                center = repeated(words, c, loop.index)
-                builder.store(emit(builder, builder.load(total), some, center), total)
-        for (c, i), total in sums.items():
-            scale = builder.load(vector_at(row_scales, i), align=4)
-            dots = builder.fmul(builder.sitofp(builder.load(total), scale.type), scale)
-            builder.store(builder.fmul(dots, repeated(scales, c)), vector_at(table, c, i), 4)
-
-    return types.void(centers, rows, out, types.intp, types.intp), generate
+    return types.void(centers, rows, out, types.intp, types.intp), _write_tile
 
 
 tile: Any = intrinsic(_tile)

@@ -1,16 +1,20 @@
-"""The one way kernels are compiled."""
+"""The decorators that make numba compile a function, which is then called a kernel.
+
+With NUMBA_DISABLE_JIT=1 the kernels run as plain Python, so that a debugger can step through them.
+"""
 
 import gc
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from laclust.core.running.cache import KernelCache
+from laclust.core.running.cache import attach_cache
 
+IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 # Enough to vectorise sums, while infinities and NaNs keep their meaning.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -20,9 +24,10 @@ INNER: Any = _OPTIONS | {"fastmath": _REORDER_SUMS, "no_cpython_wrapper": True}
 
 def _compiler(fastmath: bool | set[str]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     def compile_on_first_call(function: Callable[..., Any]) -> Callable[..., Any]:
-        compiled: Any = numba.njit(**_OPTIONS, fastmath=fastmath)(function)
-        with suppress(OSError):  # there is no source
-            compiled._cache = KernelCache(function)
+        if not IS_COMPILING:  # compiled code overflows and divides by zero without a warning
+            return np.errstate(all="ignore")(function)
+        compiled = numba.njit(**_OPTIONS, fastmath=fastmath)(function)
+        attach_cache(compiled, function)
         return compiled
 
     return compile_on_first_call
@@ -42,7 +47,8 @@ finite_inner: Any = register_jitable(**INNER | {"fastmath": True})
 class _CollectorPause(event.Listener):
     """Compiling makes millions of objects, and looking through them takes a tenth of its time."""
 
-    depth, resume = 0, False
+    depth = 0
+    resume = False
 
     def on_start(self, started: event.Event) -> None:  # under numba's lock
         if not self.depth:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import IS_COMPILING, kernel
 
 _FEW, _LONG = 50, 256
 # What np.dot calls in the end. Its checks and special cases would be compiled into every caller.
@@ -26,7 +26,10 @@ _ONE, _ZERO = np.ones(1, np.float32), np.zeros(1, np.float32)
 @kernel
 def products(A: np.ndarray, block: np.ndarray) -> np.ndarray:
     """A @ block.T, for float32 arrays in C order that are not empty."""
-    (k, d), n = A.shape, len(block)
+    if not IS_COMPILING:
+        return A @ block.T
+    k, d = A.shape
+    n = len(block)
     out = np.empty((k, n), np.float32)
     if k > _FEW or d < _LONG:
         one, zero = _ONE.ctypes, _ZERO.ctypes

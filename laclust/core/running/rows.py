@@ -31,6 +31,12 @@ class UnitRows(NamedTuple):
     def size(self) -> int:
         return self.values.size
 
+    def __getitem__(self, at: Any) -> Any:
+        """X[row, j] for kernels that run as plain Python. `_entry` is the compiled form."""
+        if isinstance(at, tuple):
+            return self.values[at] * self.scale[at[0]]
+        return tuple.__getitem__(self, at)
+
 
 class SparseRows(NamedTuple):
     """The arrays of a CSR matrix without duplicates, and a factor for each row."""
@@ -73,7 +79,8 @@ def by_storage(dense: Callable[..., Any], sparse: Callable[..., Any]) -> Callabl
     """One function for kernels to call, from two whose first argument is the points."""
 
     def either(*arguments: Any) -> Any:
-        raise TypeError("Only a kernel can call this.")
+        function = sparse if isinstance(arguments[0], SparseRows) else dense
+        return function(*arguments)
 
     @overload(either, jit_options=INNER, strict=False)
     def _chosen(*arguments: Any) -> Any:

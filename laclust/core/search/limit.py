@@ -1,7 +1,8 @@
 """A limit on the weight that may leave its label's cluster, and the best assignment within it.
 
-Given centres, the rows to move are those that gain most. The least gain that still gets a place is
-the toll: the search treats the limit as that price on every row that is away from home.
+Given centres, the rows to move are those that gain most by it. The largest gain that finds no room
+is the Lagrange multiplier of the limit. The local search treats the limit as a penalty of that size
+on every row that is outside its label's cluster, which we call the row's home.
 """
 
 from typing import NamedTuple
@@ -21,35 +22,63 @@ class Limit(NamedTuple):
     room: float
 
 
-def admit(gains: np.ndarray, weights: np.ndarray | None, room: float) -> tuple[np.ndarray, float]:
-    """The places whose weights fit the room and gain most, and the toll. Gains are per weight.
+class HeldBack(NamedTuple):
+    """The rows that the limit keeps from their nearest centre."""
 
-    This is exact without weights. With them it is a knapsack, filled greedily.
+    rows: np.ndarray
+    distances: np.ndarray  # of those rows from their homes
+    gains: np.ndarray  # what each of all the rows would save at its nearest centre, per weight
+    penalty: float
+
+
+def admit(gains: np.ndarray, weights: np.ndarray | None, room: float) -> tuple[np.ndarray, float]:
+    """The rows that gain most and whose weights fit the room, and the penalty.
+
+    Gains are per unit of weight. Without weights the choice is exact, and with them it is a
+    knapsack problem.
 
     >>> admit(np.array([3.0, -1, 5, 4]), None, 2.5)
     (array([2, 3]), 3.0)
     """
     wanting = np.flatnonzero(gains > 0)
-    if (len(wanting) if weights is None else weights[wanting].sum()) <= room:
+    wanted_room = len(wanting) if weights is None else weights[wanting].sum()
+    if wanted_room <= room:
         return wanting, 0.0
-    if weights is None:
-        toll = float(np.partition(gains[wanting], -int(room) - 1)[-int(room) - 1])
-        above, tied = wanting[gains[wanting] > toll], wanting[gains[wanting] == toll]
-        return np.append(above, tied[: int(room) - len(above)]), toll
-    wanting = wanting[np.argsort(-gains[wanting])]
-    fitting = np.searchsorted(np.cumsum(weights[wanting]), room, "right").clip(max=len(wanting) - 1)
-    ways = wanting, np.append(wanting[fitting], np.delete(wanting, fitting))  # or the misfit first
-    filled = [_fill(order, weights, room) for order in ways]
-    return max(filled, key=lambda rows: gains[rows] @ weights[rows]), float(gains[wanting[fitting]])
+    if weights is not None:
+        return _knapsack(wanting, gains, weights, room)
+    n_places = int(room)
+    penalty = float(np.partition(gains[wanting], -n_places - 1)[-n_places - 1])
+    above = wanting[gains[wanting] > penalty]
+    tied = wanting[gains[wanting] == penalty]
+    return np.append(above, tied[: n_places - len(above)]), penalty
+
+
+def _knapsack(
+    rows: np.ndarray, gains: np.ndarray, weights: np.ndarray, room: float
+) -> tuple[np.ndarray, float]:
+    """Fill the room greedily, or else starting with the first row that did not fit.
+
+    The better of the two gains at least half as much as the best choice, if every row fits alone.
+    """
+    by_gain = rows[np.argsort(-gains[rows])]
+    misfit = np.searchsorted(np.cumsum(weights[by_gain]), room, "right").clip(max=len(rows) - 1)
+    misfit_first = np.append(by_gain[misfit], np.delete(by_gain, misfit))
+    choices = [_fill(order, weights, room) for order in (by_gain, misfit_first)]
+    best = max(choices, key=lambda chosen: gains[chosen] @ weights[chosen])
+    return best, float(gains[by_gain[misfit]])
 
 
 def _fill(order: np.ndarray, weights: np.ndarray, room: float) -> np.ndarray:
+    """Go through the rows in this order, and take each one that still fits."""
     taken = [order[:0]]
-    while len(order := order[weights[order] <= room]):
+    order = order[weights[order] <= room]
+    while len(order):
         totals = np.cumsum(weights[order])
         count = np.searchsorted(totals, room, "right")
         taken.append(order[:count])
-        order, room = order[count:], room - totals[count - 1]
+        room -= totals[count - 1]
+        order = order[count:]
+        order = order[weights[order] <= room]
     return np.concatenate(taken)
 
 
@@ -57,48 +86,51 @@ def held_back(
     points: Points,
     objective: Objective,
     centers: np.ndarray,
-    nearest: tuple[np.ndarray, np.ndarray],
+    nearest: np.ndarray,
+    to_nearest: np.ndarray,
     limit: Limit,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The rows that cannot have their `nearest` centre, which is given with its distance.
-
-    Also returns their distances from home, what each of all rows would gain, and the toll.
-    """
-    labels, least = nearest
-    wishing = np.where(labels == limit.homes, -1, limit.homes)
-    groups, at_home = group_rows(wishing, len(centers)), least.astype(np.float64)
+) -> HeldBack:
+    """Which rows must stay at home, given each row's nearest centre and its distance from it."""
+    homes_to_leave = np.where(nearest == limit.homes, -1, limit.homes)
+    groups = group_rows(homes_to_leave, len(centers))
+    to_home = to_nearest.astype(np.float64)
 
     def measure(c: int) -> None:
-        at_home[groups[c]] = objective.distances_to(points, groups[c], centers[c])
+        to_home[groups[c]] = objective.distances_to(points, groups[c], centers[c])
 
     busy = [c for c, rows in enumerate(groups) if len(rows)]
     pmap(measure, busy, most=None if points.values.size > TASK_WORK else 1)
-    gains = at_home**objective.power - least.astype(np.float64) ** objective.power
-    leaving, toll = admit(gains, points.weights, limit.room)
-    wishing[leaving] = -1
-    rows = np.flatnonzero(wishing >= 0)
-    return rows, at_home[rows], gains, toll
+    gains = to_home**objective.power - to_nearest.astype(np.float64) ** objective.power
+    leaving, penalty = admit(gains, points.weights, limit.room)
+    is_held = homes_to_leave >= 0
+    is_held[leaving] = False
+    rows = np.flatnonzero(is_held)
+    return HeldBack(rows, to_home[rows], gains, penalty)
 
 
 def assign_within(
     points: Points, objective: Objective, centers: np.ndarray, limit: Limit
 ) -> tuple[Solution, float]:
-    """The cheapest assignment to these centres that keeps the limit, and its toll."""
+    """The cheapest assignment to these centres that keeps the limit, and its penalty."""
     found = objective.assign(points, centers)
-    rows, distances, _, toll = held_back(points, objective, centers, found[1:3], limit)
-    found.labels[rows], found.distances[rows] = limit.homes[rows], distances
+    held = held_back(points, objective, centers, found.labels, found.distances, limit)
+    found.labels[held.rows] = limit.homes[held.rows]
+    found.distances[held.rows] = held.distances
     cost = objective.factor * float(np.sum(points.weigh(found.distances**objective.power)))
-    return found._replace(cost=cost), toll
+    return found._replace(cost=cost), held.penalty
 
 
 def lloyd_within(
     points: Points, objective: Objective, centers: np.ndarray, limit: Limit, steps: int, gain: float
 ) -> tuple[Solution, float]:
-    """Assign within the limit, and recentre, until a step gains less than that share."""
-    best = assign_within(points, objective, centers, limit)
+    """Assign within the limit and recentre, until a step saves less than the share `gain`."""
+    best, penalty = assign_within(points, objective, centers, limit)
     for _ in range(steps):
-        before, centers = best[0].cost, objective.recenter(points, best[0].labels, best[0].centers)
-        best = min(assign_within(points, objective, centers, limit), best, key=lambda s: s[0].cost)
-        if not best[0].cost < before * (1 - gain):
+        cost_before = best.cost
+        centers = objective.recenter(points, best.labels, best.centers)
+        found, found_penalty = assign_within(points, objective, centers, limit)
+        if found.cost <= best.cost:
+            best, penalty = found, found_penalty
+        if not best.cost < cost_before * (1 - gain):
             break
-    return best
+    return best, penalty

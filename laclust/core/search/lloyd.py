@@ -21,16 +21,16 @@ def lloyd(
     """
     labels = np.full(len(points), -1, np.int32)
     # Hamerly's bound: by how much a point's own centre is at least nearer than any other.
-    lead = np.zeros(len(points))
+    margins = np.zeros(len(points))
 
-    def reassign(centers: np.ndarray, loss_of_lead: np.ndarray) -> None:
+    def reassign(centers: np.ndarray, loss_of_margin: np.ndarray) -> None:
         search = objective.search(points, centers[None])
 
         def run(span: slice) -> None:
-            lead[span] -= loss_of_lead[labels[span]]
-            rows = span.start + np.flatnonzero(lead[span] <= 0)
+            margins[span] -= loss_of_margin[labels[span]]
+            rows = span.start + np.flatnonzero(margins[span] <= 0)
             labels[rows], (own,), runner_up = search(rows)
-            lead[rows] = runner_up - own
+            margins[rows] = runner_up - own
 
         points.map(run, len(centers) // 2)
 

@@ -1,9 +1,12 @@
-"""Refinement that escapes the basin which the labels chose.
+"""The refinement: a local search that can leave the local minimum which the labels lead to.
 
-Rounds of descent polish the given centres and make the swaps that promise to gain. Breaths, which
-add centres and remove as many, then look for a better arrangement, on a weighted sample if the data
-is large. What they find is kept only if it wins on the whole data. Budgets count work, not seconds,
-so a seed fixes the result.
+1. Descend. Rounds (`settle.py`) polish the centres, and between them every swap that promises to
+   gain is made (`swaps.py`).
+2. Explore. Breaths, which add some centres and remove as many, look for a better arrangement. On
+   large data they run on a weighted sample, and what they find must then win on the whole data.
+3. Finish with Lloyd's steps in full precision.
+
+Budgets count work and not seconds, so that a seed fixes the result.
 """
 
 from collections.abc import Callable
@@ -26,7 +29,7 @@ _STALLED = 3e-4  # a round that gains less ends a descent
 _CLEAR = 2e-3  # a breath that gains more is not counted, and a sample's find must gain as much
 _LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
 _MISLED = 0.05  # a sample that was drawn for a solution this much costlier is drawn again
-_DISCOUNT = 0.5  # removing a centre mostly costs about this share of its worth
+_DISCOUNT = 0.5  # once the others adapt, a centre costs about this share of its removal cost
 _TRIAL = 1e-4  # the tolerance to which a breath's outcome is settled
 _SETTLED = 1e-4  # the share of the points that may still change cluster at the end
 
@@ -51,7 +54,8 @@ class Refiner:
 
     def refine(self, centers: np.ndarray) -> Solution:
         """The best solution found from `centers`."""
-        points, k = self.points, len(centers)
+        points = self.points
+        k = len(centers)
         self._allowed = self._spent + budget.allowance(self._work(points, k), self.effort)
         best = self._descend(centers)
         while best.cost > 0 and k > 1:
@@ -59,14 +63,17 @@ class Refiner:
             sample = draw_sample(
                 points, best.labels, best.distances, self.objective, size, self.rng
             )
-            rival = self._explore(sample, best)
-            if rival is None:
+            centers_found = self._explore(sample, best)
+            if centers_found is None:
                 break
-            before, best = best.cost, _cheaper(best, self._descend(rival))
-            if sample is points or best.cost > (1 - _MISLED) * before:
+            cost_before = best.cost
+            best = _cheaper(best, self._descend(centers_found))
+            # A sample favours the points that were costly, so after a large gain it is out of date.
+            is_sample_outdated = sample is not points and best.cost <= (1 - _MISLED) * cost_before
+            if not is_sample_outdated:
                 break
         centers, labels = best.centers, best.labels
-        del best
+        del best  # which frees its distances
         return self._finish(centers, labels)
 
     def _work(self, points: Points, k: int) -> float:
@@ -81,57 +88,90 @@ class Refiner:
         self.report(self._spent / (max(self._spent, self._allowed) + budget.QUICK), self._least)
         return found
 
+    def _is_within_budget(self) -> bool:
+        return self._spent < self._allowed
+
+    def _can_afford_breath(self, round_work: float) -> bool:
+        """A breath takes two rounds: one with the added centres, and one without."""
+        return self._spent + 2 * round_work <= self._allowed
+
     def _descend(self, centers: np.ndarray) -> Settled:
-        """Rounds on all the points, each but the first after the swaps that promise to gain."""
-        points, k = self.points, len(centers)
+        """Rounds on all the points, each but the first after the swaps that promise to gain.
+
+        The descent starts hopeful, and discounts the removal costs. Once such swaps have failed it
+        turns cautious, and makes only those that cannot lose. It ends when a cautious round fails,
+        or when neither the last round's gain nor the promised one is large enough.
+        """
+        points = self.points
+        k = len(centers)
         tolerance = budget.tolerance(self._work(points, k), k, self.effort)
         best = self._settle(points, centers, tolerance)
-        gain, promised, discount = best.gain, np.inf, _DISCOUNT
+        last_gain = best.gain  # as a share of the cost
+        promised = np.inf  # by the last swaps, in units of the cost
+        is_cautious = False
         while best.cost > 0 and k > 1:
-            needed = (_STALLED if self._spent < self._allowed else _LARGE) / self.effort
-            if max(gain, promised / best.cost) >= needed:  # promises shrink from round to round
-                centers, promised = promising_swaps(
-                    points, best, discount, self.objective, self.rng
-                )
-            if max(gain, promised / best.cost) < needed:
+            needed_gain = (_STALLED if self._is_within_budget() else _LARGE) / self.effort
+            # Promises shrink from round to round, so the last one can spare the search for swaps.
+            if max(last_gain, promised / best.cost) < needed_gain:
                 break
-            before, best = best.cost, _cheaper(best, self._settle(points, centers, tolerance))
-            if best.cost < before:
-                gain = 1 - best.cost / before
-                if self._spent >= self._allowed:  # beyond the budget, only what was gained counts
+            discount = 1.0 if is_cautious else _DISCOUNT
+            centers, promised = promising_swaps(points, best, discount, self.objective, self.rng)
+            if max(last_gain, promised / best.cost) < needed_gain:
+                break
+
+            cost_before = best.cost
+            best = _cheaper(best, self._settle(points, centers, tolerance))
+            if best.cost < cost_before:
+                last_gain = 1 - best.cost / cost_before
+                if not self._is_within_budget():  # then only real gains justify another round
                     promised = 0.0
-            elif promised and discount < 1:
-                discount = 1.0  # from here on, only swaps that cannot lose
+            elif promised and not is_cautious:
+                is_cautious = True
             else:
                 break
         return best
 
     def _explore(self, sample: Points, start: Settled) -> np.ndarray | None:
-        """Better centres, if breaths find any. They are deep at first, and shrink as they fail."""
-        k, whole = len(start.centers), sample is self.points
-        work, tries = self._work(sample, k), budget.patience(len(self.points), k, self.effort)
-        if not whole:  # however long the descent took, a small sample is worth a search
-            more = min(
-                budget.allowance(self._work(self.points, k), self.effort) / 2, 4 * tries * work
-            )
-            self._allowed = max(self._allowed, self._spent + more)
-        if self._spent + 2 * work > self._allowed:
+        """Better centres, if breaths find any.
+
+        The first breath splits a tenth of the clusters, and each that fails halves that number.
+        Every breath without a clear gain uses up some patience, and the search ends with the
+        patience or with the budget.
+        """
+        k = len(start.centers)
+        is_whole_data = sample is self.points
+        round_work = self._work(sample, k)
+        patience = budget.patience(len(self.points), k, self.effort)
+        if not is_whole_data:  # however long the descent took, a small sample is worth a search
+            half_allowance = budget.allowance(self._work(self.points, k), self.effort) / 2
+            extra_work = min(half_allowance, 4 * patience * round_work)
+            self._allowed = max(self._allowed, self._spent + extra_work)
+        if not self._can_afford_breath(round_work):
             return None
-        best = start = start if whole else self._settle(sample, start.centers, _TRIAL)
-        depth, hopeless = k // 10, 0
-        while tries > 0 and self._spent + 2 * work <= self._allowed and best.cost > 0:
-            size = max(depth, int(self.rng.integers(1, 4)))
+        if not is_whole_data:
+            start = self._settle(sample, start.centers, _TRIAL)
+
+        best = start
+        n_splits = k // 10
+        n_hopeless = 0  # breaths in a row that found no split worth trying
+        while patience > 0 and self._can_afford_breath(round_work) and best.cost > 0:
+            size = max(n_splits, int(self.rng.integers(1, 4)))
             centers = breathe(sample, best, size, self.objective, self.rng)
             if centers is None:
-                tries -= 2**hopeless
-                hopeless += 1
+                patience -= 2**n_hopeless
+                n_hopeless += 1
                 continue
-            self._spent += work
-            rival, hopeless = self._settle(sample, centers, _TRIAL), 0
-            tries -= not rival.cost < (1 - _CLEAR) * best.cost
-            best = _cheaper(best, rival)
-            depth //= 1 if best is rival else 2
-        return best.centers if best.cost < (1 if whole else 1 - _CLEAR) * start.cost else None
+            n_hopeless = 0
+            self._spent += round_work
+            found = self._settle(sample, centers, _TRIAL)
+            if not found.cost < (1 - _CLEAR) * best.cost:
+                patience -= 1
+            best = _cheaper(best, found)
+            if best is not found:
+                n_splits //= 2
+
+        needed_gain = 0 if is_whole_data else _CLEAR  # a small gain on a sample may be chance
+        return best.centers if best.cost < (1 - needed_gain) * start.cost else None
 
     def _finish(self, centers: np.ndarray, labels: np.ndarray) -> Solution:
         """Lloyd's steps at full precision: one, and more while points move and steps are quick."""

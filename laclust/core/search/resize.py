@@ -1,4 +1,8 @@
-"""Adding centres where they gain most, and removing those that are missed least."""
+"""Adding centres where they gain most, and removing those that are missed least.
+
+Centres are added by greedy k-means++ (Arthur and Vassilvitskii, SODA 2007), as in scikit-learn. A
+centre's removal cost is what its points would lose by going to their second nearest centre.
+"""
 
 from functools import partial
 
@@ -117,17 +121,17 @@ def draw(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
 def shrink(points: Points, centers: np.ndarray, k: int, objective: Objective) -> np.ndarray:
     """Cut `centers` down to k, dropping those whose points lose least by going elsewhere."""
     while len(centers) > k:
-        values = worth(points, centers, objective)
-        removed = least_missed(centers, values, len(centers) - k, objective)
+        costs = removal_costs(points, centers, objective)
+        removed = least_missed(centers, costs, len(centers) - k, objective)
         centers = np.delete(centers, removed, axis=0)
     return centers
 
 
 def least_missed(
-    centers: np.ndarray, worth: np.ndarray, count: int, objective: Objective
+    centers: np.ndarray, costs: np.ndarray, count: int, objective: Objective
 ) -> np.ndarray:
-    """Up to `count` centres of least worth, in that order, that can go together."""
-    cheapest = np.argsort(worth, kind="stable")[: 2 * count]
+    """Up to `count` centres that can be removed together, in the order of their removal `costs`."""
+    cheapest = np.argsort(costs, kind="stable")[: 2 * count]
     if count < 2:
         return cheapest[:count]
     removed: list[int] = []
@@ -148,7 +152,7 @@ def least_missed(
     return np.array(removed, np.intp)
 
 
-def worth(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
+def removal_costs(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
     """The rise in cost if each centre alone were removed."""
     search = objective.search(points, centers[None], tight=True)
 

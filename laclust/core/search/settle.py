@@ -1,4 +1,9 @@
-"""One round of descent: list each point's nearest centres, then move points among those alone."""
+"""One round of the local search, which takes given centres to near a local minimum.
+
+A round lists each point's few nearest centres, takes one of Lloyd's steps, and then sweeps over the
+points with Hartigan's moves (`geometry/moves.py`) among the listed centres alone. The Manhattan
+metric has no such moves, and takes Lloyd's steps throughout.
+"""
 
 from typing import NamedTuple
 
@@ -12,16 +17,18 @@ from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.rows import Stored, row_width
 from laclust.core.search.limit import Limit, admit, held_back, lloyd_within
 from laclust.core.search.lloyd import MAX_STEPS, lloyd
-from laclust.core.search.resize import worth
+from laclust.core.search.resize import removal_costs
 
-#: Centres on a point's list: few clusters, or few dimensions, leave it few rivals.
-_LONG_LIST, _SHORT_LIST, _FEW = 8, 4, 32
-#: A centre's drift is rarely straight at a point, so only this share of it counts against a lead.
+#: Centres on a point's list. With up to _FEW clusters or dimensions, a point has few rivals.
+_LONG_LIST, _SHORT_LIST = 8, 4
+_FEW = 32
+#: A centre rarely drifts straight at a point, so only this share of its drift lowers a margin.
 _HEAD_ON = 0.4
 _BATCH = 12  # blocks of rows that are screened side by side, before their points move in turn
-_FLOOR = 0.03  # k-medians' floor, as a share of the mean distance
+_FLOOR = 0.03  # `Clusters.floor` for k-medians, as a share of the mean distance
 _OVERHEAD = 0.05  # a sweep that looks at no point still takes this share of a full one's time
-_MOVERS = 100  # Lloyd's share of moving points at which it gains about as little as a tolerance
+#: Lloyd's steps gain about as little as a tolerance once this many times as large a share moves.
+_MOVERS = 100
 
 
 class Settled(NamedTuple):
@@ -31,10 +38,19 @@ class Settled(NamedTuple):
     labels: np.ndarray
     distances: np.ndarray
     costs: np.ndarray  # of each cluster
-    worth: np.ndarray  # the rise in cost if a centre alone were removed
+    removal_costs: np.ndarray  # the rise in cost if a centre alone were removed
     cost: float
     gain: float  # the share of the cost that the round saved, if more rounds may save more
-    tolls: np.ndarray | None = None  # under a limit, what each row would pay to leave its cluster
+    penalties: np.ndarray | None = None  # under a limit, what each row would pay to leave
+
+
+class _Start(NamedTuple):
+    """What the sweeps start from. The distances and the cost are those of the given centres."""
+
+    clusters: moves.Clusters
+    distances: np.ndarray
+    cost: float
+    penalties: moves.Penalties | None
 
 
 def settle(
@@ -49,64 +65,94 @@ def settle(
     k = len(centers)
     if objective.norm != 2 or k == 1:
         return _by_lloyd(points, centers, objective, tolerance, limit)
-    clusters, distances, cost, tolls = _start(points, centers, objective, rng, limit)
-    X, before = points.values, centers.copy()
-    share = max(_HEAD_ON, points.dim**-0.5)
+    clusters, distances, first_cost, penalties = _start(points, centers, objective, rng, limit)
+    X = points.values
+    last_centers = centers.copy()
+    drift_share = max(_HEAD_ON, points.dim**-0.5)
 
-    def current() -> np.ndarray:
+    def current_centers() -> np.ndarray:
         means = points.current_means(clusters)
         return directions(means, centers) if objective.spherical else means
 
     for _ in range(MAX_STEPS):
-        seen, gain = _sweep(X, clusters, share * moves.drift_since(current(), before), tolls)
-        if limit is not None and tolls is not None:
-            tolls = _with_new_toll(points, clusters, tolls, limit)
-        if not gain > tolerance * cost * (_OVERHEAD + seen / X.shape[0]):
+        drift = drift_share * moves.drift_since(current_centers(), last_centers)
+        n_seen, gain = _sweep(X, clusters, drift, penalties)
+        if limit is not None and penalties is not None:
+            penalties = _with_new_penalty(points, clusters, penalties, limit)
+        work = _OVERHEAD + n_seen / X.shape[0]
+        if not gain > tolerance * first_cost * work:
             break
+
     tasks = spans(len(points), max(TASK_WORK // row_width(X), 64 * k))
-    parts = pmap(lambda s: moves.measure(X, clusters, s.start, s.stop, distances), tasks)
-    costs, elsewhere = sum(parts[1:], parts[0])
-    labels = clusters.near[:, 0].astype(np.int32)
-    gain = 1 - costs.sum() / cost if cost else 0.0
-    found = Settled(current(), labels, distances, costs, elsewhere - costs, costs.sum(), gain)
-    return found if limit is None or tolls is None else _within(points, found, limit, *tolls[1:])
+    parts = pmap(lambda span: moves.measure(X, clusters, span.start, span.stop, distances), tasks)
+    costs, costs_elsewhere = sum(parts[1:], parts[0])
+    found = Settled(
+        centers=current_centers(),
+        labels=clusters.near[:, 0].astype(np.int32),
+        distances=distances,
+        costs=costs,
+        removal_costs=costs_elsewhere - costs,
+        cost=costs.sum(),
+        gain=1 - costs.sum() / first_cost if first_cost else 0.0,
+    )
+    if limit is None or penalties is None:
+        return found
+    return _with_penalties(points, found, limit, penalties.gains, penalties.penalty)
 
 
 def _by_lloyd(
     points: Points, centers: np.ndarray, objective: Objective, tolerance: float, limit: Limit | None
 ) -> Settled:
+    """`settle` by Lloyd's steps alone."""
+    threshold = _MOVERS * tolerance
     if limit is None:
-        end = lloyd(points, centers, objective, _MOVERS * tolerance, rough=True)
+        end = lloyd(points, centers, objective, threshold, rough=True)
     else:
-        end, toll = lloyd_within(points, objective, centers, limit, MAX_STEPS, _MOVERS * tolerance)
-    costs = np.bincount(end.labels, points.weigh(end.distances**objective.power), len(centers))
-    found = Settled(*end[:3], costs, worth(points, end.centers, objective), end.cost, 0.0)
+        end, penalty = lloyd_within(points, objective, centers, limit, MAX_STEPS, threshold)
+    losses = points.weigh(end.distances**objective.power)
+    found = Settled(
+        centers=end.centers,
+        labels=end.labels,
+        distances=end.distances,
+        costs=np.bincount(end.labels, losses, len(centers)),
+        removal_costs=removal_costs(points, end.centers, objective),
+        cost=end.cost,
+        gain=0.0,
+    )
     if limit is None:
         return found
-    return _within(points, found, limit, np.zeros(len(points)), toll)._replace(cost=end.cost)
+    found = _with_penalties(points, found, limit, np.zeros(len(points)), penalty)
+    return found._replace(cost=end.cost)  # which already keeps the limit exactly
 
 
-def _within(
-    points: Points, found: Settled, limit: Limit, gains: np.ndarray, toll: float
+def _with_penalties(
+    points: Points, found: Settled, limit: Limit, gains: np.ndarray, penalty: float
 ) -> Settled:
-    """Count the tolls that removing a centre takes, and the cost of moving just what may move."""
+    """Add the penalties that removing a centre would bring, and make the cost the Lagrangian's.
+
+    The sweeps keep the limit only roughly, so the excess of moved weight is charged at the penalty.
+    """
     at_home = found.labels == limit.homes
-    extra = points.weigh(at_home * (toll - gains.clip(0, toll)))
-    moved = points.weigh(1.0 * (~at_home & (limit.homes >= 0))).sum()
+    has_moved = ~at_home & (limit.homes >= 0)
+    moved_weight = points.weigh(has_moved.astype(np.float64)).sum()
+    leaving_costs = points.weigh(np.where(at_home, penalty - gains.clip(0, penalty), 0))
+    extra = np.bincount(found.labels, leaving_costs, len(found.centers))
     return found._replace(
-        worth=found.worth + np.bincount(found.labels, extra, len(found.centers)),
-        cost=found.cost + toll * (moved - limit.room),
-        tolls=toll * at_home,
+        removal_costs=found.removal_costs + extra,
+        cost=found.cost + penalty * (moved_weight - limit.room),
+        penalties=penalty * at_home,
     )
 
 
-def _with_new_toll(
-    points: Points, clusters: moves.Clusters, tolls: moves.Tolls, limit: Limit
-) -> moves.Tolls:
-    """The toll that fits the rows' gains as they are now. Rows that it turns are due."""
-    toll = admit(tolls.gains, points.weights, limit.room)[1]
-    clusters.lead[(tolls.gains > toll) != (tolls.gains > tolls.toll)] = 0
-    return tolls._replace(toll=toll)
+def _with_new_penalty(
+    points: Points, clusters: moves.Clusters, penalties: moves.Penalties, limit: Limit
+) -> moves.Penalties:
+    """Update the Lagrange multiplier of the limit, and mark the rows whose cluster may change."""
+    _, penalty = admit(penalties.gains, points.weights, limit.room)
+    may_leave_now = penalties.gains > penalty
+    could_leave_before = penalties.gains > penalties.penalty
+    clusters.margins[may_leave_now != could_leave_before] = 0
+    return penalties._replace(penalty=penalty)
 
 
 def _start(
@@ -115,62 +161,78 @@ def _start(
     objective: Objective,
     rng: np.random.Generator,
     limit: Limit | None,
-) -> tuple[moves.Clusters, np.ndarray, float, moves.Tolls | None]:
-    """Take one of Lloyd's steps. Also returns the distances and the cost before it."""
-    k, power, tolls = len(centers), objective.power, None
-    length = _SHORT_LIST if min(k, points.dim) <= _FEW else _LONG_LIST
-    near, own, lead = points.shortlists(centers, length, rng)
+) -> _Start:
+    """Take one of Lloyd's steps: assign the points to the given centres, and take their means."""
+    power = objective.power
+    list_length = _SHORT_LIST if min(len(centers), points.dim) <= _FEW else _LONG_LIST
+    near, to_own, to_rival = points.shortlists(centers, list_length, rng)
+    penalties = None
     if limit is not None:
-        rows, far, gains, toll = held_back(points, objective, centers, (near[:, 0], own), limit)
-        _list_homes(near, limit.homes, rows)
-        own[rows], tolls = far, moves.Tolls(limit.homes, gains, toll)
-    mass = pulls = points.rough_mass()
-    cost = sum(mass[s] @ own[s].astype(np.float64) ** power for s in row_spans(len(own), 1))
-    mean, floor = (cost / mass.sum(dtype=np.float64)) ** (1 / power), 0.0
+        held = held_back(points, objective, centers, near[:, 0], to_own, limit)
+        _list_homes(near, limit.homes, held.rows)
+        to_own[held.rows] = held.distances
+        penalties = moves.Penalties(limit.homes, held.gains, held.penalty)
+
+    mass = points.rough_mass()
+    blocks = row_spans(len(to_own), 1)
+    cost = sum(mass[block] @ to_own[block].astype(np.float64) ** power for block in blocks)
+    mean_distance = (cost / mass.sum(dtype=np.float64)) ** (1 / power)
+    pulls = mass
+    floor = 0.0
     if power == 1:
-        floor = _FLOOR * mean or 1.0
-        pulls = (mass / np.maximum(own / floor, 1)).astype(mass.dtype, copy=False)
-    real = own.dtype if 1e-12 < mean < 1e12 or mean == 0 else np.float64  # squares must fit
+        floor = _FLOOR * mean_distance or 1.0
+        pulls = (mass / np.maximum(to_own / floor, 1)).astype(mass.dtype, copy=False)
+
+    squares_fit = 1e-12 < mean_distance < 1e12 or mean_distance == 0
     means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
-    rounded = points.working_centers(means, totals, real)
-    lengths = np.einsum("cj,cj->c", means, means)
     clusters = moves.Clusters(
-        means, rounded, totals, near, pulls, lead, mass, floor, lengths, objective.spherical
+        centers=means,
+        rounded=points.working_centers(means, totals, to_own.dtype if squares_fit else np.float64),
+        totals=totals,
+        near=near,
+        pulls=pulls,
+        margins=np.empty_like(to_rival),
+        mass=mass,
+        floor=floor,
+        lengths=np.einsum("cj,cj->c", means, means),
+        sphere=objective.spherical,
     )
-    moves.first_leads(clusters, own)
-    if tolls is not None:
-        lead[tolls.gains > 0] = 0
-    return clusters, own, cost, tolls
+    moves.set_first_margins(clusters, to_own, to_rival)
+    if penalties is not None:
+        clusters.margins[penalties.gains > 0] = 0
+    return _Start(clusters, to_own, cost, penalties)
 
 
-def _list_homes(near: np.ndarray, homes: np.ndarray, first: np.ndarray) -> None:
-    """Put each row's home on its list, and at the head for the rows `first`."""
-    rows = np.flatnonzero((homes >= 0) & (homes != near[:, 0]))
-    rows = rows[(near[rows] != homes[rows, None]).all(axis=1)]
-    near[rows, -1] = homes[rows]
-    places = (near[first] == homes[first, None]).argmax(axis=1)
-    near[first, places], near[first, 0] = near[first, 0], homes[first]
+def _list_homes(near: np.ndarray, homes: np.ndarray, held: np.ndarray) -> None:
+    """Put each row's home on its list. For the rows that are `held` there, put it first."""
+    away = np.flatnonzero((homes >= 0) & (homes != near[:, 0]))
+    unlisted = away[(near[away] != homes[away, None]).all(axis=1)]
+    near[unlisted, -1] = homes[unlisted]
+    places = (near[held] == homes[held, None]).argmax(axis=1)
+    near[held, places] = near[held, 0]
+    near[held, 0] = homes[held]
 
 
 def _sweep(
-    X: Stored, clusters: moves.Clusters, drift: np.ndarray, tolls: moves.Tolls | None
+    X: Stored, clusters: moves.Clusters, drift: np.ndarray, penalties: moves.Penalties | None
 ) -> tuple[int, float]:
-    """Visit the points whose lead has run out. Returns their number, and the fall in cost.
+    """Look at the points whose margin has run out. Returns their number, and the fall in cost.
 
     Moves are made in the order of the rows, so threads cannot change them.
     """
     tasks = row_spans(X.shape[0], row_width(X))
     if len(tasks) == 1:
         rows = moves.due_rows(clusters, drift, 0, X.shape[0])
-        return len(rows), moves.visit(X, clusters, rows, True, tolls)
+        return len(rows), moves.move_rows(X, clusters, rows, penalties)
 
     def screen(span: slice) -> tuple[int, np.ndarray]:
         rows = moves.due_rows(clusters, drift, span.start, span.stop)
-        moves.visit(X, clusters, rows, False, tolls)
-        return len(rows), rows[clusters.lead[rows] == 0]
+        return len(rows), moves.screen_rows(X, clusters, rows, penalties)
 
-    seen, gain = 0, 0.0
+    n_seen = 0
+    gain = 0.0
     for batch in spans(len(tasks), _BATCH):
-        for count, rows in pmap(screen, tasks[batch]):
-            seen, gain = seen + count, gain + moves.visit(X, clusters, rows, True, tolls)
-    return seen, gain
+        for n_due, rows in pmap(screen, tasks[batch]):
+            n_seen += n_due
+            gain += moves.move_rows(X, clusters, rows, penalties)
+    return n_seen, gain

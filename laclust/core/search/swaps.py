@@ -1,7 +1,10 @@
 """Taking centres from where they are missed least to where they gain most.
 
-A breath, as Fritzke names it, adds some centres and then removes as many.
+A swap splits one cluster in two and removes another centre. A "breath" adds several centres, lets
+all settle, and then removes as many (Fritzke, "Breathing k-means", arXiv 2006.15666).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +18,18 @@ from laclust.core.search.settle import Settled, settle
 
 _SPLIT_ROWS = 500  # a split is judged on at most this many of a cluster's points
 _CANDIDATES = 3  # clusters that a breath tries to split, for each that it does split
-_HOPELESS = 0.05  # a split that gains this share of the least worth is not followed up
+_HOPELESS = 0.05  # a split that gains this share of the least removal cost is not followed up
 _ROUGH = 1e-3  # the tolerance to which the middle of a breath is settled
-_TOLLED = 0.1  # how much less often a split heads for a row that has a toll to pay
-_NOISE = 0.25  # a breath blurs worth by this much, so that it does not always undo itself
+_PENALIZED = 0.1  # how much less often a split heads for a row that has a penalty to pay
+_NOISE = 0.25  # a breath blurs removal costs by this much, so that it does not always undo itself
+
+
+class _Splits(NamedTuple):
+    """Clusters that were split on trial, from the largest gain to the smallest."""
+
+    clusters: np.ndarray
+    gains: np.ndarray
+    halves: np.ndarray  # (n, 2, d): the two centres that would replace each
 
 
 def promising_swaps(
@@ -26,30 +37,37 @@ def promising_swaps(
 ) -> tuple[np.ndarray, float]:
     """The centres after every swap whose split gains more than its removal costs, and the net gain.
 
-    A removal is taken to cost `discount` times the centre's worth, since neighbours close ranks.
+    Removal costs are multiplied by `discount`, since the neighbouring centres will move closer.
     """
     k = len(now.centers)
-    costliest = np.argsort(-now.costs, kind="stable")[: max(k // 4, min(k // 2, 4))]
-    costliest, gains, halves = _splits(points, now, costliest, objective, rng)
-    worth = discount * now.worth
-    if now.tolls is not None:  # which are paid in full
-        worth += (1 - discount) * np.bincount(now.labels, points.weigh(now.tolls), k)
-    worth[costliest[gains > worth[costliest]]] = np.inf
-    count = int(np.sum(gains > np.sort(worth)[: len(gains)]))
-    worth[costliest[:count]] = np.inf
-    removed = least_missed(now.centers, worth, count, objective)
-    removed = removed[gains[: len(removed)] > worth[removed]]
+    n_candidates = max(k // 4, min(k // 2, 4))
+    costliest = np.argsort(-now.costs, kind="stable")[:n_candidates]
+    to_split, gains, halves = _splits(points, now, costliest, objective, rng)
+    removal_costs = discount * now.removal_costs
+    if now.penalties is not None:  # which are paid in full
+        removal_costs += (1 - discount) * np.bincount(now.labels, points.weigh(now.penalties), k)
+
+    # Pair the best splits with the cheapest removals. A cluster that is split is not removed.
+    removal_costs[to_split[gains > removal_costs[to_split]]] = np.inf
+    n_promising = int(np.sum(gains > np.sort(removal_costs)[: len(gains)]))
+    removal_costs[to_split[:n_promising]] = np.inf
+    removed = least_missed(now.centers, removal_costs, n_promising, objective)
+    removed = removed[gains[: len(removed)] > removal_costs[removed]]
+
+    n_swaps = len(removed)
     centers = now.centers.copy()
-    centers[costliest[: len(removed)]], centers[removed] = halves[: len(removed)].swapaxes(0, 1)
-    return centers, np.sum(gains[: len(removed)] - worth[removed])
+    centers[to_split[:n_swaps]] = halves[:n_swaps, 0]
+    centers[removed] = halves[:n_swaps, 1]
+    return centers, np.sum(gains[:n_swaps] - removal_costs[removed])
 
 
 def random_swap(
     points: Points, now: Settled, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
-    """The centres with one, of little worth by preference, put on a costly point."""
-    centers, losses = now.centers.copy(), points.weigh(now.distances**objective.power)
-    removed = np.argmin(now.worth * rng.exponential(size=len(centers)))
+    """The centres with one of them put on a costly point. One that is cheap to remove is likelier."""
+    centers = now.centers.copy()
+    losses = points.weigh(now.distances**objective.power)
+    removed = np.argmin(now.removal_costs * rng.exponential(size=len(centers)))
     centers[removed] = points.read(draw(losses, rng.random(1)))[0]
     return centers
 
@@ -59,21 +77,24 @@ def breathe(
 ) -> np.ndarray | None:
     """Centres that may lead to a lower minimum: split `size` clusters, settle, remove as many.
 
-    This follows Fritzke's "breathing k-means", with chance in both halves. It gives None if no
-    split that it tried comes near paying for any centre.
+    Unlike Fritzke, we choose both at random, with a preference for the best. Returns None if no
+    split that was tried comes near paying for the removal of any centre.
     """
     k = len(now.centers)
     drawn = np.argsort(-now.costs / rng.exponential(size=k), kind="stable")[: _CANDIDATES * size]
-    drawn, gains, halves = _splits(points, now, drawn, objective, rng)
-    if gains[0] <= _HOPELESS * now.worth.min():
+    to_split, gains, halves = _splits(points, now, drawn, objective, rng)
+    if gains[0] <= _HOPELESS * now.removal_costs.min():
         return None
     centers = np.vstack([now.centers, halves[:size, 1]])
-    centers[drawn[:size]] = halves[:size, 0]
+    centers[to_split[:size]] = halves[:size, 0]
+
     wider = settle(points, centers, objective, _ROUGH, rng)
-    centers, worth = wider.centers, wider.worth * rng.lognormal(0, _NOISE, len(centers))
+    centers = wider.centers
+    removal_costs = wider.removal_costs * rng.lognormal(0, _NOISE, len(centers))
     while len(centers) > k:
-        removed = least_missed(centers, worth, len(centers) - k, objective)
-        centers, worth = np.delete(centers, removed, axis=0), np.delete(worth, removed)
+        removed = least_missed(centers, removal_costs, len(centers) - k, objective)
+        centers = np.delete(centers, removed, axis=0)
+        removal_costs = np.delete(removal_costs, removed)
     return centers
 
 
@@ -83,27 +104,30 @@ def _splits(
     clusters: np.ndarray,
     objective: Objective,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split each cluster towards a costly point. Returns them by gain, the gains and the halves."""
-    groups, mass = group_rows(now.labels, len(now.centers)), points.rough_mass()
+) -> _Splits:
+    """Split each of these clusters, with a new centre that starts towards a costly point."""
+    groups = group_rows(now.labels, len(now.centers))
+    mass = points.rough_mass()
     halves = np.repeat(now.centers[clusters, None], 2, axis=1)
-    draws, kind = rng.random(len(clusters)), (objective.power, objective.norm, objective.spherical)
+    uniforms = rng.random(len(clusters))
+    kind = (objective.power, objective.norm, objective.spherical)
 
     def gain(i: int) -> float:
-        if not now.costs[clusters[i]] > 0:
+        cost = now.costs[clusters[i]]
+        if not cost > 0:
             return 0.0
         rows = groups[clusters[i]]
         losses = np.power(now.distances[rows], objective.power, dtype=np.float64)
-        if now.tolls is not None:
-            losses = losses * np.where(now.tolls[rows], _TOLLED, 1)
+        if now.penalties is not None:
+            losses = losses * np.where(now.penalties[rows], _PENALIZED, 1)
         losses = points.weigh(losses, rows)
-        far = points.read(rows[draw(losses, draws[i])])
-        halves[i, 1] += first_reach(points.dim) * (far - halves[i, 1])
-        few = spread_out(rows, _SPLIT_ROWS)
-        saved = split(points.values, few, mass, halves[i], kind, now.tolls)
-        return saved * now.costs[clusters[i]]
+        costly_point = points.read(rows[draw(losses, uniforms[i])])
+        halves[i, 1] += first_reach(points.dim) * (costly_point - halves[i, 1])
+        sample = spread_out(rows, _SPLIT_ROWS)
+        saved_share = split(points.values, sample, mass, halves[i], kind, now.penalties)
+        return saved_share * cost
 
-    small = points.values.size < TASK_WORK // 2
-    gains = np.array(pmap(gain, range(len(clusters)), most=1 if small else None))
+    is_small = points.values.size < TASK_WORK // 2
+    gains = np.array(pmap(gain, range(len(clusters)), most=1 if is_small else None))
     order = np.argsort(-gains, kind="stable")
-    return clusters[order], gains[order], halves[order]
+    return _Splits(clusters[order], gains[order], halves[order])
