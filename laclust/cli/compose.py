@@ -40,6 +40,10 @@ class Job:
     overrides: list[str]
     config: DictConfig
 
+    def task_overrides(self) -> list[str]:
+        """The overrides that are not Hydra's own. Their ${...} are left for the job to resolve."""
+        return cast(list[str], OmegaConf.to_container(self.config.hydra.overrides.task))
+
     def settings(self, sweep: bool) -> Settings:
         """Check the config, with what Hydra fills in only when a job starts."""
         own, folder = self.config.hydra, "sweep" if sweep else "run"

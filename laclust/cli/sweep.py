@@ -176,7 +176,7 @@ class Sweep:
         """
         first, cause = self.launched, "it left no result"
         self.launched += len(batch)
-        own = [list(self.jobs[i].config.hydra.overrides.task) for i in batch]
+        own = [self.jobs[i].task_overrides() for i in batch]
         try:
             launcher.launch(own, initial_job_idx=first)
         except Exception as error:  # a worker was killed, or the scheduler refused

@@ -5,6 +5,7 @@ its row number, or else by an id, and then every column that the sheet shares wi
 agree. Nothing is guessed: a line that cannot be placed with certainty is an error.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ from laclust.tables.table import as_text, is_list, tidy
 
 ROW, GIVEN, ANSWER, KEY = "row", "given", "answer", "row_key"
 LONGEST_TEXT = 2000
+#: What a spreadsheet leaves of text that it took for a formula, or could not fit in its column.
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/]+0?[!?]|#N/A|Err:\d+|###+")
 
 
 def cells(column: pa.ChunkedArray) -> list[str]:
@@ -55,7 +58,9 @@ class _Shared:
 
     def agrees(self, line: int, row: int) -> bool:
         cell = self.in_sheet[line][:LONGEST_TEXT].rstrip()
-        is_lost = cell.startswith(("#", "Err:")) or (not cell and self.name != GIVEN)
+        is_lost = _SPREADSHEET_ERROR.fullmatch(cell) is not None or (
+            not cell and self.name != GIVEN
+        )
         return is_lost or may_become(self.in_data[row], cell)
 
 
@@ -145,7 +150,7 @@ def _by_key(
         if line in needed:
             raise UserError(
                 f"{sheet.path}, {sheet.where(line)}: {given.table.path} no longer has this row, or "
-                f"its numbers have changed. Delete the line, or else only its {KEY}."
+                f"its values have changed. Delete the line, or else only its {KEY}."
             )
     return rows
 

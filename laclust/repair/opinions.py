@@ -97,8 +97,8 @@ class Advisers:
             careful[labels >= 0] = label[labels >= 0]
 
         by_evidence = _normalised((chances + 1e-12) ** _SHARPER * likelihood)
-        detected = careful_noise.detected
-        stands = (labels >= 0) & ~detected[labels]  # or its class would be erased
+        # A class that the evidence does not detect anywhere would be erased, so its labels stand.
+        stands = (labels >= 0) & ~careful_noise.detected[labels]
         by_evidence[stands] = careful[stands]
         cluster_likelihood = label_likelihoods(self.cluster_confusion, labels)
         by_clusters = softmax(_SHARPER * logits + np.log(cluster_likelihood), axis=1)

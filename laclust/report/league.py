@@ -40,7 +40,10 @@ beside the counts of settings. Times are those of laclust's implementations."""
 
 def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
     """Write LEAGUE.md, league.csv, and the league's figure and LaTeX tables."""
-    counts = f"{rows['run'].nunique()} runs, under {rows['seed'].nunique()} labellings each"
+    n_seeds = " to ".join(
+        map(str, rows.groupby("setting")["seed"].nunique().agg(["min", "max"]).unique())
+    )
+    counts = f"{rows['run'].nunique()} runs, under {n_seeds} labellings of each setting"
     parts = ["# League", f"Drawn by `laclust figures` from {counts}.", _INTRODUCTION]
     parts += completion_notes(rows)
     parts.append("![Each method's cost and time](figures/league.png)")
@@ -118,8 +121,10 @@ def _by_setting(division: Division) -> list[str]:
         change, low, high, verdict = paired(part["difference"])
         words = (str(part[name].iloc[0]) for name in varying)
         column = cells.setdefault(" ".join(DATASET_TITLES.get(word, word) for word in words), {})
-        column[method] = f"{change:+.2%} ± {(high - low) / 2:.2%}"
-        if verdict == "tie":
-            column[method] += " (tie)"
+        column[method] = f"{change:+.2%}"
+        if len(part) > 1:
+            column[method] += f" ± {(high - low) / 2:.2%}"
+        if verdict not in ("cheaper", "dearer"):
+            column[method] += f" ({verdict})"
     table = pd.DataFrame(cells).fillna("").rename_axis("method").reset_index()
     return [_heading(division), markdown_table(table)]

@@ -94,7 +94,14 @@ def paired(differences: pd.Series) -> tuple[float, float, float, str]:
     mean = differences.mean()
     half = half_width(differences)
     low, high = np.expm1([mean - half, mean + half])
-    verdict = "cheaper" if high < -TOLERANCE else "dearer" if low > TOLERANCE else "tie"
+    if np.isnan(half):
+        verdict = "too few seeds"
+    elif high < -TOLERANCE:
+        verdict = "cheaper"
+    elif low > TOLERANCE:
+        verdict = "dearer"
+    else:
+        verdict = "tie"
     return float(np.expm1(mean)), float(low), float(high), verdict
 
 

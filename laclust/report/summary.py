@@ -15,7 +15,10 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
 
     A method whose parameters are not the defaults counts as a method of its own.
     """
-    trials = trials.reindex(columns=list(dict.fromkeys([*trials, "per_guess_seconds", "stale"])))
+    defaults = {"per_guess_seconds": float("nan"), "stale": ""}
+    trials = trials.assign(
+        **{name: value for name, value in defaults.items() if name not in trials}
+    )
     trials = trials.assign(method=variant_names(trials), machine=caveats.machine_names(trials))
     measured = trials[trials["measured"]]
     groups = measured.groupby(["run", *IDENTITY, "method", "method_version"], sort=False)
@@ -34,7 +37,7 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     summary = summary.fillna(0.0)
     summary["n_labels"] = groups["n_labels"].min()
     summary["machine"] = groups["machine"].agg(caveats.joined)
-    summary["stale"] = groups["stale"].first().fillna("")
+    summary["stale"] = groups["stale"].first()
     for name in ["per_guess_seconds", *metric_names(trials)]:
         summary[name] = groups[name].mean()
         summary[f"{name}_sd"] = groups[name].std().mask(groups[name].count() == 1, 0.0)

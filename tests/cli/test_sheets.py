@@ -231,3 +231,11 @@ def test_a_round_trip_through_libreoffice(names, suffix, repair, tmp_path):
     else:
         repair(frame, saved)
         assert {row: a.strip("[]") for row, a in stored_answers().items()} == answers_of(sheet)
+
+
+def test_ids_that_start_with_a_hash_are_no_spreadsheet_errors(repair):
+    frame = data(ticket_id=[f"#{7 * row + 1000}" for row in range(len(X))])
+    sheet = pd.DataFrame({"row": [1], "ticket_id": ["#1000"], "answer": ["[fox]"]})
+    repair(frame[::-1], sheet)
+    repaired = read("repaired/labels.csv").set_index("ticket_id")["repaired"]
+    assert repaired.index[repaired == "fox"].tolist() == ["#1000"]

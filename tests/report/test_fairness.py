@@ -106,7 +106,9 @@ def test_times_of_plugins_and_of_other_machines_are_marked(laclust, mine, unrend
     for path in Path("outputs/runs").glob("*.csv"):
         rewrite(
             path,
-            lambda rows: rows.assign(processor=rows["processor"].mask(rows["method"] == "ergun", "Z80")),
+            lambda rows: rows.assign(
+                processor=rows["processor"].mask(rows["method"] == "ergun", "Z80")
+            ),
         )
     assert all("‡" in text and "Z80" in text for text in said("nguyen", "ergun"))
     assert "†" not in laclust("plot", "outputs", "--x", "seed", "--out", "costs").out

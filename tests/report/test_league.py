@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from laclust.harness.store import IDENTITY
-from laclust.report.standings import select, standings
+from laclust.report.standings import paired, select, standings
 
 BASE = np.array([100.0, 110, 120, 130, 140])
 
@@ -49,3 +49,7 @@ def test_a_plugin_joins_by_one_override_and_reuses_the_others_trials(laclust):
     assert "| newcomer.first |" in Path("outputs/LEAGUE.md").read_text()
     assert "newcomer.first &" in Path("outputs/tables/league_kmedians.tex").read_text()
     assert {path.stem for path in Path("outputs/figures").iterdir()} == {"league"}
+
+
+def test_one_labelling_is_no_tie():
+    assert paired(pd.Series([0.5]))[3] == "too few seeds"
