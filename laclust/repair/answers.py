@@ -23,8 +23,8 @@ from scipy.special import softmax
 from laclust.repair.clusters import Clusters, squared_distances
 from laclust.repair.opinions import Opinions
 
-#: The prior means of the four weights w, in the order of `_terms`, and last of b. They reproduce
-#: the verdict without answers: by default, for separate classes, and where the clusters are trusted.
+#: The prior means of the four weights w, in the order of `_terms`, and last of b. They give the
+#: verdict without answers: by default, for separate classes, and where the clusters are trusted.
 _PRIOR_CAREFUL = np.array([0.5, 0.5, 0.5, 0.0, 1.0])
 _PRIOR_SEPARATE = np.array([1.5, 1.0, 0.0, 0.0, 0.0])
 _PRIOR_CLUSTERS = np.array([0.2, 0.3, 0.1, 1.5, 0.7])
