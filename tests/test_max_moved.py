@@ -186,3 +186,21 @@ def test_it_never_loses_to_plain_alternation(seed):
 def test_nor_on_real_customers(k, limit, stored_set):
     old, new = stored_set("benchmarks/customers")["X"][1:3].astype(np.float64)
     assert ratio_to_alternation(old, new, k, limit) <= 1 + 1e-9
+
+
+def test_a_heavy_row_that_gains_more_in_all_displaces_a_light_one():
+    rows, _ = admit(np.array([2.0, 1.9]), np.array([1.0, 10]), room=10)
+    assert rows.tolist() == [1]
+
+
+def test_a_swap_gives_up_the_one_cluster_that_the_limit_can_afford():
+    """Without a limit, the two large neighbours merge. Within it, only the small cluster may go."""
+    places = np.repeat([0, 3, 40, 50, -300], [300, 300, 300, 20, 200])
+    points = np.column_stack([places, 0 * places])
+    points = points + np.random.default_rng(0).normal(size=points.shape) / 10
+    y = np.repeat([0, 1, 2, 3, -1], [300, 300, 300, 20, 200])
+    best = np.repeat([0, 1, 2, 2, 3], [300, 300, 300, 20, 200])
+    least = sum(
+        len(part) * part.var(axis=0).sum() for part in (points[best == c] for c in range(4))
+    )
+    assert fit(points, y, 0.03).cost_ == pytest.approx(least)

@@ -23,7 +23,8 @@ def encode_labels(
         )
     try:
         if isinstance(y, np.ma.MaskedArray):
-            codes, present = np.full(n_rows, -1), ~np.ma.getmaskarray(y)
+            codes = np.full(n_rows, -1)
+            present = ~np.ma.getmaskarray(y)
             codes[present], found = pd.factorize(y.data[present])
         else:
             codes, found = pd.factorize(y)

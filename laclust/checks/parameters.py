@@ -61,7 +61,8 @@ def plan_of(algo: str, given: Mapping[str, Any], word: Wording = str) -> Plan:
     def one_of(table: Mapping[str, Any]) -> Rule:
         return lambda v: v in list(table), f"one of {', '.join(map(repr, table))} for {algo}"
 
-    metrics, methods = OBJECTIVES_BY_METRIC[algo], METHODS[algo]
+    metrics = OBJECTIVES_BY_METRIC[algo]
+    methods = METHODS[algo]
     check(given, word, {"metric": one_of(metrics), "method": one_of(methods)} | _RULES)
     method = methods[given["method"]]
     if not isinstance(given["alpha"], str):

@@ -65,11 +65,13 @@ def _overrun(
     labels: np.ndarray, named: np.ndarray, solution: Solution, names: Sequence[Any]
 ) -> str | None:
     """A sentence on the named centres whose labelled points mostly carried other labels."""
-    k, own = len(solution.centers), np.full(len(solution.centers), -2, np.int32)
+    k = len(solution.centers)
+    own = np.full(len(solution.centers), -2, np.int32)
     own[: len(named)] = named
     counts = np.zeros(3 * k, np.intp)  # by cluster: no label, another label, the centre's own
     for rows in row_spans(len(labels), 1):
-        given, clusters = labels[rows], solution.labels[rows]
+        given = labels[rows]
+        clusters = solution.labels[rows]
         counts += np.bincount(3 * clusters + (given >= 0) + (given == own[clusters]), None, 3 * k)
     _, others, kept = counts.reshape(k, 3)[: len(named)].T
     overrun = np.flatnonzero(others > kept)
@@ -90,7 +92,8 @@ def _listing(items: list[str]) -> str:
 
 def _empty_clusters(solution: Solution) -> str | None:
     """A sentence on the centres that are no point's nearest."""
-    k, used = len(solution.centers), np.zeros(len(solution.centers), bool)
+    k = len(solution.centers)
+    used = np.zeros(len(solution.centers), bool)
     used[solution.labels] = True
     if used.all():
         return None

@@ -34,7 +34,8 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     bands = spans(points.dim, _BAND_BYTES // (len(points) * dtype.itemsize))
     groups = dask.delayed(_groups)(labels.astype(np.min_scalar_type(-labels.max() - 1)))
     weights = dask.delayed(points.weights, traverse=False)
-    with_mean, parts = np.append(guesses, 0.0), None
+    with_mean = np.append(guesses, 0.0)
+    parts = None
 
     def scan(columns: list[Any]) -> list[np.ndarray]:
         return compute([dask.delayed(_scan)(band, groups, weights, with_mean) for band in columns])
@@ -140,7 +141,8 @@ def _write(points: Points, path: Path, dtype: np.dtype) -> None:
 def _read(folder: Path, rows: list[slice], dtype: np.dtype, start: int, stop: int) -> np.ndarray:
     band = np.empty((rows[-1].stop, stop - start), dtype)
     for span in rows:
-        n, path = span.stop - span.start, folder / str(span.start)
+        n = span.stop - span.start
+        path = folder / str(span.start)
         stretch = np.fromfile(path, dtype, n * (stop - start), offset=n * start * dtype.itemsize)
         band[span] = stretch.reshape(stop - start, n).T
     return band

@@ -34,7 +34,9 @@ def fit_chunks(
     points: ChunkedPoints, labels: np.ndarray | None, plan: Plan, report: Report
 ) -> Outcome:
     """What `fit_centers` does for points in memory."""
-    objective, k, rng = plan.objective, plan.k or 1, np.random.default_rng([plan.seed, 0, 2])
+    objective = plan.objective
+    k = plan.k or 1
+    rng = np.random.default_rng([plan.seed, 0, 2])
     size = _sample_size(points, k)
 
     def fit_sample(chances: Any, plan: Plan) -> Outcome:
@@ -66,23 +68,23 @@ def fit_chunks(
     )
     first = objective.assign(points, pilot.solution.centers)
     report("Refining", 0.4, first.cost)
-    chances, cost = (
-        sample_chances(points, first.labels, first.distances, objective, size),
-        first.cost,
-    )
+    chances = sample_chances(points, first.labels, first.distances, objective, size)
+    cost = first.cost
     del first
     outcome = fit_sample(chances, _proposing(plan, pilot.solution.centers, pilot.guess))
     del chances
     solution = _lloyd(points, outcome.solution.centers, plan)
     if cost < solution.cost:
-        outcome, solution = pilot, _lloyd(points, pilot.solution.centers, plan)
+        outcome = pilot
+        solution = _lloyd(points, pilot.solution.centers, plan)
     report("Done", 1.0, solution.cost)
     return outcome._replace(solution=solution)
 
 
 def _sample_size(points: Points, k: int) -> float:
     row = max(points.dim * points.values.itemsize, 64)
-    quick, room = min(_QUICK_BYTES / row, len(points) / 4), _SAMPLE_BYTES / row
+    quick = min(_QUICK_BYTES / row, len(points) / 4)
+    room = _SAMPLE_BYTES / row
     return max(min(max(_ROWS_PER_CLUSTER * k, _FEWEST_ROWS, quick), room), _FEWEST_PER_CLUSTER * k)
 
 

@@ -30,7 +30,8 @@ def mark_of(block: Any) -> Mark:
     """A chunk's length, and a checksum that depends on the order of its rows."""
     block = np.asarray(block)
     block = block if block.dtype.kind in "biuf" and block.itemsize <= 8 else block.astype(float)
-    bits, factors = block.view(f"u{block.itemsize}"), column_factors(np.arange(block.shape[1]))
+    bits = block.view(f"u{block.itemsize}")
+    factors = column_factors(np.arange(block.shape[1]))
     return len(block), zlib.crc32(np.einsum("ij,j->i", bits, factors))
 
 
@@ -51,7 +52,8 @@ def read_beside(frame: Any, X: Any, columns: tuple[Any, ...]) -> tuple[list[Any]
     loose = [column for i, column in enumerate(columns) if column is not None and i not in tied]
     if loose and any(map(_is_shuffled, [X, *loose])):
         raise ValueError(CHANGED)
-    marks, found = [None] * X.numblocks[0], list(columns)
+    marks = [None] * X.numblocks[0]
+    found = list(columns)
     if tied:
         meta = pd.Series(dtype=object)
         boxes = frame.map_partitions(_boxed, *tied.values(), meta=meta, align_dataframes=False)

@@ -62,9 +62,11 @@ class ChunkedPoints(Points):
 
     def tasks(self, function: Callable[..., Any], *per_chunk: Sequence[Any]) -> list[Any]:
         """Delayed calls of `function(points, *arguments)`; each gives that and its chunk's mark."""
-        run, calls = dask.delayed(_on_chunk, pure=False), []
+        run = dask.delayed(_on_chunk, pure=False)
+        calls = []
         function = dask.delayed(function, pure=False, traverse=False)  # sent once, not per chunk
-        blocks, how = self.values.to_delayed().ravel(), (self.values.size <= SMALL, self.spherical)
+        blocks = self.values.to_delayed().ravel()
+        how = (self.values.size <= SMALL, self.spherical)
         for block, span, mark, *own in zip(blocks, self.spans, self.marks, *per_chunk, strict=True):
             weights = None if self.weights is None else self.weights[span]
             calls.append(run(block, (span.start, span.stop, mark), weights, how, function, *own))
@@ -117,7 +119,9 @@ def _on_chunk(
     function: Callable[..., R],
     *arguments: Any,
 ) -> tuple[R, Mark]:
-    (start, stop, before), (small, spherical), mark = expected, how, mark_of(block)
+    start, stop, before = expected
+    small, spherical = how
+    mark = mark_of(block)
     if len(block) != stop - start or mark != tuple(before or mark):
         raise ValueError(CHANGED)
     with threads(1):  # Dask runs chunks side by side

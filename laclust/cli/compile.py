@@ -53,7 +53,6 @@ def _exercise(points: Points, labels: np.ndarray, every_method: bool) -> None:
                 measured.shortlists(measured.read(few[:800]), 8, np.random.default_rng(0))
                 objective.assign(measured, measured.read(few[:800]))
             objective.table(measured.subset(few), measured.read(few[:4]))
-            for method in (
-                METHODS[algo].values() if every_method and not objective.spherical else ()
-            ):
-                fit_centers(measured.subset(few), labels[few], replace(plan, method=method))
+            if every_method and not objective.spherical:
+                for method in METHODS[algo].values():
+                    fit_centers(measured.subset(few), labels[few], replace(plan, method=method))

@@ -46,10 +46,13 @@ class Job:
 
     def settings(self, sweep: bool) -> Settings:
         """Check the config, with what Hydra fills in only when a job starts."""
-        own, folder = self.config.hydra, "sweep" if sweep else "run"
+        own = self.config.hydra
+        folder = "sweep" if sweep else "run"
         try:
             with read_write(own):
-                own.job.num, own.job.id, own.runtime.output_dir = 0, "0", _OUTPUT_DIR
+                own.job.num = 0
+                own.job.id = "0"
+                own.runtime.output_dir = _OUTPUT_DIR
             HydraConfig.instance().set_config(self.config)
             if sweep and _OUTPUT_DIR in str(self.config.get("results_dir")):
                 raise UserError(

@@ -49,7 +49,8 @@ def fit(args: Namespace) -> None:
         given = matched.given
         plan = replace(plan, k=plan.k or len(previous.names))
         _report_matching(args, previous, matched)
-    X, codes = given.selection.X, given.counted_codes
+    X = given.selection.X
+    codes = given.counted_codes
     labels = codes if given.labels.names else None
 
     announce_compilation()

@@ -26,7 +26,8 @@ _SHOWN = 5
 
 def repair(args: Namespace) -> None:
     """Read, repair, write and report."""
-    seed, sheet = draw_seed(checked_seed(args)), args.out / answers.FILE
+    seed = draw_seed(checked_seed(args))
+    sheet = args.out / answers.FILE
     check_out(args, repairs.FILES)
     given = read_flagged(args)
     review = answers.read_review(args.checked, given) if args.checked else answers.Review()
@@ -37,7 +38,8 @@ def repair(args: Namespace) -> None:
     given, checked = review.applied(given)
 
     announce_compilation()
-    X, both = given.selection.X, np.append(given.codes, checked[given.selection.kept])
+    X = given.selection.X
+    both = np.append(given.codes, checked[given.selection.kept])
     present, both = encode_labels(both, len(both), unlabeled=-1)  # dropped rows may take one along
     labels, known = np.split(both, 2)
     with threads(None):

@@ -174,7 +174,8 @@ class Sweep:
         When a worker of a pool dies, all its running jobs do. Each is run again alone, to find the
         one at fault. A scheduler's jobs are independent, and it does its own requeueing.
         """
-        first, cause = self.launched, "it left no result"
+        first = self.launched
+        cause = "it left no result"
         self.launched += len(batch)
         own = [self.jobs[i].task_overrides() for i in batch]
         try:

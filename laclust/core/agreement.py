@@ -13,7 +13,8 @@ def overlap(
 
     Weights are scaled and rounded to whole numbers, as `pair_up` needs them.
     """
-    pairs, cells = (first.astype(np.int64) + 1) * shape[1] + second, (shape[0] + 1) * shape[1]
+    pairs = (first.astype(np.int64) + 1) * shape[1] + second
+    cells = (shape[0] + 1) * shape[1]
     if weights is not None:
         weights = np.ceil(np.ldexp(weights, _WEIGHT_BITS - np.frexp(weights.sum())[1]))
     if cells <= len(pairs):  # counting is quicker than sorting
@@ -82,7 +83,8 @@ def pair_up(table: csr_array) -> tuple[np.ndarray, np.ndarray]:
     gains = csr_array((values, (rows, columns)), (n, k + n))
     gains.data += 1  # to the solver, zero is no edge
     _, columns = min_weight_full_bipartite_matching(gains, maximize=True)
-    free, unpaired = np.setdiff1d(np.arange(k), columns), np.flatnonzero(columns >= k)
+    free = np.setdiff1d(np.arange(k), columns)
+    unpaired = np.flatnonzero(columns >= k)
     columns[unpaired[: len(free)]] = free[: len(unpaired)]
     paired = np.flatnonzero(columns < k)
     return paired, np.concatenate([columns[paired], free[len(unpaired) :]])

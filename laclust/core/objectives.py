@@ -110,8 +110,11 @@ class Objective(ABC):
         self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
         """The clusters' best centres. With `previous`: roughly, and where members have changed."""
-        groups, result, weights = group_rows(labels, len(centers)), centers.copy(), points.mass()
-        changed, rough = list(range(len(centers))), previous is not None
+        groups = group_rows(labels, len(centers))
+        result = centers.copy()
+        weights = points.mass()
+        changed = list(range(len(centers)))
+        rough = previous is not None
         if previous is not None:
             both = np.append(labels[labels != previous], previous[labels != previous])
             changed = np.flatnonzero(np.bincount(both + 1)[1:]).tolist()
@@ -136,7 +139,8 @@ class Objective(ABC):
         """`assign` for a part that lies in one memory, which need not send the centres back."""
         centers = np.require(centers, requirements="W")  # or the kernels would compile again
         search = self.search(points, centers[None])
-        labels, distances = np.empty(len(points), np.int32), np.empty(len(points))
+        labels = np.empty(len(points), np.int32)
+        distances = np.empty(len(points))
 
         def run(span: slice) -> tuple[float, np.ndarray]:
             rows = np.arange(span.start, span.stop)
@@ -150,7 +154,8 @@ class Objective(ABC):
 
     def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
         """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
-        centers, rows = solution.centers[order], solution.contested
+        centers = solution.centers[order]
+        rows = solution.contested
         labels = np.argsort(order).astype(np.int32)[solution.labels]
         search = self.search(points, centers[None])
 
@@ -162,7 +167,8 @@ class Objective(ABC):
 
 
 class _KMeans(Objective):
-    algo, power = "kmeans", 2
+    algo = "kmeans"
+    power = 2
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return points.subset_means(rows, weights)
@@ -176,7 +182,8 @@ class _KMeans(Objective):
 class _Cosine(_KMeans):
     """Between points of length 1, half the squared distance is 1 - cosine."""
 
-    spherical, factor = True, 0.5
+    spherical = True
+    factor = 0.5
 
     def reported(self, distances: np.ndarray) -> np.ndarray:
         return distances**2 / 2
@@ -191,7 +198,8 @@ class _Cosine(_KMeans):
 
 
 class _KMedians(Objective):
-    algo, power = "kmedians", 1
+    algo = "kmedians"
+    power = 1
 
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return subset_medians(points.values, rows, weights)
@@ -203,7 +211,9 @@ class _KMedians(Objective):
 
 
 class _ManhattanKMedians(Objective):
-    algo, power, norm = "kmedians", 1, 1
+    algo = "kmedians"
+    power = 1
+    norm = 1
 
     def measure(self, points: Points) -> Metric:
         return manhattan

@@ -51,7 +51,8 @@ class SparsePoints(Points):
     def unit(self, first_row: int = 0) -> Points:
         def lengths(span: slice) -> np.ndarray:
             block = self.matrix(span)
-            filled, found = np.flatnonzero(np.diff(block.indptr)), np.zeros(block.shape[0])
+            filled = np.flatnonzero(np.diff(block.indptr))
+            found = np.zeros(block.shape[0])
             found[filled] = np.hypot.reduceat(np.abs(block.data), block.indptr[filled])
             return found
 

@@ -59,14 +59,16 @@ def _size(path: Path) -> int:
 
 def _persist(url: str, partial: Path, bar: Progress) -> None:
     bar.add_task("", total=None)
-    pauses, farthest = list(_PAUSES), _size(partial)
+    pauses = list(_PAUSES)
+    farthest = _size(partial)
     while True:
         try:
             return _attempt(url, partial, bar)
         except _Interrupted as fault:
             cause, asked = fault.args
         if _size(partial) > farthest:
-            pauses, farthest = list(_PAUSES), _size(partial)
+            pauses = list(_PAUSES)
+            farthest = _size(partial)
         if not pauses:
             raise UserError(cause)
         notice(f"{cause}; trying again.")
@@ -104,7 +106,8 @@ def _validator(headers: Mapping[str, str]) -> str:
 
 
 def _attempt(url: str, partial: Path, bar: Progress) -> None:
-    start, version = _size(partial), _version_file(partial)
+    start = _size(partial)
+    version = _version_file(partial)
     validator = version.read_text("latin-1") if _size(version) else ""
     is_weak = validator.startswith("W/")  # If-Range may then hold neither it nor a date
     headers = {"Accept-Encoding": "identity"}

@@ -32,7 +32,8 @@ class Estimator(BaseEstimator):
         """The points, and in memory the columns that go with them, such as labels and weights."""
         if is_chunked(X):
             return self._read_chunks(X, reset, *columns)
-        X, found = untensored(X), [untensored(computed(column)) for column in columns]
+        X = untensored(X)
+        found = [untensored(computed(column)) for column in columns]
         refuse_masked(X, "X")
         checked = validate_data(
             self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False

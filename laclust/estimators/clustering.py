@@ -58,19 +58,28 @@ class _LearningAugmented(
     def fit(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> Self:
-        """Find centres for X, shape (m, d), with m predicted labels y as advice.
+        """Find the centres, with the predicted labels as advice.
 
-        Labels may be of any hashable type; None and NaN mark rows without one. With `y=None` the
-        fit starts from k-means++, and with `init` from there. A row of weight 3 counts as three
-        rows, and one of weight 0 only gets its nearest centre.
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The points.
+        y : array-like of shape (n_samples,), default=None
+            The predicted labels, of any hashable type. None and NaN mark rows without one. If y is
+            None, the fit starts from k-means++.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row of weight 3 counts as three rows, and one of weight 0 does not count.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
         """
         plan = plan_of(self._algo, self.get_params(deep=False))
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points, (y, weights) = self._read(X, True, y, sample_weight)
-            points, names = (
-                self._measured(points, weights),
-                getattr(self, "feature_names_in_", None),
-            )
+            points = self._measured(points, weights)
+            names = getattr(self, "feature_names_in_", None)
             if self.init is not None:
                 init = as_centers(self.init, plan.k, points.dim, plan.objective.spherical, names)
                 plan = replace(plan, k=len(init), init=init)
@@ -81,8 +90,10 @@ class _LearningAugmented(
                 outcome = _fitter(points)(points, codes, plan, report)
             best = outcome.solution
             self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
-            self.classes_, self.alpha_ = classes[outcome.named], outcome.guess
-            self.n_iter_, self._n_features_out = max(outcome.rounds, 1), plan.k
+            self.classes_ = classes[outcome.named]
+            self.alpha_ = outcome.guess
+            self.n_iter_ = max(outcome.rounds, 1)
+            self._n_features_out = plan.k
             self.moved_ = reported_share(points.weights, codes, outcome, plan)
         for warning in fit_warnings(codes, outcome, classes.tolist()):
             warnings.warn(warning, stacklevel=2)
@@ -103,21 +114,74 @@ class _LearningAugmented(
     def fit_predict(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
-        """Fit with y as advice, and return `labels_`."""
+        """Fit with y as advice, and return `labels_`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The points.
+        y : array-like of shape (n_samples,), default=None
+            The predicted labels, of any hashable type. None and NaN mark rows without one. If y is
+            None, the fit starts from k-means++.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row of weight 3 counts as three rows, and one of weight 0 does not count.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            Each point's cluster, as a row number of `cluster_centers_`.
+        """
         return self.fit(X, y, sample_weight).labels_
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """For each row of X, the row number of its nearest centre in `cluster_centers_`."""
+        """Find each point's nearest centre.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            Row numbers of `cluster_centers_`. `cluster_names_[labels]` gives their labels.
+        """
         return self._assign(X).labels
 
     def score(
         self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Minus the cost of X, each row's times its weight; higher is better. y is ignored."""
+        """Measure the cost of X under the fitted centres.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The points.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row of weight 3 counts as three rows, and one of weight 0 does not count.
+
+        Returns
+        -------
+        score : float
+            Minus the cost, so that higher is better.
+        """
         return -self._assign(X, sample_weight).cost
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """The distance from each row of X to each centre, shape (m, k); or 1 - cosine."""
+        """Measure each point's distance to each centre.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_samples, n_clusters)
+            With `metric="cosine"`, 1 minus the cosine.
+        """
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
             points = self._measured(self._read(X, False)[0], None)
@@ -200,8 +264,8 @@ class LearningAugmentedKMeans(_LearningAugmented):
         Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
         "auto" is the method's own grid. For "sampling" a guess is the share to sample.
     refine : bool
-        Go on with a local search, which never raises the cost. False gives exactly the published
-        method.
+        Go on with a local search, which never raises the cost, unless it runs on a sample of Dask
+        input. False gives exactly the published method.
     metric : {"euclidean", "cosine"}
         With "cosine" a row's length is ignored, centres have length 1 and the cost sums 1 - cosine.
     unlabeled : optional

@@ -91,11 +91,24 @@ class LabelRepair(ClassifierMixin, Estimator):
         checked: ArrayLike | None = None,
         probabilities: ArrayLike | None = None,
     ) -> Self:
-        """Judge the m labels y, of any hashable type, by the points X of shape (m, d).
+        """Judge the labels by the points, and repair them.
 
-        `checked` is like y, with the true labels of any rows and None elsewhere; those rows keep
-        them. `probabilities` are your own model's, out of fold, with a column per label of y in
-        sorted order, or as a data frame with the labels for names.
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The points.
+        y : array-like of shape (n_samples,)
+            The given labels, of any hashable type. None and NaN mark rows without one.
+        checked : array-like of shape (n_samples,), default=None
+            The true labels of any rows, and None elsewhere. Those rows keep them.
+        probabilities : array-like of shape (n_samples, n_classes), default=None
+            Your own model's probabilities, out of fold. The columns are the labels of y in sorted
+            order, or a data frame names them.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
         """
         check(self.get_params())
         with self._whole_or_unchanged(), threads(self.n_jobs):
@@ -119,13 +132,39 @@ class LabelRepair(ClassifierMixin, Estimator):
         return self
 
     def rows_to_check(self, n: int = 50) -> np.ndarray:
-        """The numbers of the n unchecked rows whose true labels would teach the most."""
+        """Choose the unchecked rows whose true labels would teach the most.
+
+        Parameters
+        ----------
+        n : int, default=50
+            How many rows to choose.
+
+        Returns
+        -------
+        rows : ndarray of shape (n,)
+            Row numbers of the fitted X, the most useful first.
+        """
         check_is_fitted(self, "classes_")
         check({"n": n})
         return self._to_check[:n].astype(np.intp)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The share of the labelled rows, by weight, whose label `predict` gives."""
+        """Measure the accuracy of `predict`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The points.
+        y : array-like of shape (n_samples,)
+            The true labels. Rows without one do not count.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row of weight 3 counts as three rows, and one of weight 0 does not count.
+
+        Returns
+        -------
+        score : float
+            The share of the labelled rows, by weight, that are predicted correctly.
+        """
         check_is_fitted(self, "classes_")
         points, (labels, weights) = self._read(X, False, y, sample_weight)
         predicted = self.classes_[self._map_chances(likeliest, points)]
@@ -136,12 +175,34 @@ class LabelRepair(ClassifierMixin, Estimator):
         return float(np.average(right, weights=weights * (codes >= 0)))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The likeliest class of each new row, in the values of y."""
+        """Predict the class of new rows. For the rows of the fit, use `labels_`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        classes : ndarray of shape (n_samples,)
+            Each row's likeliest class, in the values of y.
+        """
         check_is_fitted(self, "classes_")
         return self.classes_[self._map_chances(likeliest, self._read(X, False)[0])]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The probability of each of `classes_` for each new row, shape (m, n_classes)."""
+        """Predict the probability of each class for new rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            The columns are in the order of `classes_`.
+        """
         check_is_fitted(self, "classes_")
         return self._map_chances(lambda chances: chances, self._read(X, False)[0])
 

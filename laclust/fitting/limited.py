@@ -122,13 +122,14 @@ class _Search:
         # Plain alternation takes other paths, and now and then one ends lower. Where its steps are
         # slow, as with many columns and centres, it is far behind and is not tried.
         n_steps = budget.alternation_steps(self.round_work, self.plan.effort)
-        for start in starts if n_steps else []:
-            alternated = self._alternate(start, n_steps, least_gain=0.0)
-            if alternated.solution.cost < best.solution.cost * (1 - _SAME_COST):
-                onward = self._search_from(
-                    [_Named(alternated.solution.centers, start.named)], n_swaps
-                )
-                best = min(alternated, onward, key=lambda found: found.solution.cost)
+        if n_steps:
+            for start in starts:
+                alternated = self._alternate(start, n_steps, least_gain=0.0)
+                if alternated.solution.cost < best.solution.cost * (1 - _SAME_COST):
+                    onward = self._search_from(
+                        [_Named(alternated.solution.centers, start.named)], n_swaps
+                    )
+                    best = min(alternated, onward, key=lambda found: found.solution.cost)
         return best
 
     def _search_from(self, starts: list[_Named], n_swaps: int) -> _Found:
@@ -179,7 +180,8 @@ class _Search:
         A try makes the swaps that promise to gain, penalties included. While rounds improve the
         cost, one is run even without a swap. Once they stall, tiny data gets random swaps instead.
         """
-        points, objective = self.points, self.plan.objective
+        points = self.points
+        objective = self.plan.objective
         if self.k < 2:
             return best, named
         is_tiny = points.values.size * self.k < _TINY
@@ -199,7 +201,8 @@ class _Search:
             found = self._settle(start)
             is_stalled = not found.cost < best.cost * (1 - _STALLED)
             if found.cost < best.cost:
-                best, named = found, start.named
+                best = found
+                named = start.named
         return best, named
 
     def _renamed(self, centers: np.ndarray, named: np.ndarray) -> _Named:

@@ -15,7 +15,8 @@ def name_clusters(
 
     Centres from `init` are numbered after those whose points they took, and only then named.
     """
-    k, objective = len(found.centers), plan.objective
+    k = len(found.centers)
+    objective = plan.objective
     if plan.init is not None and plan.follow_up:
         before = objective.assign(points, plan.init).labels
         _, order = pair_up(overlap(before, found.labels, (k, k), points.weights))

@@ -17,11 +17,9 @@ def repeats(points: Points, general: bool) -> np.ndarray | None:
     weights = points.weights
     if weights is None:
         return None
-    total, few, most = (
-        weights.sum(),
-        _FEW_ENTRIES // row_width(points.values),
-        _MOST_REPEATS * len(points),
-    )
+    total = weights.sum()
+    few = _FEW_ENTRIES // row_width(points.values)
+    most = _MOST_REPEATS * len(points)
     if total <= (few if general else max(few, most)) and not np.any(weights % 1):
         return np.repeat(np.arange(len(points)), weights.astype(np.intp))
     if general:

@@ -58,7 +58,8 @@ def fit_centers(points: Points, labels: np.ndarray | None, plan: Plan, report: R
         rows = np.flatnonzero(points.weights)
         counted = points.subset(rows, points.weights[rows])
         outcome = fit_centers(counted, None if labels is None else labels[rows], plan, report)
-        found, whole = outcome.solution, plan.objective.assign(points, outcome.solution.centers)
+        found = outcome.solution
+        whole = plan.objective.assign(points, outcome.solution.centers)
         whole.labels[rows], whole.distances[rows] = found.labels, found.distances
         return outcome._replace(solution=whole._replace(cost=found.cost))
     k = plan.k or (0 if labels is None else int(np.count_nonzero(np.bincount(labels + 1)[1:])))
@@ -89,7 +90,8 @@ def _propose(job: _Job) -> _Draft:
         # However light a label is, it keeps a row.
         found, firsts = np.unique(labels, return_index=True)
         rows = np.append(rows, firsts[~np.isin(found, labels[rows])])
-        points, labels = points.subset(rows), labels[rows]
+        points = points.subset(rows)
+        labels = labels[rows]
     groups = label_groups(labels)
     objective = KMEANS if plan.objective.spherical else plan.objective  # then onto the sphere
     task = Task(points, groups, objective, plan.seed)
@@ -104,7 +106,9 @@ def _propose(job: _Job) -> _Draft:
 
 def _choose(job: _Job, draft: _Draft) -> _Draft:
     """The cheapest set. Where a pass for each is slow, a sample decides and `_improve` checks."""
-    points, plan, size = job.points, job.plan, draft.sets.shape[1]
+    points = job.points
+    plan = job.plan
+    size = draft.sets.shape[1]
     job.report("Choosing", _PROPOSED, None)
     if not size:
         return draft
@@ -117,7 +121,9 @@ def _choose(job: _Job, draft: _Draft) -> _Draft:
 
 def _resize(job: _Job, draft: _Draft) -> _Draft:
     """The winner alone with k centres, if it has more or fewer."""
-    points, plan, centers = job.points, job.plan, draft.sets[draft.winner].copy()
+    points = job.points
+    plan = job.plan
+    centers = draft.sets[draft.winner].copy()
     job.report("Refining", _CHOSEN, draft.cost)
     if not (lacking := job.k - len(centers)):
         return draft
@@ -136,7 +142,9 @@ def _resize(job: _Job, draft: _Draft) -> _Draft:
 
 def _improve(job: _Job, draft: _Draft) -> _Draft:
     """Search on from the winner, to a solution that no set undercuts."""
-    points, objective, winner = job.points, job.plan.objective, draft.winner
+    points = job.points
+    objective = job.plan.objective
+    winner = draft.winner
     if not job.plan.follow_up:
         return draft
 
@@ -151,7 +159,8 @@ def _improve(job: _Job, draft: _Draft) -> _Draft:
     if len(rivals := _not_beaten(job, draft, best)):
         place, rival = choose(points, draft.sets[rivals], objective)
         if rival.cost <= best.cost and rivals[place] != winner:  # the sample chose badly
-            winner, best = int(rivals[place]), improve(rival.centers.copy())
+            winner = int(rivals[place])
+            best = improve(rival.centers.copy())
         best = min(rival, best, key=lambda solution: solution.cost)
     return replace(draft, winner=winner, solution=best, rounds=refiner.rounds)
 

@@ -93,7 +93,8 @@ def contender(
     """
     base, _, follow_up = name.rpartition("+")
     if not base or follow_up not in ("lloyd", "refine"):
-        base, follow_up = name, ""
+        base = name
+        follow_up = ""
     if is_plugin(base):
         entry = _from_plugin(load_plugin("method", base), follow_up)
     else:

@@ -77,13 +77,15 @@ def alternate(points: Points, medoids: np.ndarray) -> Solution:
         if not len(rows) or np.array_equal(rows, rows_before):
             return medoid
         totals = total_distances(points, rows)
-        best, current = first_least(totals, _SAME_TOTAL), totals[solution.distances[rows].argmin()]
+        best = first_least(totals, _SAME_TOTAL)
+        current = totals[solution.distances[rows].argmin()]
         return points.read(rows[best]) if totals[best] < current * (1 - _SAME_TOTAL) else medoid
 
     for _ in range(MAX_STEPS):
         groups = group_rows(solution.labels, len(medoids))
         jobs = list(zip(solution.centers, groups, previous, strict=True))
-        medoids, previous = np.array(pmap(best_medoid, jobs), np.float64), groups
+        medoids = np.array(pmap(best_medoid, jobs), np.float64)
+        previous = groups
         if np.array_equal(medoids, solution.centers):
             break
         solution = KMEDIANS.assign(points, medoids)

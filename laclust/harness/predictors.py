@@ -173,7 +173,8 @@ def predict(name: str, options: dict[str, Any], truth: Truth) -> Prediction:
     plugin = load_plugin("predictor", name)
     reference = truth.reference.astype(np.intp)  # a copy, which the plugin may change
     result = plugin(truth.points.values, reference, truth.alpha, truth.rng, **options)
-    n_rows, k = len(reference), truth.k
+    n_rows = len(reference)
+    k = truth.k
     expected = f"{n_rows} labels from -1 to {k - 1}, or probabilities of shape ({n_rows}, {k})"
     with plugin.checking(expected):
         result = as_numbers(result)

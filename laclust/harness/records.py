@@ -73,5 +73,6 @@ def _paths_file(run: Path) -> Path:
 
 def _within_project(path: Path, project_dir: Path) -> str:
     """The path from the project's folder, or the bare name of a file that lies outside it."""
-    full, project = path.resolve(), project_dir.resolve()
+    full = path.resolve()
+    project = project_dir.resolve()
     return full.relative_to(project).as_posix() if full.is_relative_to(project) else path.name

@@ -41,7 +41,8 @@ def checksum(points: Points) -> str:
 def _best_start(
     points: Points, k: int, objective: Objective, improve: Callable[[np.ndarray], Solution]
 ) -> np.ndarray:
-    rng, none = np.random.default_rng(0), np.empty((0, points.dim))
+    rng = np.random.default_rng(0)
+    none = np.empty((0, points.dim))
     tries = [improve(grow(points, none, k, objective, rng)) for _ in range(_STARTS)]
     return tries[first_least(np.array([solution.cost for solution in tries]))].labels
 

@@ -18,7 +18,9 @@ _NO_SETTINGS = ("dataset.url", "dataset.download", "dataset.max_size")
 
 def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     """All sound trials in one table, whose column `run` names their file; and what is damaged."""
-    tables, settings, damaged = [], {}, []
+    tables = []
+    settings = {}
+    damaged = []
     for path in sorted((results_dir / "runs").glob("*.csv")):
         try:
             stored = _read_patiently(path)

@@ -168,7 +168,8 @@ class Settings:
             reasons |= dict.fromkeys(("algo.n_rounds", "algo.delta"), "it is for k-medians")
             if self.reference in MEDOID_CHOICES:
                 reasons["algo.reference"] = "k-means keeps its default"
-        defaults, ignored = {}, []
+        defaults = {}
+        ignored = []
         for key, reason in reasons.items():
             name = key.removeprefix("algo.")
             defaults[name] = getattr(Settings, name)

@@ -23,13 +23,16 @@ def _mark_below(values: np.ndarray, low: float, high: float, mask: np.ndarray) -
     """Mark the values up to `high`, and return the places of those from `low` on."""
     places, count = np.empty(len(values), np.intp), 0  # of which few are ever touched
     for start in range(0, len(values), 128):
-        block, marks, found = values[start : start + 128], mask[start : start + 128], False
+        block = values[start : start + 128]
+        marks = mask[start : start + 128]
+        found = False
         for i in range(len(block)):
             marks[i] = block[i] <= high
             found |= (block[i] >= low) & (block[i] <= high)
-        for i in range(len(block) if found else 0):
-            places[count] = start + i
-            count += (block[i] >= low) & (block[i] <= high)
+        if found:
+            for i in range(len(block)):
+                places[count] = start + i
+                count += (block[i] >= low) & (block[i] <= high)
     return places[:count]
 
 
@@ -71,7 +74,8 @@ def trimmed_costs(
     task: Task, rows: np.ndarray, candidates: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
     """For each g, about what candidate c costs on its `counts[g, c]` nearest of `rows`."""
-    objective, costs = task.objective, np.empty(counts.shape)
+    objective = task.objective
+    costs = np.empty(counts.shape)
 
     def score(batch: slice) -> None:
         table = objective.distances(task.points, rows, candidates[batch])
@@ -87,13 +91,16 @@ def trimmed_costs(
 def _add_up(table: np.ndarray, counts: np.ndarray, power: int, out: np.ndarray) -> None:
     """Sum each row's first `counts` values, to that power. It is quickest if counts fall."""
     for c in range(len(table)):
-        done, total = 0, 0.0
+        done = 0
+        total = 0.0
         for g in range(counts.shape[1] - 1, -1, -1):
             if counts[c, g] < done:
-                done, total = 0, 0.0
+                done = 0
+                total = 0.0
             for value in table[c, done : counts[c, g]]:
                 total += value * value if power == 2 else value
-            done, out[c, g] = counts[c, g], total
+            done = counts[c, g]
+            out[c, g] = total
 
 
 def best_anchors(
@@ -103,7 +110,8 @@ def best_anchors(
 
     The candidates are shared, shape (c, d), or each count has its own, shape (len(counts), c, d).
     """
-    shared, size = candidates.ndim == 2, candidates.shape[-2]
+    shared = candidates.ndim == 2
+    size = candidates.shape[-2]
     by_candidate = np.repeat(counts, size).reshape(len(counts) if shared else 1, -1)
     rough = trimmed_costs(task, rows, candidates.reshape(-1, task.points.dim), by_candidate)
     known: dict[bytes, list[float]] = {}  # data with many equal rows has many equal candidates

@@ -11,7 +11,8 @@ from laclust.methods.base import Task, mask_batches
 
 @finite_kernel
 def _mean(x: np.ndarray) -> float:
-    origin, total = np.float64(x[len(x) // 2]), 0.0
+    origin = np.float64(x[len(x) // 2])
+    total = 0.0
     for i in range(len(x)):
         total += x[i] - origin
     return origin + total / len(x)
@@ -29,7 +30,9 @@ def interval_mean(first: np.ndarray, second: np.ndarray, count: int, lengths: np
     for i in range(len(ends)):
         lengths[i] = abs(np.float64(ends[i]) - np.float64(first[i]))
     best = first_least_cost(lengths.view(np.int64), len(ends))
-    low, high, zero = np.float64(first[best]), np.float64(ends[best]), np.intp(0)
+    low = np.float64(first[best])
+    high = np.float64(ends[best])
+    zero = np.intp(0)
     start = first_at_least(second, zero, zero, len(second), low)
     stop = first_at_least(second, zero, start, len(second), np.nextafter(high, 1e300))
     return _mean(second[start:stop]) if stop > start else (low + high) / 2
@@ -41,7 +44,9 @@ def _scan(
 ) -> np.ndarray:
     n = tile.shape[1]
     means = np.empty((len(counts), len(tile)))
-    first, second, lengths = halves[0, : n // 2], halves[1, : n - n // 2], np.empty(n // 2)
+    first = halves[0, : n // 2]
+    second = halves[1, : n - n // 2]
+    lengths = np.empty(n // 2)
     for j in range(len(tile)):
         # Splitting the sorted column leaves both halves sorted.
         mark_subset(mask, n // 2, seeds[j])

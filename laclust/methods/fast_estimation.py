@@ -52,17 +52,25 @@ def winner(
     scratch: np.ndarray,
 ) -> float:
     """The candidate with least summed distance to its `count` nearest of the sorted sample."""
-    sums, queue, places = scratch[0], scratch[1], scratch[2].view(np.intp)
+    sums = scratch[0]
+    queue = scratch[1]
+    places = scratch[2].view(np.intp)
     middle = (len(sample) - 1) // 2
     sum_outward(sample, middle, sums, queue)
     for b in range(len(bases)):
-        queue[b], places[b] = bases[b] + shifts[0], 0
-    best, least, last, start, below = 0.0, np.inf, -np.inf, 0, 0
+        queue[b] = bases[b] + shifts[0]
+        places[b] = 0
+    best = 0.0
+    least = np.inf
+    last = -np.inf
+    start = 0
+    below = 0
     for _ in range(len(bases) * len(shifts)):  # merge the bases' candidates in ascending order
         b = 0
         for other in range(1, len(bases)):
             b = other if queue[other] < queue[b] else b
-        value, places[b] = queue[b], places[b] + 1
+        value = queue[b]
+        places[b] = places[b] + 1
         queue[b] = bases[b] + shifts[places[b]] if places[b] < len(shifts) else np.inf
         if value - last < min_gap:
             continue
@@ -70,21 +78,25 @@ def winner(
             start += 1
         while below < len(sample) and sample[below] < value:
             below += 1
-        last, stop = value, start + count
+        last = value
+        stop = start + count
         split = min(max(below, start), stop)
         score = sums[start] + sums[stop] - 2 * sums[split]
         score += (2 * split - start - stop) * (value - sample[middle])
         if score < least * (1 - _TIE):
-            best, least = value, max(score, 0.0)
+            best = value
+            least = max(score, 0.0)
     return best
 
 
 @strict_kernel
 def _scan(tile: np.ndarray, plan: _Plan, seeds: np.ndarray) -> np.ndarray:
-    n, middle = tile.shape[1], (tile.shape[1] - 1) // 2
+    n = tile.shape[1]
+    middle = (tile.shape[1] - 1) // 2
     means, sums, squares = np.empty((len(plan.kept), len(tile))), np.empty(n + 1), np.empty(n + 1)
     sample, bases = np.empty(plan.size), np.empty(plan.n_bases)
-    ranks, marks = np.empty(plan.size + plan.n_bases, np.intp), np.zeros(n // 64 + 1, np.uint64)
+    ranks = np.empty(plan.size + plan.n_bases, np.intp)
+    marks = np.zeros(n // 64 + 1, np.uint64)
     scratch = np.empty((3, plan.size + plan.n_bases))
     for j, x in enumerate(tile):
         seed = seeds[j]

@@ -22,7 +22,8 @@ _LARGE = 25  # from this many times d k points, a cluster draws points rather th
 @strict_kernel
 def _scan(tile: np.ndarray, widths: np.ndarray, ranks: np.ndarray, near: np.ndarray) -> np.ndarray:
     """The mean of the tightest of a few windows: at `ranks[g]`, or else around `near[g, :, j]`."""
-    n, middle = tile.shape[1], (tile.shape[1] - 1) // 2
+    n = tile.shape[1]
+    middle = (tile.shape[1] - 1) // 2
     means, sums, squares = np.empty((len(widths), len(tile))), np.empty(n + 1), np.empty(n + 1)
     for j, x in enumerate(tile):
         sum_outward(x, middle, sums, squares)
@@ -37,15 +38,18 @@ def _scan(tile: np.ndarray, widths: np.ndarray, ranks: np.ndarray, near: np.ndar
                 total = sums[at + w] - sums[at]
                 cost = abs(w * (squares[at + w] - squares[at]) - total * total)
                 if cost < least * (1 - TIE):
-                    least, means[g, j] = cost, x[middle] + total / w
+                    least = cost
+                    means[g, j] = x[middle] + total / w
     return means
 
 
 def kmeans(task: Task, guesses: np.ndarray, *, n_windows: int = 2) -> np.ndarray:
     """Algorithm 1 of Nguyen et al., looking at `n_windows` random windows instead of all."""
-    points, draws = task.points, []
+    points = task.points
+    draws = []
     for i, rows in enumerate(task.groups):
-        rng, large = task.rng(i), len(rows) >= _LARGE * points.dim * len(task.groups)
+        rng = task.rng(i)
+        large = len(rows) >= _LARGE * points.dim * len(task.groups)
         rooms = np.full(len(guesses), len(rows)) - (0 if large else kept_count(len(rows), guesses))
         ranks = np.array([_draw_ranks(room, n_windows, rng) for room in rooms])
         draws.append((ranks, points.read(rows[ranks]) if large else np.empty((0, 2, points.dim))))
@@ -69,7 +73,9 @@ def kmedians(task: Task, guesses: np.ndarray, *, n_candidates: int = 5) -> np.nd
     points = task.points
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        n, size, counts = len(rows), min(n_candidates, len(rows)), kept_count(len(rows), guesses)
+        n = len(rows)
+        size = min(n_candidates, len(rows))
+        counts = kept_count(len(rows), guesses)
         diagonal = max(_diagonal(task, rows), 1e-6)
         drawn = points.read(np.array([rng.choice(rows, size, False) for _ in guesses]))
         halvings = rng.integers(max(math.ceil(math.log2(n * diagonal)), 1), size=len(guesses))
@@ -101,15 +107,20 @@ def _add_moved(
     for i, r in enumerate(distances):
         for side, h in enumerate((step, -step)):
             target = out[min(i, len(out) - 1), side * d :]
-            for j in range(d if norm == 2 else 0):
-                target[j] += np.sqrt(max(r * r + h * h - 2 * h * offsets[i, j], 0.0))
-            for j in range(d if norm == 1 else 0):
-                target[j] += r - abs(offsets[i, j]) + abs(offsets[i, j] - h)
+            if norm == 2:
+                for j in range(d):
+                    target[j] += np.sqrt(max(r * r + h * h - 2 * h * offsets[i, j], 0.0))
+            if norm == 1:
+                for j in range(d):
+                    target[j] += r - abs(offsets[i, j]) + abs(offsets[i, j] - h)
 
 
 def _best_move(task: Task, rows: np.ndarray, drawn: np.ndarray, w: int, step: float) -> np.ndarray:
     """The best of the points and their moves; or a point that keeps the same w rows as that."""
-    points, norm, d, costs = task.points, task.objective.norm, task.points.dim, []
+    points = task.points
+    norm = task.objective.norm
+    d = task.points.dim
+    costs = []
     for point in drawn:
         distances = task.objective.distances_to(points, rows, point)
         ordered = np.partition(distances, w - 1)
@@ -128,5 +139,7 @@ def _best_move(task: Task, rows: np.ndarray, drawn: np.ndarray, w: int, step: fl
         costs.append([ordered[:w].sum(), *(total[0] + table[: w - len(sure)].sum(axis=0))])
     which, move = divmod(first_least(np.ravel(costs)), 2 * d + 1)
     best = drawn[which].copy()
-    best[(move - 1) % d] += 0 if not move else step if move <= d else -step
+    # Move 0 is the point itself, the next d go up each axis, and the last d go down.
+    if move > 0:
+        best[(move - 1) % d] += step if move <= d else -step
     return best

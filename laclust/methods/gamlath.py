@@ -29,11 +29,13 @@ def _polish(
     task: Task, rows: np.ndarray, centers: np.ndarray, counts: np.ndarray, max_iter: int
 ) -> None:
     """Move each centre to the mean of the points that it keeps, until those stay the same."""
-    moving, before = np.arange(len(centers)), np.zeros((len(centers), len(rows)), np.uint8)
+    moving = np.arange(len(centers))
+    before = np.zeros((len(centers), len(rows)), np.uint8)
     for _ in range(max_iter):
         masks = nearest_masks(task, rows, centers[moving], counts[moving])
         changed = np.any(masks != before, axis=1)
         if not changed.any():
             break
-        moving, before = moving[changed], masks[changed]
+        moving = moving[changed]
+        before = masks[changed]
         centers[moving] = task.objective.centers(task.points, rows, before)

@@ -36,7 +36,9 @@ def _first_passes(keys: np.ndarray, rule: _Rule, out: np.ndarray) -> None:
     for label in range(len(needs)):
         least[label] = needs[label].min()
     for c in range(len(keys)):
-        inside[:], unmet[:], start = 0, len(rates), 0
+        inside[:] = 0
+        unmet[:] = len(rates)
+        start = 0
         for t in range(1, keys.shape[1] + 1):
             radius = keys[c, t - 1] | _LABEL_BITS
             inside[keys[c, t - 1] & _LABEL_BITS] += 1
@@ -44,16 +46,21 @@ def _first_passes(keys: np.ndarray, rule: _Rule, out: np.ndarray) -> None:
                 continue
             for key in keys[c, start:t]:
                 label = key & _LABEL_BITS
-                for g in range(len(rates) if unmet[label] and inside[label] > least[label] else 0):
-                    if radius < out[c, label, g] and inside[label] > needs[label, g] + rates[g] * t:
-                        out[c, label, g] = radius
-                        unmet[label] -= 1
+                if unmet[label] and inside[label] > least[label]:
+                    for g in range(len(rates)):
+                        if (
+                            radius < out[c, label, g]
+                            and inside[label] > needs[label, g] + rates[g] * t
+                        ):
+                            out[c, label, g] = radius
+                            unmet[label] -= 1
             start = t
 
 
 def _radii(distances: np.ndarray, labels: np.ndarray, rule: _Rule) -> np.ndarray:
     """Shape (len(distances), k, guesses); infinite where no ball passes. Spoils `distances`."""
-    keys, radii = distances.view(np.int64), np.full((len(distances), *rule.needs.shape), np.inf)
+    keys = distances.view(np.int64)
+    radii = np.full((len(distances), *rule.needs.shape), np.inf)
     keys &= ~_LABEL_BITS
     keys |= labels
     keys.sort()
@@ -63,9 +70,13 @@ def _radii(distances: np.ndarray, labels: np.ndarray, rule: _Rule) -> np.ndarray
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     """The label's mean in the least ball that holds nearly all its own points, less the strays'."""
-    points, objective, k = task.points, task.objective, len(task.groups)
+    points = task.points
+    objective = task.objective
+    k = len(task.groups)
     rows = np.flatnonzero((labels := task.labels()) >= 0)
-    labels, m, rates = labels[rows].astype(np.int64), len(rows), guesses / k
+    labels = labels[rows].astype(np.int64)
+    m = len(rows)
+    rates = guesses / k
     own = np.bincount(labels)[:, None] - rates * m
     rule = _Rule(np.where(own > 0, own * (1 - 1 / (4 * np.log(max(m, 2)))), np.inf), rates)
     hubs = affordable(task, rows, task.groups, m + k * len(guesses))
@@ -88,7 +99,8 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
 
     def correct(label: int) -> None:
         passing = np.flatnonzero(np.isfinite(rough[:, label]).any(axis=0))
-        last_hub, distances = -1, np.empty(0)
+        last_hub = -1
+        distances = np.empty(0)
         for batch in mask_batches(len(passing), 2 * m):
             balls = np.empty((batch.stop - batch.start, m), np.uint8)
             for ball, g in zip(balls, passing[batch], strict=True):

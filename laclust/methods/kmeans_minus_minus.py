@@ -19,23 +19,30 @@ def kmeans(task: Task, guesses: np.ndarray, *, max_iter: int = 100) -> np.ndarra
 
 def _descend(task: Task, centers: np.ndarray, count: int, max_iter: int) -> np.ndarray:
     """A point is measured again only if the centres' drift may have changed what becomes of it."""
-    points, k, m, mass = task.points, len(centers), len(task.points), task.points.mass()
-    nearest, previous = np.zeros(m, np.int32), np.full(m, -1, np.int32)
+    points = task.points
+    k = len(centers)
+    m = len(task.points)
+    mass = task.points.mass()
+    nearest = np.zeros(m, np.int32)
+    previous = np.full(m, -1, np.int32)
     distances, doubt, margins = np.zeros(m), np.zeros(m), np.zeros(m)
     means = np.vstack([centers, centers[:1]])  # the last is that of the points set aside
 
     def measure(search: Search, due: np.ndarray) -> None:
         rows = np.flatnonzero(due)
         nearest[rows], (distances[rows],), runner_up = search(rows)
-        doubt[rows], margins[rows] = 0, runner_up - distances[rows]
+        doubt[rows] = 0
+        margins[rows] = runner_up - distances[rows]
 
     for _ in range(max_iter):
         search = task.objective.search(points, means[None, :k])
         measure(search, margins <= 0)
-        low, high = distances - doubt, distances + doubt
+        low = distances - doubt
+        high = distances + doubt
         least, most = (np.partition(bound, count - 1)[count - 1] for bound in (low, high))
         measure(search, (doubt > 0) & (high >= least) & (low <= most))
-        labels, kept = np.full(m, k, np.int32), first_smallest(distances, count)
+        labels = np.full(m, k, np.int32)
+        kept = first_smallest(distances, count)
         labels[kept] = nearest[kept]
         if np.array_equal(labels, previous):
             break

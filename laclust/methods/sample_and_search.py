@@ -85,7 +85,8 @@ def _distinct(n: int, shape: tuple[int, int], rng: np.random.Generator) -> np.nd
 
 def _grid(bases: np.ndarray, steps: np.ndarray, n_multiples: int) -> np.ndarray:
     """The bases, and each moved in the direction of each from the origin, as mixtures of them."""
-    each, lengths = np.eye(len(bases)), np.linalg.norm(bases, axis=1)
+    each = np.eye(len(bases))
+    lengths = np.linalg.norm(bases, axis=1)
     directions = each[lengths > 0] / lengths[lengths > 0, None]
     reaches = np.unique(np.outer(steps, np.arange(1, n_multiples + 1)))
     moves = (reaches[:, None, None] * directions).reshape(-1, 1, len(bases))

@@ -30,7 +30,8 @@ class Naming(NamedTuple):
 
 def name_centers(given: Input, outcome: Outcome, previous: Previous | None) -> Naming:
     """A centre without a label gets a new name. So does an earlier one that kept no row."""
-    names, labels = list(given.labels.names), outcome.solution.labels
+    names = list(given.labels.names)
+    labels = outcome.solution.labels
     named = outcome.named if names else outcome.named[:0]
     places = np.append(named, np.full(len(outcome.solution.centers) - len(named), -1))
     if previous:
@@ -51,7 +52,9 @@ def saved_model(
     moments: tuple[list[float] | None, ...],
 ) -> saved.SavedModel:
     """What `predict` needs. `kind` is the algo and metric; `moments` standardised the points."""
-    table, selection, (mean, scale) = given.table, given.selection, moments
+    table = given.table
+    selection = given.selection
+    mean, scale = moments
     settled = {"decimal": table.decimal} | table.found
     layout = saved.FileLayout(
         sources=[table.names[j] for j in selection.places],
@@ -124,7 +127,9 @@ def changes(
     given: Input, naming: Naming, descriptions: list[Description], previous: Previous
 ) -> dict[str, Any]:
     """What became of the earlier clusters, for summary.json. The largest flow comes first."""
-    names, known, moved = naming.names, len(previous.names), given.codes != naming.points
+    names = naming.names
+    known = len(previous.names)
+    moved = given.codes != naming.points
     flows = overlap(given.codes[moved], naming.points[moved], (len(names),) * 2).tocoo()
     return {
         "changed_descriptions": changed_descriptions(descriptions, previous.descriptions),

@@ -88,14 +88,15 @@ def _refuse_rounded(suspects: list[str], others: list[str]) -> None:
         key for key in suspects if _LONG_NUMBER.fullmatch(key) or _ROUNDED_NUMBER.fullmatch(key)
     ]
     pairs = []
-    for key in long if exact else []:
-        value = Decimal(key)
-        place = bisect_left(exact, value, key=Decimal)
-        for other in exact[max(place - 1, 0) : place + 1]:
-            looks_rounded = _ROUNDED_NUMBER.fullmatch(key) or float(other) == value
-            if looks_rounded and is_rounded(other, key):
-                pairs.append((other, key))
-                break
+    if exact:
+        for key in long:
+            value = Decimal(key)
+            place = bisect_left(exact, value, key=Decimal)
+            for other in exact[max(place - 1, 0) : place + 1]:
+                looks_rounded = _ROUNDED_NUMBER.fullmatch(key) or float(other) == value
+                if looks_rounded and is_rounded(other, key):
+                    pairs.append((other, key))
+                    break
     if pairs and (len(pairs) > 2 or len(pairs) == len(long)) and len(pairs) >= len(long) / 5:
         raise UserError(
             f"{counted(len(pairs), 'id')} seem to have been rounded, such as {pairs[0][0]} to "

@@ -48,7 +48,8 @@ def match_columns(
 
 def _features(model: SavedModel, table: Table) -> list[int]:
     """The columns of libsvm text that the fit used, and any beyond the fitted file's last."""
-    layout, width = model.layout, len(model.columns)
+    layout = model.layout
+    width = len(model.columns)
     if "first_feature" not in layout.reading:
         told = table.options.first_feature is not None or table.found["first_feature"] == 0
         if not told and len(table.in_matrix) < width:

@@ -130,7 +130,8 @@ def _scatter(
     order = np.argsort(-depth)
     pale = [(to_rgba(colour, 0.3), ".") for colour in _COLOURS]
     drawn = [looks.get(i, pale[i % 7] if i >= 0 else _UNLABELLED) for i in labels[order].tolist()]
-    colours, size = [colour for colour, _ in drawn], 25 if len(plane) < 500 else 9
+    colours = [colour for colour, _ in drawn]
+    size = 25 if len(plane) < 500 else 9
     styles = {marker: MarkerStyle(marker) for marker in f"{_MARKERS}."}
     paths = {m: style.get_path().transformed(style.get_transform()) for m, style in styles.items()}
     dots = ax.scatter(
@@ -146,7 +147,8 @@ def _moves(ax: Axes, counts: csr_array, shown: np.ndarray, titles: list[str]) ->
     table = counts[[*(shown + 1), *extra]][:, shown].toarray()
     ax.imshow(np.sqrt(table), cmap="Blues", aspect="auto", vmin=0)
     for (i, j), count in np.ndenumerate(table):
-        colour, size = "white" if count > 0.4 * table.max() else "black", min(10, 90 / len(shown))
+        colour = "white" if count > 0.4 * table.max() else "black"
+        size = min(10, 90 / len(shown))
         ax.text(j, i, str(count or ""), ha="center", va="center", color=colour, fontsize=size)
     ax.set_xticks(range(len(shown)), titles, rotation=45, ha="right")
     ax.set_yticks(range(len(table)), titles + ["(unlabelled)"] * len(extra))

@@ -49,7 +49,8 @@ class Previous:
     @classmethod
     def load(cls, folder: Path) -> "Previous":
         folder = folder.parent if folder.name == saved.SUMMARY else folder
-        names, summary = saved.SavedModel.load(folder).labels, saved.read_summary(folder)
+        names = saved.SavedModel.load(folder).labels
+        summary = saved.read_summary(folder)
         path = folder / "assignments.csv"
         csv.field_size_limit(_LONGEST_CELL)  # a text may serve as an id
         try:

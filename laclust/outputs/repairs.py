@@ -18,7 +18,8 @@ _CONFUSIONS = 20
 
 def summarise(given: Input, repaired: np.ndarray, found: Repair) -> dict[str, Any]:
     """The figures of summary.json. `repaired` holds places among the labels' names."""
-    names, codes = given.labels.names, given.codes
+    names = given.labels.names
+    codes = given.codes
     changed = (repaired != codes) & (codes >= 0)
     moves = overlap(codes[changed], repaired[changed], (len(names), len(names))).tocoo()
     commonest = np.argsort(-moves.data, kind="stable")[:_CONFUSIONS]
@@ -46,10 +47,12 @@ def repaired_tables(
     given: Input, repaired: np.ndarray, found: Repair, checked: np.ndarray, review: answers.Review
 ) -> list[bytes]:
     """The CSV files among FILES. A dropped row keeps its label or answer, with no confidence."""
-    kept, names = np.flatnonzero(given.selection.kept), np.array([*given.labels.names, ""], object)
+    kept = np.flatnonzero(given.selection.kept)
+    names = np.array([*given.labels.names, ""], object)
     after = np.where(checked < 0, given.labels.codes, checked)
     sure = np.full(len(after), np.nan)
-    after[kept], sure[kept] = repaired, found.confidence
+    after[kept] = repaired
+    sure[kept] = found.confidence
     columns = {
         "given": names[given.labels.codes].tolist(),
         "repaired": names[after].tolist(),

@@ -85,8 +85,10 @@ class SavedModel:
 
 def _added(summary: dict[str, Any]) -> dict[str, Any]:
     """What format 2 adds, from the rest of a summary of format 1. Names there may tell places."""
-    options, columns = summary.get("options", {}), summary["model"]["columns"]
-    left_out, source = summary.get("columns_left_out", {}), str(options.get("labels"))
+    options = summary.get("options", {})
+    columns = summary["model"]["columns"]
+    left_out = summary.get("columns_left_out", {})
+    source = str(options.get("labels"))
 
     def place(name: str) -> int:
         unnamed = not summary["model"]["named"] and re.fullmatch(r"column\d+", name)

@@ -78,7 +78,8 @@ def telling_words(
     found: list[dict[str, float]] = []
     for cluster in range(n_clusters):
         entries = slice(mass.indptr[cluster], mass.indptr[cluster + 1])
-        candidates, own = mass.indices[entries], mass.data[entries]
+        candidates = mass.indices[entries]
+        own = mass.data[entries]
         rest = sizes.sum() - sizes[cluster]
         if not len(candidates) or rest <= 0:
             found.append({})

@@ -164,9 +164,8 @@ def _judge_unaided(
     confidence = chances[own]
     if not separate:  # to rank, errors that may be overlap count too
         confidence = np.minimum(confidence, opinions.by_evidence()[own])
-    outvoted = (likeliest(opinions.evidence) != labels) & advisers.neighbors.careful.detected[
-        labels
-    ]
+    is_detected = advisers.neighbors.careful.detected[labels]
+    outvoted = is_detected & (likeliest(opinions.evidence) != labels)
     return _verdicts(likeliest(chances), chances[own], confidence, outvoted, opinions, labels)
 
 

@@ -37,7 +37,8 @@ class Learnt:
 
     def viewed(self, matrix: np.ndarray) -> np.ndarray:
         """The references under a map."""
-        rows, origin = self.references.rows, self.model.origin
+        rows = self.references.rows
+        origin = self.model.origin
         parts = self.model.blocks(lambda s: self.points.project(rows[s], origin, matrix), len(rows))
         return np.vstack(parts)
 
@@ -63,7 +64,8 @@ def _neighbours_alone(points: Points, references: References, k: int) -> Learnt:
     if (columns := points.used_columns(rows)) is not None:
         points = points.narrowed(columns)
     origin, plain, scaled = views.first_views(points, rows)
-    shares, none = np.bincount(labels, mass, k).clip(1e-3), np.empty(0)
+    shares = np.bincount(labels, mass, k).clip(1e-3)
+    none = np.empty(0)
     shares /= shares.sum()
     model = Model(origin, shares, labels, mass, [plain], [], none, none, none, counts, columns)
     learnt = Learnt(points, references, model, scaled)

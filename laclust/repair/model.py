@@ -39,11 +39,13 @@ class Model:
 
         `members` has each reference's part in each centre, so that it can be left out.
         """
-        k, kinds = len(self.shares), []
+        k = len(self.shares)
+        kinds = []
         counts = np.ones(len(self.voter_labels), np.intp) if self.counts is None else self.counts
         votes = Votes(self.voter_labels, counts, self.voter_weights, k)
         views = [points.project(rows, self.origin, matrix) for matrix in self.maps]
-        viewed, barred = views[-1], Barred.of(own, len(views[0]))
+        viewed = views[-1]
+        barred = Barred.of(own, len(views[0]))
         for view, places in zip(views, self.places, strict=True):
             kinds.append(neighbours(view, places, votes, barred))
         if len(self.maps) > 1:

@@ -48,6 +48,7 @@ def draw_references(points: Points, labels: np.ndarray, k: int, seed: int) -> Re
     drawn = np.flatnonzero(_mixed(keys) < chances * 2.0**64)
     own = np.searchsorted(keys[drawn], every).clip(max=len(drawn) - 1).astype(np.int32)
     own[keys[drawn][own] != every] = -1
-    mass, waits = counts[drawn] / chances[drawn], np.full(len(labels), np.inf, np.float32)
+    mass = counts[drawn] / chances[drawn]
+    waits = np.full(len(labels), np.inf, np.float32)
     waits[firsts] = -np.log((keys.astype(np.uint32) + 0.5) / 2**32)
     return References(firsts[drawn], kinds[drawn], counts[drawn], mass, own, waits)

@@ -88,7 +88,8 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
         )
 
     baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
-    points, units = [], set()
+    points = []
+    units = set()
     for panel, own in rows.groupby("panel"):
         unit = "seed" if own["seed"].nunique() > 1 and x != "seed" else "trial"
         units.add(f"{unit}s")

@@ -35,7 +35,8 @@ class Tally:
         if not self.verdicts:
             return "not run"
         held = sum(verdict.passed == len(verdict.checks) for verdict in self.verdicts)
-        run, expected = min(len(v.checks) for v in self.verdicts), self.verdicts[0].expected
+        run = min(len(v.checks) for v in self.verdicts)
+        expected = self.verdicts[0].expected
         partly = f" ({run} of {expected} checks run)" * (run < expected)
         return f"holds under {held} of {counted(len(self.verdicts), 'labelling')}{partly}"
 

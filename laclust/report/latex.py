@@ -78,7 +78,8 @@ def blocks_table(blocks: list[tuple[str, pd.DataFrame]], corner: str, caption: s
 
 
 def _table(rows: pd.DataFrame, keys: list[str], value: str, caption: str) -> str:
-    methods, lines = in_order(rows["method"]), []
+    methods = in_order(rows["method"])
+    lines = []
     for key, part in rows.groupby(keys):
         found = {
             row["method"]: f"${row[value]:.4f} \\pm {row[f'{value}_sd']:.4f}$"
@@ -98,7 +99,8 @@ def write_tables(summary: pd.DataFrame, paper: Paper, ranked: pd.Index, folder: 
         caption = f"Figure {FIGURE_NUMBERS[name]}. {cost}"
         write_text(folder / f"{name}.tex", _table(rows, ["dataset", "alpha"], "ratio", caption))
     for algo, rows in paper.time.groupby("algo"):
-        name, column = f"{algo}_runtime", runtime_column(rows)
+        name = f"{algo}_runtime"
+        column = runtime_column(rows)
         words = [f"Figure {FIGURE_NUMBERS[name]}.", *time_notes(rows)]
         caption = " ".join([*words, AXIS_TITLES[column].capitalize()])
         write_text(folder / f"{name}.tex", _table(rows, ["dataset", "fraction"], column, caption))

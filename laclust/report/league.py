@@ -53,7 +53,8 @@ def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
         if own["dataset"].nunique() > 1:
             scopes += [(str(name), part) for name, part in own.groupby("dataset")]
         for dataset, part in scopes:
-            title, name = ALGO_TITLES[str(algo)], f"league_{algo}"
+            title = ALGO_TITLES[str(algo)]
+            name = f"league_{algo}"
             if dataset is not None:
                 title += f", {DATASET_TITLES.get(dataset, dataset)}"
                 name += f"_{file_word(dataset)}"

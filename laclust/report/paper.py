@@ -115,7 +115,8 @@ def _realised(cost: pd.DataFrame, folder: Path) -> Path:
         ax.axhspan(0.5, 1, color="0.92", label="no guarantee")
         ax.plot(ALPHAS, ALPHAS, ":", color="0.4", label="nominal")
         for name, part in rows.sort_values("alpha").groupby("dataset"):
-            look, label = looks[str(name)], DATASET_TITLES[str(name)]
+            look = looks[str(name)]
+            label = DATASET_TITLES[str(name)]
             ax.plot(part["alpha"], part["realised_alpha"], look, color="0.15", label=label)
         ax.set(title=ALGO_TITLES[str(algo)], xticks=ALPHAS, ylim=(0, 1.03))
         ax.set(xlabel=AXIS_TITLES["alpha"], ylabel=AXIS_TITLES["realised_alpha"])

@@ -64,13 +64,15 @@ def overview(found: Labellings, folder: Path) -> list[str]:
 
 def guarantees(found: Labellings, trials: pd.DataFrame) -> list[str]:
     """Where the theorems apply, and whether their bounds held."""
-    runs, lines = found.guarantees(trials), []
+    runs = found.guarantees(trials)
+    lines = []
     if runs.empty:
         return []
     usual = runs[runs["reference"] == "default"].groupby(PANEL[1:])["reference_cost"].mean()
     for (name, *panel), own in runs.groupby(PANEL):
         cost = own["reference_cost"].mean() / usual.get(tuple(panel), float("nan"))
-        used, rates = own["used"].dropna(), own["realised_alpha"]
+        used = own["used"].dropna()
+        rates = own["realised_alpha"]
         lines.append(
             {
                 "algo": panel[0],
@@ -96,7 +98,8 @@ def guarantees(found: Labellings, trials: pd.DataFrame) -> list[str]:
 
 def differences(found: Labellings) -> list[str]:
     """A table of paired differences for each objective and reference."""
-    rows, parts = found.differences(), []
+    rows = found.differences()
+    parts = []
     rows["cell"] = [
         interval(row.change, row.low, row.high) + " **tie**" * (row.verdict == "tie")
         for row in rows.itertuples()
@@ -126,9 +129,11 @@ def _draw(rows: pd.DataFrame, folder: Path, name: str) -> Path:
         own = rows.query("algo == @algo and dataset == @dataset and method != 'kmeans++'")
         ax.set_visible(not own.empty)
         for method in in_order(own["method"]):
-            ratios, look = own[own["method"] == method].groupby("alpha")["ratio"], style(method)
+            ratios = own[own["method"] == method].groupby("alpha")["ratio"]
+            look = style(method)
             look["label"] = published_name(method)
-            low, high = ratios.min(), ratios.max()
+            low = ratios.min()
+            high = ratios.max()
             ax.fill_between(low.index, low, high, color=look["color"], alpha=0.2, lw=0)
             ax.plot(ratios.mean(), lw=1.2, ms=6, **look)
         ax.set(

@@ -53,7 +53,8 @@ def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
         row = summary[summary["method"] == method].iloc[0]
         for ax, name in ((cost_ax, "ratio"), (time_ax, "seconds")):
             ax.errorbar(row[name], place, xerr=row[f"{name}_sd"], capsize=2.5, **looks[method])
-        label, point = f"{row['ratio']:.3f}", (row["ratio"], place)
+        label = f"{row['ratio']:.3f}"
+        point = (row["ratio"], place)
         cost_ax.annotate(label, point, (5, 5), textcoords="offset points", fontsize=8)
     limits = (-0.5, len(methods) - 0.3)
     cost_ax.set(xlabel="cost / reference cost (mean ± sd)", ylim=limits, xmargin=0.12)
@@ -90,7 +91,8 @@ def draw_sweeps(
 
     Rows that are `ranked` in the league are drawn only if they make a sweep themselves.
     """
-    figures, in_sweeps = [], set()
+    figures = []
+    in_sweeps = set()
     for axis in _AXES:
         others = [name for name in IDENTITY if name != axis]
         # An earlier release let alpha reseed the predictors that ignore it. That makes no curve.

@@ -99,7 +99,8 @@ def _comparable_on_phy(paper: Paper) -> Verdict:
     checks = []
     methods = ("nguyen", "ergun", "predictor", "sampling")
     for where, _, cost in _points(paper.cost, "kmeans", ["phy"], methods, "cost"):
-        ratio, gap = cost["nguyen"] / cost["ergun"], cost.iloc[2:].min() / cost.iloc[:2].max()
+        ratio = cost["nguyen"] / cost["ergun"]
+        gap = cost.iloc[2:].min() / cost.iloc[:2].max()
         close = max(ratio, 1 / ratio) <= COMPARABLE_COST
         checks.append((where, f"nguyen / ergun = {ratio:.3f}", close))
         checks.append(

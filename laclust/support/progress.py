@@ -29,7 +29,9 @@ class _Display:
         )
         self.task = self.bar.add_task("Starting", total=1, cost="")
         self.live = self.bar.console.is_interactive or self.bar.console.is_jupyter
-        self.shown, self.done, self.next_line = False, 0.0, 0.0
+        self.shown = False
+        self.done = 0.0
+        self.next_line = 0.0
         self.lock = threading.Lock()  # a timer calls `show`, and lines must stay in order
 
     def show(self) -> None:

@@ -53,7 +53,8 @@ class Input:
     @cached_property
     def key_columns(self) -> list[int]:
         """The ids, and after them every other column that was left out and tells the rows apart."""
-        table, ids = self.table, self.selection.ids
+        table = self.table
+        ids = self.selection.ids
         left_out = self.selection.left_out
         others = [
             j

@@ -74,7 +74,8 @@ def parse_labels(column: pa.ChunkedArray, source: str, unlabeled: str | None = N
     codes = np.array([places.get(label, -1) for label in spelt], np.int32)
     labels = Labels(names, codes[encoded.indices.to_numpy()])
 
-    count, labelled = len(names), int(np.sum(labels.codes >= 0))
+    count = len(names)
+    labelled = int(np.sum(labels.codes >= 0))
     cure = "Give --labels the column or file with the predicted classes."
     if not count:
         raise UserError(f"{source} holds no label at all. {cure}")
@@ -119,7 +120,8 @@ def read_label_file(
             found = any(LABEL_NAME.fullmatch(name) for name in table.header)
             table = table if found else read_table(path, replace(options, header=0))
         place, id_places = _label_column(table)
-        column, notices = table.column(place), table.notices
+        column = table.column(place)
+        notices = table.notices
         ids = {table.given[j].casefold(): table.column(j) for j in id_places if table.given[j]}
     if len(column) != n_rows:
         raise UserError(

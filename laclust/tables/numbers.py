@@ -22,7 +22,8 @@ def _pattern(decimal: str, thousands: str) -> str:
     spacer = f"[{thousands}{_SPACERS}]"
     whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{spacer}[0-9]{{2,3}})*{spacer}[0-9]{{3}})"
     number = f"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+−]?[0-9]+)?"
-    before, after = f"(?:{_MONEY}[{_SPACERS}]?)?", f"(?:[{_SPACERS}]?(?:{_MONEY}|%))?"
+    before = f"(?:{_MONEY}[{_SPACERS}]?)?"
+    after = f"(?:[{_SPACERS}]?(?:{_MONEY}|%))?"
     owed = f"{before}[(]{before}{number}{after}[)]"  # as accountants write a negative amount
     return f"^(?:[-+−]?{before}[-−]?{number}{after}|{owed})$"
 
@@ -76,7 +77,8 @@ def decimal_mark(table: Table, used: Sequence[int]) -> str:
             table.decimal = "." if votes > 0 else ","
             return table.decimal
     # Only cells like 1,234 are left. Commas between cells rule the decimal comma out.
-    delimiter, usual = table.found.get("delimiter"), table.options.usual.get("decimal")
+    delimiter = table.found.get("delimiter")
+    usual = table.options.usual.get("decimal")
     if doubtful and usual:
         table.notices.append(f"Took {usual!r} for the decimal mark, as fit did.")
         table.decimal = usual

@@ -86,7 +86,8 @@ def decide(
     rest = sum(spread[j] for j in numbers if j not in hinted)
     doubts: dict[int, str] = {}
     for j in whole:
-        name, values = table.given[j], sample[j]
+        name = table.given[j]
+        values = sample[j]
         if j in unique:
             dominant = 0 < rest - spread[j] * (j not in hinted) < (1 - _DOMINANT) * spread[j]
             leading = not name and j == places[0]
@@ -125,7 +126,8 @@ def _as_id(
 
 def _as_labels(name: str, values: np.ndarray, codes: np.ndarray, names: list[str]) -> str | None:
     """LABELS, a doubt or None, for whole numbers that repeat."""
-    kinds, named = len(np.unique(values)), _LABEL_WORDS.fullmatch(name)
+    kinds = len(np.unique(values))
+    named = _LABEL_WORDS.fullmatch(name)
     if not 1 < kinds <= (max(2 * len(names), len(values) / 3) if named else 2 * len(names)):
         return None
     told, same = _likeness(values, codes, names)
@@ -139,7 +141,8 @@ def _as_labels(name: str, values: np.ndarray, codes: np.ndarray, names: list[str
 def _role(table: Table, j: int) -> str:
     if j in table.declared or j in table.in_matrix:
         return table.declared.get(j, NUMBER)
-    column, name = table.column(j), table.given[j].strip()
+    column = table.column(j)
+    name = table.given[j].strip()
     if table.matrix is not None:
         return ID if _ID_NAME.search(name) else "other array"
     if is_vector(column):
@@ -236,7 +239,8 @@ def _follows(values: np.ndarray, codes: np.ndarray) -> bool:
 
 def _likeness(values: np.ndarray, codes: np.ndarray, names: list[str]) -> tuple[float, float]:
     """How well the values tell the labels, and how often they are the labels; 0 is chance."""
-    values, codes = values[codes >= 0], codes[codes >= 0]
+    values = values[codes >= 0]
+    codes = codes[codes >= 0]
     if not len(codes) or (chance := np.bincount(codes).max() / len(codes)) == 1:
         return 0.0, 0.0
     kinds, places = np.unique(values, return_inverse=True)

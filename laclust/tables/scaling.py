@@ -17,7 +17,8 @@ def column_moments(X: Any, weights: np.ndarray | None = None) -> tuple[list[floa
     if issparse(X):
         raise UserError("--standardize would fill in the zeros of sparse data. Leave it out.")
     shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
-    blocks, first = row_spans(*X.shape), X[0].astype(np.float64)
+    blocks = row_spans(*X.shape)
+    first = X[0].astype(np.float64)
     mean = first + sum(shares[rows] @ (X[rows] - first) for rows in blocks)
     deviation = np.sqrt(sum(shares[rows] @ (X[rows] - mean) ** 2 for rows in blocks))
     return mean.tolist(), np.where(deviation > 0, deviation, 1).tolist()

@@ -71,7 +71,8 @@ def select_points(
             "Name them with --columns, or check --delimiter and --header."
         )
     selection = read_points(table, used, missing)
-    selection.ids, selection.left_out = [j for j in found.ids() if j in unused], left_out
+    selection.ids = [j for j in found.ids() if j in unused]
+    selection.left_out = left_out
     selection.notices += found.doubts
     return selection
 
@@ -112,7 +113,8 @@ def read_points(
         rows = f"{len(faulty):,} of the rows ({listing([str(row + 1) for row in faulty[:6]], 6)}"
         rows += ", ...)" if len(faulty) > 6 else ")"
         if missing == "drop":
-            selection.X, selection.kept = X[sound], sound
+            selection.X = X[sound]
+            selection.kept = sound
             selection.notices.append(f"Dropped {rows} for a bad or empty cell.")
         else:
             selection.X = np.array(X) if not X.flags.writeable else X
@@ -173,7 +175,8 @@ def _numbers(table: Table, used: list[int]) -> tuple[Any, list[int], list[str]]:
 def parse_columns(table: Table, used: list[int]) -> np.ndarray:
     """Plain columns as float64, with NaN for each cell that is no number."""
     decimal = decimal_mark(table, used)
-    columns, X = [table.column(j) for j in used], np.empty((table.n_rows, len(used)))
+    columns = [table.column(j) for j in used]
+    X = np.empty((table.n_rows, len(used)))
     for j, column in zip(used, columns, strict=True):
         if not re.match(r"u?int\d|\w*float|double|decimal|bool|null|\w*string", str(column.type)):
             raise UserError(f"Column {table.names[j]!r} holds {column.type}. Leave it out.")

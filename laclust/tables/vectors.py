@@ -54,7 +54,8 @@ def as_matrix(table: Table, j: int) -> np.ndarray:
             "Mend that row, or --ignore the column."
         )
     real = np.result_type(column.type.value_type.to_pandas_dtype(), np.float32)
-    X, start = np.empty((len(column), width), real), 0
+    X = np.empty((len(column), width), real)
+    start = 0
     X[lengths < 0] = np.nan
     for chunk in column.chunks:
         rows = start + np.flatnonzero(lengths[start : start + len(chunk)] >= 0)

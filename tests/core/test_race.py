@@ -55,3 +55,13 @@ def test_a_refinement_that_started_from_the_wrong_guess_starts_again(always_race
     )
     model = LearningAugmentedKMeans().fit(X, y)
     assert (model.cost_, model.alpha_) == (published.cost_, published.alpha_) and model.alpha_ > 0.1
+
+
+def test_a_set_that_wins_on_a_few_points_alone_survives_any_order_of_the_rows():
+    """It is 0.66% costlier on 3,000 points, and free on 20 that a first sample often misses."""
+    X = np.repeat([[-1.0, 0], [1, 0], [101, 0]], [1500, 1500, 20], axis=0)
+    known, cheaper = np.array([[0.0, 0], [100, 0]]), np.array([[0, 0.0066**0.5], [101, 0]])
+    assert plain.cost(X, cheaper, KMEANS) < plain.cost(X, known, KMEANS)
+    for seed in range(40):
+        points = as_points(np.random.default_rng(seed).permutation(X))
+        assert len(race.not_costlier(points, cheaper[None], KMEANS.assign(points, known), KMEANS))

@@ -8,6 +8,7 @@ from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.checks.arrays import as_points
 from laclust.core.objectives import KMEANS
 from laclust.core.search.lloyd import lloyd
+from laclust.core.search.refine import Refiner
 from laclust.core.search.resize import grow_quickly
 
 DIGITS = load_digits().data
@@ -99,3 +100,22 @@ def test_quick_seeds_leave_the_given_centres_and_land_amid_the_blobs_that_lack_o
     centers = grow_quickly(as_points(X), means[:90], 120, KMEANS, np.random.default_rng(0))
     assert len(centers) == 120 and np.array_equal(centers[:90], means[:90])
     assert plain.cost(X, centers, KMEANS) < 1.02 * plain.cost(X, means, KMEANS)
+
+
+def test_a_sample_is_drawn_again_after_a_large_gain(monkeypatch):
+    """A sample favours the points that were costly, and a large gain changes which those are."""
+    places = np.array([[0.0, 0], [50, 0], [0, 50]])
+    X = np.repeat(places, 2000, axis=0) + np.random.default_rng(0).normal(size=(6000, 2))
+    costs_when_drawn = []
+
+    def explore(self, sample, start):
+        assert len(sample) < len(X)
+        costs_when_drawn.append(start.cost)
+        return places.copy()
+
+    monkeypatch.setattr(Refiner, "_descend", lambda self, c: self._settle(self.points, c, 1e-4))
+    monkeypatch.setattr(Refiner, "_explore", explore)
+    refiner = Refiner(as_points(X), KMEANS, np.random.default_rng(0), 1.0, lambda *_: None)
+    cost = refiner.refine(np.array([[-1.0, 0], [1, 0], [25, 25]])).cost
+    assert costs_when_drawn[1:] == pytest.approx([cost], rel=1e-4)
+    assert costs_when_drawn[0] > 10 * cost

@@ -186,3 +186,15 @@ def test_real_models_labels_and_few_true_ones(stored_set):
             simplest = np.mean(centroids(X, y) == truth)
             gains[kind].append(accuracy(fit(X, y, separate=True), truth) - simplest)
     assert np.mean(gains["model"]) > 0.01 and np.mean(gains["2%"]) > 0.04
+
+
+def test_a_label_stands_while_the_answers_leave_it_nearly_even_odds():
+    rng = np.random.default_rng(0)
+    truth = np.arange(3000) % 2
+    X = rng.normal(size=(3000, 2)) + [2, 0] * truth[:, None]
+    y = truth ^ (rng.random(3000) < 0.25)
+    model = fit(X, y, checked=only(np.arange(50), truth))
+    nearly_even = (model.confidence_ > 0.46) & (model.confidence_ < 0.5)
+    assert nearly_even.sum() > 10
+    assert np.all(model.labels_[nearly_even] == y[nearly_even])
+    assert np.all((model.labels_ != y)[model.confidence_ < 0.45])

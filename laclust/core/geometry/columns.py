@@ -1,4 +1,9 @@
-"""Sorting each column of each cluster once, for any scan that needs sorted values."""
+"""Sorting each column of each cluster once, for the methods that work coordinate by coordinate.
+
+Columns are copied into a "tile", which has one of them in each row and fits the processor's cache.
+NumPy sorts the tile's rows, except that uint8 data is sorted by counting. All guesses then scan the
+same sorted tile.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -21,7 +26,8 @@ def _transpose(X: np.ndarray, rows: np.ndarray, first: int, tile: np.ndarray) ->
     for start in range(0, len(rows), 16):
         some = rows[start : start + 16]
         for j in range(len(tile)):
-            column, out = np.uintp(first + j), tile[j, start : start + 16]
+            column = np.uintp(first + j)
+            out = tile[j, start : start + 16]
             for i in range(len(some)):
                 out[i] = X[np.uintp(some[i]), column]
 
@@ -64,13 +70,14 @@ def sorted_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarra
         _counting_sort(X, rows, columns.start, columns.stop, out)
         return out[:-_RUN].reshape(-1, len(rows))
     tile = gather_columns(X, rows, columns)
-    for narrow in (np.uint8, np.float32) if X.dtype == np.float64 and len(rows) > _LONG else ():
-        with np.errstate(all="ignore"):  # small data was widened, and sorts sooner as it was
-            own = tile.astype(narrow) if np.all(tile[0].astype(narrow) == tile[0]) else None
-            if own is not None and np.all(own == tile):
-                own.sort(kind="stable" if narrow is np.uint8 else None)  # which is by radix
-                tile[:] = own
-                return tile
+    if X.dtype == np.float64 and len(rows) > _LONG:
+        for narrow in (np.uint8, np.float32):
+            with np.errstate(all="ignore"):  # small data was widened, and sorts sooner as it was
+                own = tile.astype(narrow) if np.all(tile[0].astype(narrow) == tile[0]) else None
+                if own is not None and np.all(own == tile):
+                    own.sort(kind="stable" if narrow is np.uint8 else None)  # which is by radix
+                    tile[:] = own
+                    return tile
     tile.sort()
     return tile
 
@@ -100,7 +107,8 @@ def scan_sorted_columns(
         i, columns = task
         centers[:, i, columns] = scan(sorted_columns(X, groups[i], columns), i, columns)
 
-    largest, columns = len(groups[order[0]]), tasks[0][1]
+    largest = len(groups[order[0]])
+    columns = tasks[0][1]
     scratch = largest * (16 + _tile_type(X).itemsize * (columns.stop - columns.start + 1))
     pmap(run, tasks, most=max(2, _SCRATCH_BYTES // scratch) if X.size > TASK_WORK // 16 else 1)
     return centers

@@ -52,9 +52,10 @@ def _distances(
                 sound = (squared > _CANCELLED * scale + FLOAT32_TINY) & (scale < _SAFE_NORM)
                 result[i] = np.sqrt(squared) if sound else -1.0
                 doubtful += not sound
-            for i in range(len(block) if doubtful else 0):
-                if result[i] < 0:
-                    result[i] = np.sqrt(squared_distance(X, rows[start + i], centers, c))
+            if doubtful:
+                for i in range(len(block)):
+                    if result[i] < 0:
+                        result[i] = np.sqrt(squared_distance(X, rows[start + i], centers, c))
 
 
 def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
@@ -82,7 +83,9 @@ def _from_dots(
 ) -> None:
     """Turn the products of rows from `first` on into distances, or measure where they cancel."""
     for i in range(len(out)):
-        length, row, least = lengths[0][i], out[i], np.inf
+        length = lengths[0][i]
+        row = out[i]
+        least = np.inf
         for c in range(len(centers)):
             scale = length + lengths[1][c]
             squared = scale - 2 * row[c]
@@ -100,10 +103,12 @@ def whole_table(
     X: np.ndarray, read: Callable[[slice], np.ndarray], centers: np.ndarray
 ) -> np.ndarray:
     """`table` for all rows by float64 products: to 12 digits, and exact at each row's nearest."""
-    (m, d), k = X.shape, len(centers)
+    m, d = X.shape
+    k = len(centers)
     if m <= _FEW_ROWS:
         return table(X, np.arange(m), centers)
-    out, origin = np.empty((m, k)), pivot(centers, centers)
+    out = np.empty((m, k))
+    origin = pivot(centers, centers)
     shifted = centers - origin
     center_lengths = np.einsum("ij,ij->i", shifted, shifted)
 
@@ -190,7 +195,9 @@ def _nearest(
         # 2. Measure the cluster with the least bound.
         for i in range(n):
             likeliest = np.intp(nearest[i])
-            largest, _ = _measure_cluster(X, rows[start + i], versions, likeliest, squared, start + i)
+            largest, _ = _measure_cluster(
+                X, rows[start + i], versions, likeliest, squared, start + i
+            )
             reach[i] = np.sqrt(largest) * (1 + 4 * _EPS)
             bounds[likeliest, i] = np.inf
 
@@ -234,7 +241,8 @@ class EuclideanSearch:
     """
 
     def __init__(self, X: np.ndarray, sets: np.ndarray, tight: bool) -> None:
-        self.X, self.n_sets = X, len(sets)
+        self.X = X
+        self.n_sets = len(sets)
         base, radii = enclose(sets)
         versions = sets.transpose(1, 0, 2).reshape(-1, X.shape[1])
         self.versions = np.require(versions, requirements=("C", "W"))
@@ -247,7 +255,8 @@ class EuclideanSearch:
         labels = np.empty(len(rows), np.int32)
         squared = np.full((self.n_sets, len(rows)), np.inf)
         runner_up = np.empty(len(rows), np.float32)
-        quantized, found = self.quantized, (labels, squared, runner_up)
+        quantized = self.quantized
+        found = (labels, squared, runner_up)
         frame = self.frame._replace(step=STEP) if quantized else self.frame
         measured = _nearest(self.X, rows, self.versions, frame, self.radii, quantized, found)
         if measured > _FEW_RIVALS * len(rows) * len(self.radii):

@@ -13,9 +13,13 @@ from laclust.core.ties import TIE
 def _nearest(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Per column: the first row that ties with the least, that least, and the others' least."""
     k, n = table.shape
-    labels, least, runner_up = np.empty(n, np.int32), np.empty(n), np.empty(n)
+    labels = np.empty(n, np.int32)
+    least = np.empty(n)
+    runner_up = np.empty(n)
     for i in range(n):
-        first, second, label = np.inf, np.inf, 0
+        first = np.inf
+        second = np.inf
+        label = 0
         for c in range(k):
             first, second = min(first, table[c, i]), min(second, max(first, table[c, i]))
         for c in range(k - 1, -1, -1):
@@ -32,7 +36,8 @@ class ExhaustiveSearch:
         self.measures, self.k = measures, k
 
     def __call__(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        labels, runner_up = np.empty(len(rows), np.int32), np.empty(len(rows))
+        labels = np.empty(len(rows), np.int32)
+        runner_up = np.empty(len(rows))
         least = np.empty((len(self.measures), len(rows)))
         for span in spans(len(rows), (1 << 18) // self.k):
             for g, measure in enumerate(self.measures):

@@ -1,4 +1,8 @@
-"""Means of many subsets of one cluster, and of all clusters as points move between them."""
+"""Means of many subsets of one cluster, and of all clusters as points move between them.
+
+Dense rows are summed as offsets from a point amid them, so that data far from the origin loses no
+digits. Subsets are summed together, as one product of their weights with a block of rows.
+"""
 
 import numpy as np
 
@@ -71,13 +75,17 @@ def _transfers(
     d = X.shape[1]
     sums = np.zeros((len(centers), d + 1))
     for i in range(len(labels)):
-        row, new, old, weight = first + i, labels[i], previous[i], np.float64(weights[first + i])
+        row = first + i
+        new = labels[i]
+        old = previous[i]
+        weight = np.float64(weights[first + i])
         sums[new, d] += weight
         if new != old:
             for j in range(d):
                 sums[new, j] += weight * (X[row, j] - centers[new, j])
-            for j in range(d if old >= 0 else 0):
-                sums[old, j] -= weight * (X[row, j] - centers[old, j])
+            if old >= 0:
+                for j in range(d):
+                    sums[old, j] -= weight * (X[row, j] - centers[old, j])
     return sums
 
 
@@ -92,8 +100,9 @@ def sparse_means(
     for row in range(len(labels)):
         add_row(X, row, weights[row] / totals[labels[row]], means, np.intp(labels[row]))
     for c in range(len(centers)):
-        for j in range(0 if totals[c] else centers.shape[1]):
-            means[c, j] = centers[c, j]
+        if not totals[c]:
+            for j in range(centers.shape[1]):
+                means[c, j] = centers[c, j]
     return means, totals
 
 

@@ -1,7 +1,8 @@
-"""The geometric median of weighted points, on any data.
+"""The geometric median of weighted points, which has the least weighted sum of distances to them.
 
-Weiszfeld's iteration crawls when the points lie near a line or the answer near a point. So this
-solver takes L-BFGS steps, and treats the nearest point's kink exactly.
+Weiszfeld's iteration is very slow when the points lie near a line, or the answer near a point. So
+this solver takes L-BFGS steps (Nocedal, 1980). The cost has a kink at each point, and that of the
+nearest one is treated exactly, by an extension of Vardi and Zhang's step (PNAS, 2000).
 """
 
 import numpy as np
@@ -42,9 +43,11 @@ def _survey(
     d = len(at)
     pull[:] = 0
     cost = stiffness = near_weight = 0.0
-    near, gap = rows[0], np.inf
+    near = rows[0]
+    gap = np.inf
     for i in range(len(rows)):
-        row, weight = rows[i], np.float64(weights[i])
+        row = rows[i]
+        weight = np.float64(weights[i])
         if weight == 0:
             continue
         squared = 0.0
@@ -56,8 +59,9 @@ def _survey(
         for j in range(d):
             pull[j] += force * (X[row, j] - at[j])
         duplicate = distance == gap
-        for j in range(d if duplicate and distance > 0 else 0):
-            duplicate &= X[row, j] == X[near, j]
+        if duplicate and distance > 0:
+            for j in range(d):
+                duplicate &= X[row, j] == X[near, j]
         if duplicate:
             near_weight += weight
         elif distance < gap:
@@ -98,9 +102,13 @@ def geometric_median(
 ) -> np.ndarray:
     """The point with least weighted sum of distances to X[rows], searched for from `start`."""
     d = len(start)
-    at, trial, point = start.copy(), np.empty(d), np.empty(d)
+    at = start.copy()
+    trial = np.empty(d)
+    point = np.empty(d)
     pull, new_pull, direction = np.empty(d), np.empty(d), np.empty(d)
-    moves, bends, pairs = np.empty((_MEMORY, d)), np.empty((_MEMORY, d)), np.int64(0)
+    moves = np.empty((_MEMORY, d))
+    bends = np.empty((_MEMORY, d))
+    pairs = np.int64(0)
     total = 0.0
     for weight in weights:
         total += weight
@@ -132,19 +140,24 @@ def geometric_median(
         slope = _dot(pull, direction)
         if gap == 0:
             slope -= near_weight * np.sqrt(_dot(direction, direction))
-        short, long, length, gained = 0.0, np.inf, 1.0, False
-        for attempt in range(40 if slope > 0 else 0):
-            _add(trial, at, length, direction)
-            new_state = _survey(X, rows, weights, trial, new_pull)
-            new_slope = _dot(new_pull, direction)
-            gained = new_state[0] < cost * (1 - 1e-15) or (new_slope >= 0 and new_state[4] > 0)
-            if gained and (new_slope < 0.9 * slope or attempt > 20):
-                break
-            short, long = (length, long) if gained else (short, length)
-            length = 4 * length if long == np.inf else short + (long - short) / 3
+        short = 0.0
+        long = np.inf
+        length = 1.0
+        gained = False
+        if slope > 0:
+            for attempt in range(40):
+                _add(trial, at, length, direction)
+                new_state = _survey(X, rows, weights, trial, new_pull)
+                new_slope = _dot(new_pull, direction)
+                gained = new_state[0] < cost * (1 - 1e-15) or (new_slope >= 0 and new_state[4] > 0)
+                if gained and (new_slope < 0.9 * slope or attempt > 20):
+                    break
+                short, long = (length, long) if gained else (short, length)
+                length = 4 * length if long == np.inf else short + (long - short) / 3
         _add(direction, trial, -1.0, at)
         if not gained or _dot(direction, direction) <= 1e-31 * _dot(at, at):
-            stalls, pairs = stalls + 1, np.int64(0)
+            stalls = stalls + 1
+            pairs = np.int64(0)
             if stalls == 2:  # float64 cannot place the point any better
                 break
             continue

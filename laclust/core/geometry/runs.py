@@ -21,7 +21,8 @@ def dense_runs(X: Stored, rows: np.ndarray, weights: np.ndarray) -> Iterator[tup
     """`Points.sorted_runs` for dense rows."""
     for columns in column_spans(X, 4 * len(rows)):  # order and weights take room too
         tile = gather_columns(X, rows, columns).astype(np.float64, copy=False)
-        order, starts = tile.argsort(), np.arange(0, tile.size + 1, len(rows))
+        order = tile.argsort()
+        starts = np.arange(0, tile.size + 1, len(rows))
         values = np.take_along_axis(tile, order, axis=1)
         yield columns, Runs(values.ravel(), weights[order].ravel(), starts)
 
@@ -31,7 +32,8 @@ def sparse_runs(entries: Any, weights: np.ndarray, ignored: float) -> tuple[Any,
     own = np.repeat(weights, np.diff(entries.indptr))
     filled = np.bincount(entries.indices, own, entries.shape[1])
     scanned = filled > ignored * weights.sum()
-    columns, kept = np.flatnonzero(scanned), scanned[entries.indices]
+    columns = np.flatnonzero(scanned)
+    kept = scanned[entries.indices]
     places = np.append(np.cumsum(scanned)[entries.indices[kept]] - 1, np.arange(len(columns)))
     counts = np.bincount(places)
     zeros = (weights.sum() - filled[columns]).clip(0) * (counts <= len(weights))

@@ -60,8 +60,10 @@ def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
     """Put new[i] in its place in the sorted column keys[:, i], for each i below n."""
     for place in range(len(keys)):
         for i in range(n):
-            kept, key = keys[place, i], new[i]
-            keys[place, i], new[i] = min(kept, key), max(kept, key)
+            kept = keys[place, i]
+            key = new[i]
+            keys[place, i] = min(kept, key)
+            new[i] = max(kept, key)
 
 
 @kernel
@@ -72,11 +74,13 @@ def _rank_exactly(table: np.ndarray, lists: Shortlists, places: np.ndarray) -> N
         near = lists.near[places[i]]
         least[:] = np.inf
         for c in range(table.shape[1]):
-            place, value = len(near), table[i, c]
+            place = len(near)
+            value = table[i, c]
             while place and value < least[place - 1]:
                 place -= 1
                 if place + 1 < len(near):
-                    least[place + 1], near[place + 1] = least[place], near[place]
+                    least[place + 1] = least[place]
+                    near[place + 1] = near[place]
                 least[place], near[place] = value, c
         lists.first[places[i]], lists.second[places[i]] = least[0], least[1]
 
@@ -119,10 +123,12 @@ def _rank(
         for first in range(0, len(order), group_size):
             # Find each row's nearest centre in this group.
             for i in range(n):
-                least[i], winners[i] = _FAR, order[first]
+                least[i] = _FAR
+                winners[i] = order[first]
             for place in range(first, min(first + group_size, len(order))):
                 c = order[place]
-                norm, dot = frame.norms[c], dots[c]
+                norm = frame.norms[c]
+                dot = dots[c]
                 for i in range(n):
                     squared = abs(norms[i] + norm - np.float32(2) * dot[i])
                     winners[i] = c if squared < least[i] else winners[i]
@@ -154,8 +160,10 @@ def _fill(
 
 def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Shortlists:
     """`Points.shortlists` for dense rows. `order` deals the centres into groups."""
-    (m, d), k = X.shape, len(centers)
-    lists, frame = _blank(X, m, k, length), centred(centers, pivot(centers, X), block_rows(d, k))
+    m, d = X.shape
+    k = len(centers)
+    lists = _blank(X, m, k, length)
+    frame = centred(centers, pivot(centers, X), block_rows(d, k))
     fields = _fields(X, _Field(frame, order), length)
 
     def run(span: slice) -> None:
@@ -209,7 +217,8 @@ def _fields(X: Stored, full: _Field, length: int) -> list[_Field]:
 
 def _shortcuts(full: _Field, n_rows: int) -> Iterator[_Field]:
     """The field in int8; then along a few main axes, which images and some embeddings have."""
-    frame, (k, d) = full.frame, full.frame.centers.shape
+    frame = full.frame
+    k, d = full.frame.centers.shape
     if quantized := quantize(frame, n_rows):
         yield full._replace(frame=frame._replace(step=STEP), quantized=quantized)
     most = d * k // (d + k) // 2  # more axes would not halve the work

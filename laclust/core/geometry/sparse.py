@@ -27,7 +27,8 @@ def products(X: SparseRows, row: int, vectors: np.ndarray, c: int) -> tuple[floa
 
 @inner
 def _from_differences(X: SparseRows, row: int, center: np.ndarray) -> float:
-    total, start = 0.0, 0
+    total = 0.0
+    start = 0
     for p in range(X.indptr[row], X.indptr[row + 1] + 1):
         last = p == X.indptr[row + 1]
         stop = len(center) if last else X.indices[p]
@@ -50,7 +51,10 @@ class _Centers(NamedTuple):
 @kernel
 def _by_column(centers: np.ndarray) -> _Centers:
     k, d = centers.shape
-    lengths, sizes, places, count = np.empty(k), np.zeros(d), np.empty(d, np.int32), 0
+    lengths = np.empty(k)
+    sizes = np.zeros(d)
+    places = np.empty(d, np.int32)
+    count = 0
     for c in range(k):
         length = 0.0
         for j in range(d):
@@ -72,17 +76,19 @@ def _by_column(centers: np.ndarray) -> _Centers:
 @kernel
 def _distances(X: SparseRows, rows: np.ndarray, centers: _Centers, out: np.ndarray) -> None:
     _, lengths, places, columns = centers
-    dots, values, found = (
-        np.empty(len(lengths)),
-        np.empty(len(places) + 4),
-        np.empty(len(places) + 4, np.uintp),
-    )
+    dots = np.empty(len(lengths))
+    values = np.empty(len(places) + 4)
+    found = np.empty(len(places) + 4, np.uintp)
     for i, row in enumerate(rows):
-        dots[:], own, n = 0, 0.0, np.uintp(0)
+        dots[:] = 0
+        own = 0.0
+        n = np.uintp(0)
         for p in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
-            value, place = X.data[p] * X.scale[row], places[np.uintp(X.indices[p])]
+            value = X.data[p] * X.scale[row]
+            place = places[np.uintp(X.indices[p])]
             own += value * value
-            values[n], found[n] = value, max(place, 0)
+            values[n] = value
+            found[n] = max(place, 0)
             n += np.uintp(place >= 0)
         for p in range(np.intp(n), np.intp(n) + 3):
             values[p], found[p] = 0, 0
@@ -104,7 +110,8 @@ class Distances:
     """Takes row numbers, and gives their exact distances in the shape (len(centers), len(rows))."""
 
     def __init__(self, X: SparseRows, centers: np.ndarray) -> None:
-        self.X, self.centers = X, _by_column(np.require(centers, np.float64, ["C", "W"]))
+        self.X = X
+        self.centers = _by_column(np.require(centers, np.float64, ["C", "W"]))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         out = np.empty((len(rows), len(self.centers.lengths)))

@@ -1,4 +1,7 @@
-"""Cutting a cluster in two, to learn what a second centre would gain there."""
+"""Cutting a cluster in two, to learn what a second centre would gain there.
+
+The two centres take a few of Lloyd's steps, or for medians Weiszfeld's, on a sample of the cluster.
+"""
 
 import numpy as np
 
@@ -22,12 +25,14 @@ def _dense_losses(
     X: Stored, row: int, halves: np.ndarray, lengths: np.ndarray, norm: int
 ) -> tuple[float, float]:
     first = second = 0.0
-    for j in range(X.shape[1] if norm == 2 else 0):
-        first += (X[row, j] - halves[0, j]) ** 2
-        second += (X[row, j] - halves[1, j]) ** 2
-    for j in range(X.shape[1] if norm == 1 else 0):
-        first += abs(X[row, j] - halves[0, j])
-        second += abs(X[row, j] - halves[1, j])
+    if norm == 2:
+        for j in range(X.shape[1]):
+            first += (X[row, j] - halves[0, j]) ** 2
+            second += (X[row, j] - halves[1, j]) ** 2
+    if norm == 1:
+        for j in range(X.shape[1]):
+            first += abs(X[row, j] - halves[0, j])
+            second += abs(X[row, j] - halves[1, j])
     return first, second
 
 
@@ -49,8 +54,9 @@ def _measure(halves: np.ndarray, lengths: np.ndarray, spherical: bool) -> None:
         for value in halves[side]:
             length += value * value
         unit = spherical and length > 0
-        for j in range(halves.shape[1] if unit else 0):
-            halves[side, j] /= np.sqrt(length)
+        if unit:
+            for j in range(halves.shape[1]):
+                halves[side, j] /= np.sqrt(length)
         lengths[side] = 1.0 if unit else length
 
 
@@ -66,10 +72,16 @@ def split(
     """Improve two centres for X[rows] by a few rough steps.
 
     Returns the share of the cost that they save, against the first of them as it was. `kind` is
-    the objective's power and norm, and whether it is spherical. A row pays its penalty at the second.
+    the objective's power and norm, and whether it is spherical. A row pays its penalty if it goes
+    to the second centre.
     """
-    (power, norm, spherical), d, lengths = kind, X.shape[1], np.empty(2)
-    sums, before, after, floor = np.zeros((2, d + 1)), 0.0, 0.0, np.inf
+    power, norm, spherical = kind
+    d = X.shape[1]
+    lengths = np.empty(2)
+    sums = np.zeros((2, d + 1))
+    before = 0.0
+    after = 0.0
+    floor = np.inf
     for step in range(_STEPS + 1):
         _measure(halves, lengths, spherical)
         after = weight = 0.0
@@ -79,7 +91,8 @@ def split(
                 first, second = np.sqrt(first), np.sqrt(second)
             if penalties is not None:
                 second += penalties[row]
-            side, loss = int(second < first), min(first, second)
+            side = int(second < first)
+            loss = min(first, second)
             before += mass[row] * first if step == 0 else 0.0
             after += mass[row] * loss
             weight += mass[row]
@@ -91,7 +104,9 @@ def split(
             break
         floor = _NEAREST * after / weight
         for side in range(2):
-            for j in range(d if sums[side, d] > 0 else 0):
-                halves[side, j], sums[side, j] = sums[side, j] / sums[side, d], 0.0
+            if sums[side, d] > 0:
+                for j in range(d):
+                    halves[side, j] = sums[side, j] / sums[side, d]
+                    sums[side, j] = 0.0
             sums[side, d] = 0
     return 1 - after / before if before > 0 else 0.0

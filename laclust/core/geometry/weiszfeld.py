@@ -40,7 +40,9 @@ def _step_sums(
         block, norms = load(X, rows[start : min(start + step, stop)], origin)
         forces = products(centers, block)
         for a in range(len(active)):
-            weight, norm, total = weights[active[a], start:], center_norms[a], np.float32(0)
+            weight = weights[active[a], start:]
+            norm = center_norms[a]
+            total = np.float32(0)
             for i in range(len(block)):
                 scale = norms[i] + norm
                 squared = scale - np.float32(2) * forces[a, i]
@@ -73,11 +75,13 @@ def _step_together(
     """Improve `medians` in place, and return which of them settled."""
     origin = medians[0].astype(np.result_type(X.dtype, np.float32))
     totals = weights.sum(axis=1, dtype=np.float64)
-    settled, last_pull = np.zeros(len(weights), bool), np.full(len(weights), np.inf)
+    settled = np.zeros(len(weights), bool)
+    last_pull = np.full(len(weights), np.inf)
     step = block_rows(X.shape[1], len(weights))
 
     def sums_for(active: np.ndarray) -> np.ndarray:
-        frame, tasks = centred(medians[active], origin, step), row_spans(len(rows), X.shape[1])
+        frame = centred(medians[active], origin, step)
+        tasks = row_spans(len(rows), X.shape[1])
         parts = pmap(lambda s: _step_sums(X, rows, weights, active, frame, s.start, s.stop), tasks)
         return np.sum(parts, axis=0)
 

@@ -1,4 +1,9 @@
-"""The tightest window of consecutive sorted values: the heart of Algorithm 1."""
+"""The window of w consecutive sorted values that deviate least from their mean.
+
+This is the step I_ij of Algorithm 1 in Nguyen, Chaturvedi and Nguyen (ICLR 2023). A window's sum of
+squared deviations is sum(z²) - sum(z)² / w, so prefix sums give it in constant time. Bisection
+first rules out most of the windows.
+"""
 
 import numpy as np
 
@@ -60,7 +65,8 @@ def first_least_cost(bits: np.ndarray, count: int) -> int:
 
     They come viewed as int64, which is ordered as they are, and whose minimum vectorises.
     """
-    least, first = bits[0], count
+    least = bits[0]
+    first = count
     for i in range(count):
         least = min(least, bits[i])
     for i in range(count):
@@ -70,7 +76,8 @@ def first_least_cost(bits: np.ndarray, count: int) -> int:
 
 @strict_kernel
 def _scan(tile: np.ndarray, widths: np.ndarray, scratch: tuple[np.ndarray, ...]) -> np.ndarray:
-    n, (sums, squares, costs, bits) = tile.shape[1], scratch
+    n = tile.shape[1]
+    sums, squares, costs, bits = scratch
     middle = (n - 1) // 2
     means = np.empty((len(widths), len(tile)))
     for j in range(len(tile)):
@@ -79,7 +86,8 @@ def _scan(tile: np.ndarray, widths: np.ndarray, scratch: tuple[np.ndarray, ...])
         sum_outward(x, middle, sums, squares)
         for g in range(len(widths)):
             w = widths[g]
-            low, high = 0, min(n - w, middle)
+            low = 0
+            high = min(n - w, middle)
             # Sliding right lowers the cost while the midpoint of the value that leaves and the one
             # that enters is below the window's mean, and all three only grow. So the best window
             # can be closed in on from both ends by bisection.
@@ -104,7 +112,8 @@ def _scan(tile: np.ndarray, widths: np.ndarray, scratch: tuple[np.ndarray, ...])
                     value = upper[i] - np.float64(upper[0])
                     total += value
                     total_squares += value * value
-                costs[0], costs[1] = costs[best], abs(w * total_squares - total * total)
+                costs[0] = costs[best]
+                costs[1] = abs(w * total_squares - total * total)
                 if bits[0] > bits[1] + _TIE:
                     means[g, j] = upper[0] + total / w
     return means
@@ -135,15 +144,21 @@ def weighted_window_means(runs: Runs, widths: np.ndarray) -> np.ndarray:
     longest = 0
     for j in range(means.shape[1]):
         longest = max(longest, runs.starts[j + 1] - runs.starts[j])
-    before, sums, squares = np.zeros(longest + 1), np.empty(longest + 1), np.empty(longest + 1)
+    before = np.zeros(longest + 1)
+    sums = np.empty(longest + 1)
+    squares = np.empty(longest + 1)
     for j in range(means.shape[1]):
         x = runs.values[runs.starts[j] : runs.starts[j + 1]]
-        u, n, middle = runs.weights[runs.starts[j] :], len(x), 0
+        u = runs.weights[runs.starts[j] :]
+        n = len(x)
+        middle = 0
         for i in range(n):
             before[i + 1] = before[i] + u[i]
         while 2 * before[middle + 1] < before[n]:
             middle += 1
-        center, sums[middle], squares[middle] = x[middle], 0.0, 0.0
+        center = x[middle]
+        sums[middle] = 0.0
+        squares[middle] = 0.0
         for i in range(middle, n):  # outward, as in `sum_outward`
             sums[i + 1] = sums[i] + u[i] * (x[i] - center)
             squares[i + 1] = squares[i] + u[i] * (x[i] - center) ** 2
@@ -151,7 +166,10 @@ def weighted_window_means(runs: Runs, widths: np.ndarray) -> np.ndarray:
             sums[i] = sums[i + 1] - u[i] * (x[i] - center)
             squares[i] = squares[i + 1] - u[i] * (x[i] - center) ** 2
         for g in range(len(widths)):
-            w, least, left, right = min(widths[g], before[n]), np.inf, 0, 0
+            w = min(widths[g], before[n])
+            least = np.inf
+            left = 0
+            right = 0
             means[g, j] = center
             if u[middle] >= w > before[n] / 2:  # one value fills it, as a sparse column's 0 does
                 continue
@@ -161,12 +179,15 @@ def weighted_window_means(runs: Runs, widths: np.ndarray) -> np.ndarray:
             while right < n and left <= right:
                 rest = w - (before[right] - before[left + 1])  # beside the values between the ends
                 first = u[left] if aligned else rest - u[right]
-                low, high, last = x[left] - center, x[right] - center, rest - first
+                low = x[left] - center
+                high = x[right] - center
+                last = rest - first
                 total = sums[right] - sums[left + 1] + first * low + last * high
                 cost = squares[right] - squares[left + 1] + first * low**2 + last * high**2
                 cost = abs(w * cost - total * total) if left < right else 0.0
                 if cost < least * (1 - TIE):
-                    least, means[g, j] = cost, center + total / w
+                    least = cost
+                    means[g, j] = center + total / w
                 right += not aligned
                 if right < n:
                     aligned = before[left + 1] + w <= before[right + 1]

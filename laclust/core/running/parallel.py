@@ -100,7 +100,8 @@ def threads(n_jobs: int | None) -> Iterator[None]:
         try:
             yield
         finally:
-            _state.pool, _state.size = None, 0
+            _state.pool = None
+            _state.size = 0
 
 
 def pool_size() -> int:

@@ -1,4 +1,8 @@
-"""Matrix products of rows rounded to bytes: up to four times quicker than float32, and 1% off."""
+"""Matrix products in int8: up to four times quicker than in float32, with errors of about 1%.
+
+Each row is scaled so that its largest entry fills the range of int8, and is then rounded. The error
+of that rounding is measured, so that callers get a bound on the error of every product.
+"""
 
 from typing import NamedTuple
 
@@ -35,14 +39,15 @@ def _top(block: np.ndarray, i: int) -> np.float32:
 def _rounded(
     block: np.ndarray, norms: np.ndarray, largest: int, zero: int, padded: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each row in bytes, its scale, and the largest relative error. Unsafe lengths give zeros."""
+    """Each row in int8, its scale, and the largest relative error. Unsafe lengths give zeros."""
     n, d = block.shape
     codes, scales = np.zeros((padded, (d + 3) // 4 * 4), np.int8), np.zeros(padded, np.float32)
     worst = 0.0
     for i in range(n):
         if not 1e-36 < norms[i] < 1e36:
             continue
-        factor, lost = np.float32(largest) / _top(block, i), np.float32(0)
+        factor = np.float32(largest) / _top(block, i)
+        lost = np.float32(0)
         for j in range(d):
             value = block[i, j] * factor
             whole = np.rint(value)
@@ -54,7 +59,7 @@ def _rounded(
 
 
 def quantize(frame: Frame, n_rows: int) -> Quantized | None:
-    """The frame's centres in bytes, if that pays for so many rows on this processor."""
+    """The frame's centres in int8, if that pays for so many rows on this processor."""
     k, d = frame.centers.shape
     if not INSTRUCTION or min(k, d) < _FEWEST or d > _MOST_COLUMNS or n_rows * k * d < LARGE:
         return None

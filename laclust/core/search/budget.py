@@ -31,7 +31,8 @@ def allowance(work: float, effort: float) -> float:
 
 def tolerance(work: float, k: int, effort: float) -> float:
     """When sweeps stop. Quick rounds may as well converge, and few clusters converge slowly."""
-    by_work, by_clusters = 1e-3 * work / QUICK + 1e-6, 1e-6 * k
+    by_work = 1e-3 * work / QUICK + 1e-6
+    by_clusters = 1e-6 * k
     return min(min(by_work, by_clusters, 1e-3) / effort, _ROUGHEST)
 
 
@@ -43,7 +44,10 @@ def patience(m: int, k: int, effort: float) -> float:
 
 def sample_size(points: Points, k: int, effort: float) -> float:
     """The rows to breathe on: enough to tell close minima apart, which many clusters have."""
-    least, most, quick_entries, per_cluster = 2000, 8000, 400_000, min(k * k, 400)
+    least = 2000
+    most = 8000
+    quick_entries = 400_000
+    per_cluster = min(k * k, 400)
     affordable = min(len(points) // 3, most, quick_entries // _columns(points))
     return max(least, affordable, per_cluster * k) * max(effort, 1)
 

@@ -1,4 +1,8 @@
-"""Lloyd's iteration for any objective, skipping points that cannot have changed cluster."""
+"""Lloyd's iteration for any objective.
+
+A point is measured again only if the centres have moved far enough to change its cluster, by the
+bound of Hamerly, "Making k-means even faster", SDM 2010.
+"""
 
 import numpy as np
 
@@ -41,7 +45,8 @@ def lloyd(
         if np.count_nonzero(labels != previous) <= tolerance * len(points):
             break
         moved = objective.recenter(points, labels, centers, previous)
-        drift, centers = np.linalg.norm(moved - centers, objective.norm, axis=1), moved
+        drift = np.linalg.norm(moved - centers, objective.norm, axis=1)
+        centers = moved
     if not rough:
         centers = objective.recenter(points, labels, centers)
     return objective.assign(points, centers)

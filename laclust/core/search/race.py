@@ -1,4 +1,8 @@
-"""Comparing sets of centres on samples, where a pass over all the points for each is too slow."""
+"""Comparing sets of centres on samples, where a pass over all the points for each is too slow.
+
+As in the "races" of Maron and Moore (NIPS 1993), a set is measured on more and more points until a
+sequential test shows that it is costlier than the best so far. `not_costlier` gives the test.
+"""
 
 import numpy as np
 
@@ -46,7 +50,9 @@ def not_costlier(
     enough = np.log(len(_STAKES) / _RISK)
 
     def survives(centers: np.ndarray) -> bool:
-        search, evidence, done = objective.search(points, centers[None]), np.zeros(len(_STAKES)), 0
+        search = objective.search(points, centers[None])
+        evidence = np.zeros(len(_STAKES))
+        done = 0
         while done < most:
             rows = np.sort(drawn[done : done + max(_FIRST_ROWS, done // 2)])
             ratios = (search(rows)[1][0] / known.distances[rows]) ** objective.power

@@ -32,12 +32,14 @@ def grow(
     mass = points.mass()
     if not len(centers):
         centers = points.read(draw(mass, rng.random(1)))
-    gaps, added = objective.assign(points, centers).distances, []
+    gaps = objective.assign(points, centers).distances
+    added = []
     chances = gaps**objective.power * mass
     for _ in range(k - len(centers)):
         candidates = points.read(draw(chances, rng.random(2 + int(np.log(k)))))
         center, rows, nearer = _best_addition(points, candidates, gaps, objective)
-        gaps[rows], chances[rows] = nearer, nearer**objective.power * mass[rows]
+        gaps[rows] = nearer
+        chances[rows] = nearer**objective.power * mass[rows]
         added.append(center)
     return np.vstack([centers, *added])
 
@@ -65,7 +67,10 @@ def _best_addition(
 
     The next draw follows those, so they are measured exactly.
     """
-    power, mass, rough, won = objective.power, points.mass(), np.zeros(len(candidates)), []
+    power = objective.power
+    mass = points.mass()
+    rough = np.zeros(len(candidates))
+    won = []
     for part in spans(len(points), _TABLE_ENTRIES // len(candidates)):
         table = objective.distances(points, np.arange(part.start, part.stop), candidates)
         won.append(np.empty(table.shape, bool))
@@ -76,7 +81,8 @@ def _best_addition(
         return rows, np.minimum(gaps[rows], objective.distances_to(points, rows, candidates[i]))
 
     def exact(i: int) -> float:
-        (rows, nearer), after = lowered(i), gaps.copy()
+        rows, nearer = lowered(i)
+        after = gaps.copy()
         after[rows] = nearer
         return np.sum(points.weigh(after**power))
 
@@ -98,14 +104,16 @@ def grow_quickly(
     size = _SEED_ROWS * min(k, 5 * (k - given) + 100)
     sample = draw_sample(points, start.labels, start.distances, objective, size, rng)
     _, labels, distances, _, _ = objective.assign(sample, centers)
-    batches, count = [centers], len(centers)
+    batches = [centers]
+    count = len(centers)
     while count < k:
         uniforms = rng.random(min(count, k // _BATCHES + 1, k - count))
         rows = draw(sample.weigh(distances**objective.power), uniforms)
         batches.append(sample.read(np.unique(rows) if distances.any() else rows))
         found = objective.assign(sample, batches[-1])
         won = found.distances < distances
-        labels[won], distances[won] = count + found.labels[won], found.distances[won]
+        labels[won] = count + found.labels[won]
+        distances[won] = found.distances[won]
         count += len(batches[-1])
     centers = objective.recenter(sample, labels, np.vstack(batches), np.full_like(labels, -1))
     centers[:given] = batches[0][:given]

@@ -1,4 +1,8 @@
-"""Weighted samples that stand in for all the points."""
+"""Weighted samples that stand in for all the points.
+
+This is importance sampling as in coresets for k-means (Bachem, Lucic and Krause, arXiv 1703.06476).
+Each point is drawn independently, and a drawn one is weighted by one over its chance.
+"""
 
 from dataclasses import replace
 

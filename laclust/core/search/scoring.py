@@ -1,4 +1,9 @@
-"""The one scorer: which of several sets of centres costs least on the whole data."""
+"""Which of several sets of centres costs least on the whole data.
+
+The answer is that of measuring every set in float64, but most sets are ruled out sooner: by balls
+around each cluster's centres if the sets are alike, by samples (`race.py`) if the data is large,
+and otherwise by bounds from float32 products.
+"""
 
 from functools import reduce
 from itertools import chain
@@ -25,7 +30,9 @@ _EXACT_PRICE = 5  # a distance from float64 differences, in distances from a flo
 def _least(dots: np.ndarray, lengths: np.ndarray, k: int, out: np.ndarray) -> None:
     """Lower each set's row of `out` to the least |c|^2 - 2 c.x of its k centres."""
     for c in range(len(dots)):
-        length, dot, least = lengths[c], dots[c], out[c // k]
+        length = lengths[c]
+        dot = dots[c]
+        least = out[c // k]
         for i in range(len(dot)):
             value = length - np.float32(2) * dot[i]
             least[i] = value if value < least[i] else least[i]
@@ -33,8 +40,11 @@ def _least(dots: np.ndarray, lengths: np.ndarray, k: int, out: np.ndarray) -> No
 
 def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
     """Lower and upper bounds, shape (2, n_sets), on each set's cost, from float32 products."""
-    (n_sets, k, d), X, mass = sets.shape, points.values, points.mass()
-    step, together = max(_BLOCK, _BLOCK_ENTRIES // (d + n_sets * k)), max(1, _BLOCK // k) * k
+    n_sets, k, d = sets.shape
+    X = points.values
+    mass = points.mass()
+    step = max(_BLOCK, _BLOCK_ENTRIES // (d + n_sets * k))
+    together = max(1, _BLOCK // k) * k
     origin, centers, lengths, _ = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), step)
     # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
     # and all in the same direction.
@@ -93,7 +103,8 @@ def not_ruled_out(bounds: np.ndarray) -> np.ndarray:
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
     """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
     repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
-    running, known = np.flatnonzero(np.logical_not(repeats)), []
+    running = np.flatnonzero(np.logical_not(repeats))
+    known = []
     if len(running) > 1:
         rivals = sets[running] if any(repeats) else sets
         if not objective.measure(points).SCREENS:  # a search copies its sets, so each gets its own

@@ -64,7 +64,7 @@ def promising_swaps(
 def random_swap(
     points: Points, now: Settled, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
-    """The centres with one of them put on a costly point. One that is cheap to remove is likelier."""
+    """Put one centre on a costly point, by preference one that is cheap to remove."""
     centers = now.centers.copy()
     losses = points.weigh(now.distances**objective.power)
     removed = np.argmin(now.removal_costs * rng.exponential(size=len(centers)))

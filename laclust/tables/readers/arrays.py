@@ -70,7 +70,8 @@ def read_npz(path: Path, data: Content, options: ReadOptions) -> Table:
 
 def read_vecs(path: Path, data: Content, options: ReadOptions) -> Table:
     """fvecs, ivecs or bvecs, left on disk. Only the name tells ivecs from fvecs."""
-    width, step = int.from_bytes(data[:4], "little"), record_bytes(data, len(data)) or 1
+    width = int.from_bytes(data[:4], "little")
+    step = record_bytes(data, len(data)) or 1
     kind = "u1" if step == 4 + width else "<i4" if ".ivecs" in path.suffixes else "<f4"
     rows = np.frombuffer(data, [("width", "<i4"), ("values", kind, (width,))])
     if len(odd := np.flatnonzero(rows["width"] != width)):

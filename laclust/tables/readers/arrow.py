@@ -125,7 +125,10 @@ def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
     options.check_width(path, table.num_columns)
     pandas = table.schema.pandas_metadata or {}
     kinds = {entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])}
-    names, columns, declared, size = [], [], {}, table.nbytes
+    names = []
+    columns = []
+    declared = {}
+    size = table.nbytes
     for j, (field, column) in enumerate(_leaves(table)):
         notes = {
             key.decode(): value.decode("latin-1") for key, value in (field.metadata or {}).items()
@@ -138,13 +141,17 @@ def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
             options.check_size(path, size)
             column = _without_views(column)
         if pa.types.is_dictionary(column.type):
-            for chunk in column.chunks if re.search("string|binary", str(column.type)) else []:
-                size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+            if re.search("string|binary", str(column.type)):
+                for chunk in column.chunks:
+                    size += (
+                        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+                    )
             options.check_size(path, size)
             column = column.cast(column.type.value_type)
         if column.type == pa.binary(16):
             cells = [cell and str(uuid.UUID(bytes=cell)) for cell in column.to_pylist()]
-            column, declared[j] = pa.chunked_array([cells], pa.string()), ID
+            column = pa.chunked_array([cells], pa.string())
+            declared[j] = ID
         elif field.name in pandas.get("index_columns", []):
             declared[j] = INDEX if field.name.startswith("__index_level_") else ID
         elif kinds.get(field.name) == "categorical" or "role" in notes:

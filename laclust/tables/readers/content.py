@@ -127,9 +127,10 @@ def _unmarked_format(start: bytes, size: int) -> str | None:
 def record_bytes(start: Content, size: int) -> int | None:
     """In fvecs, ivecs and bvecs each row starts with its length. This is a row's size."""
     width = int.from_bytes(start[:4], "little")
-    for step in (4 + 4 * width, 4 + width) if 0 < width < 1 << 16 else ():
-        if size % step == 0 and start[step : step + 4] in (start[:4], b""):
-            return step
+    if 0 < width < 1 << 16:
+        for step in (4 + 4 * width, 4 + width):
+            if size % step == 0 and start[step : step + 4] in (start[:4], b""):
+                return step
     return None
 
 

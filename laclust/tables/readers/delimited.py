@@ -160,10 +160,8 @@ def _read(path: Path, data: Content, delimiter: str, options: ReadOptions) -> Ta
     types = [pa.float64() if j in floats else pa.string() for j in range(width)]
     columns = floats and read_regular(data, layout.first_line, delimiter, types, decimal)
     if not columns:  # some cell is no plain number
-        columns, decimal = (
-            read_regular(data, layout.first_line, delimiter, [pa.string()] * width, None),
-            None,
-        )
+        columns = read_regular(data, layout.first_line, delimiter, [pa.string()] * width, None)
+        decimal = None
     table = replace(table, columns=columns or _collect(data_rows()), decimal=decimal)
     if counted is not None:
         table.notices.append(

@@ -148,7 +148,9 @@ def _numbers_as_names(cells: list[str], later: list[list[str]], fitted: Sequence
         return counting and fractions and len(names) > 1
     values = parse_numbers(names, ".")
     below = np.array([parse_numbers([_cell(row, j) for j in places], ".") for row in later[:50]])
-    low, high, steps = np.fmin.reduce(below), np.fmax.reduce(below), np.diff(values)
+    low = np.fmin.reduce(below)
+    high = np.fmax.reduce(below)
+    steps = np.diff(values)
     apart = np.all((values > 2 * high - low) | (values < 2 * low - high))
     even = len(names) > 2 and np.allclose(steps, steps[0])
     titled = any(

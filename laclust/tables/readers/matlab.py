@@ -55,7 +55,10 @@ class _Inspector:
     """Walks the file first: SciPy trusts the sizes and types in it, and crashes on wrong ones."""
 
     def __init__(self, path: Path, options: ReadOptions, order: str) -> None:
-        self.path, self.options, self.order, self.size = path, options, order, 0
+        self.path = path
+        self.options = options
+        self.order = order
+        self.size = 0
 
     def _add(self, size: int) -> None:
         self.size += size
@@ -87,7 +90,8 @@ class _Inspector:
     def _array(self, body: memoryview, depth: int) -> None:
         parts = list(islice(self._elements(body), 8))
         flags = struct.unpack_from(f"{self.order}I", parts[0][1])[0]
-        kind, imaginary = flags & 0xFF, flags >> 11 & 1
+        kind = flags & 0xFF
+        imaginary = flags >> 11 & 1
         if kind in _CONTAINERS or kind > _LAST_NUMBER_CLASS:
             shape: Any = (
                 np.frombuffer(parts[1][1], f"{self.order}u4") if kind in _CONTAINERS else []

@@ -35,14 +35,16 @@ def _squeeze(text: np.ndarray, blank: np.ndarray, delimiter: int, out: np.ndarra
         size -= np.uintp(ends & gap)
         out[size] = delimiter if skipped else byte
         size += np.uintp(~(skipped & after))
-        gap, after = skipped & (gap | ~after), skipped | ends
+        gap = skipped & (gap | ~after)
+        after = skipped | ends
     size -= np.uintp(gap)
     return int(size)
 
 
 def squeezed(data: Content, blanks: str) -> bytes:
     """The text with each run of `blanks` made one of the first, and none at a line's ends."""
-    blank, text = np.zeros(256, bool), np.frombuffer(data, np.uint8)
+    blank = np.zeros(256, bool)
+    text = np.frombuffer(data, np.uint8)
     blank[list(blanks.encode())], text.flags.writeable = True, False
     starts = [3 * (data[:3] == b"\xef\xbb\xbf")]
     while start := data.find(b"\n", starts[-1] + _PIECE) + 1:

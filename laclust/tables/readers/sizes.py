@@ -73,14 +73,21 @@ def _ods_bytes(content: bytes) -> int:
     for tag, attributes, text in (part.groups(b"") for part in _ODS_PART.finditer(content)):
         times = int(found[1]) if (found := _REPEATS.search(attributes)) else 1
         if tag == b"table":
-            total, row, height, width = total + CELL_BYTES * height * width, 0, 0, 0
+            total = total + CELL_BYTES * height * width
+            row = 0
+            height = 0
+            width = 0
         elif tag == b"table-row":
-            row, rows, column = row + times, times, 0
+            row = row + times
+            rows = times
+            column = 0
         elif tag.endswith(b"cell"):
-            column, cells = column + times, times
+            column = column + times
+            cells = times
         if text.strip() or tag == b"s" or b"value" in attributes:
             total += rows * cells * (times if tag == b"s" else len(text + attributes))
-            height, width = row, max(width, column)
+            height = row
+            width = max(width, column)
     return total + CELL_BYTES * height * width
 
 
@@ -88,7 +95,8 @@ class _Flat:
     """A table of FlatBuffers, in which Arrow writes its headers."""
 
     def __init__(self, data: bytes, at: int = 0) -> None:
-        self.data, self.at = data, at + struct.unpack_from("<I", data, at)[0]
+        self.data = data
+        self.at = at + struct.unpack_from("<I", data, at)[0]
 
     def field(self, number: int) -> int:
         """Where the field is; 0 if it is absent."""

@@ -30,12 +30,15 @@ def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table
     cells = [rb"\d+"] * (2 * (form != "array")) + _VALUES.get(field, [rb"[-+]?\d+"])
     lines = rb"(?:[ \t]*(?:%b[ \t]*)?\n)*+" % rb"[ \t]+".join(cells)
     sound = re.match(lines, body + b"\n")
-    at, fault = sound.end() if sound else 0, f"is not a line of a {field} matrix"
+    at = sound.end() if sound else 0
+    fault = f"is not a line of a {field} matrix"
     unended = body.strip() != b"" and not body[-1:].isspace()
     if at > len(body) and unended and _is_stunted(body[-1000:].splitlines()[1:]):
-        at, fault = body.rfind(b"\n") + 1, "looks cut short"
+        at = body.rfind(b"\n") + 1
+        fault = "looks cut short"
     if at < len(body):
-        line, typed = text.count(b"\n", 0, start + at) + 1, body[at : at + 40].split(b"\n")[0]
+        line = text.count(b"\n", 0, start + at) + 1
+        typed = body[at : at + 40].split(b"\n")[0]
         raise UserError(f"{path}, line {line}: {typed.decode('latin-1')!r} {fault}. Mend it.")
     declared = _n_values(rows, columns, symmetry) if form == "array" else entries
     found = len(body.split()) // len(cells) if form == "array" else declared  # SciPy counts these

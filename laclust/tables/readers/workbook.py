@@ -46,7 +46,8 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Va
     def holds_numbers(title: str) -> bool:
         return sum(any(is_number(cell_text(v)) for v in row) for _, row in rows(title)[:50]) > 1
 
-    titles, told = book.sheet_names, options.sheet is not None or len(book.sheet_names) == 1
+    titles = book.sheet_names
+    told = options.sheet is not None or len(book.sheet_names) == 1
     likely = [title for title in titles if not told and holds_numbers(title)] or titles[:1]
     title = options.pick(path, "sheets", titles, likely)
     if not rows(title):  # it may be one that was emptied
