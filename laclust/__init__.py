@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
     from laclust.experiment import load_results, replay, run_experiment
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 __all__ = [
     "LabelRepair",
     "LabelsChangedWarning",

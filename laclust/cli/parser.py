@@ -14,7 +14,7 @@ Settings are Hydra overrides, key=value:
   dataset     mnist (the bundled digits), cifar10, phy, mnist784, blobs, torchvision, file
   algo        kmeans, kmedians
   predictor   paper, uniform, farthest, neighbor, classifier, file
-  experiment  league, paper, or its parts kmeans_cost, kmedians_runtime, text_grid, ...
+  experiment  league, classes, paper, or its parts kmeans_cost, kmedians_runtime, text_grid, ...
   metrics     a list of accuracy, nmi, ami
   params      keyword arguments of the methods, such as +params.n_guesses=5
   alpha, k, trials, seed, methods, fraction, grid, timing, force, n_jobs, data_dir, results_dir
@@ -40,7 +40,8 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--missing",
         choices=["error", "drop", "median"],
         default="error",
-        help="for a bad or empty number: stop (default), drop the row, or use the column's median",
+        help="for a bad or empty number: stop (default), drop the row, or use the column's median; "
+        "predict uses any medians that the fit took",
     )
     add("--sheet", metavar="NAME", help="the sheet, array or zipped file to read, of several")
     add("--header", type=int, metavar="LINE", help="the line with the column names; 0 for none")
@@ -56,14 +57,23 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 def _add_input_options(parser: argparse.ArgumentParser, out: str, needs_labels: bool) -> None:
     add = parser.add_argument
     add("path", type=Path, help="a table, such as CSV, xlsx, Parquet, JSON or npy")
-    add("--labels", required=needs_labels, metavar="COLUMN|FILE", help="the given labels")
+    add(
+        "--labels",
+        required=needs_labels,
+        metavar="COLUMN|FILE",
+        help="the given labels: a column, by name or by position from 1, or a file of them",
+    )
     add("--out", type=Path, default=Path(out), help=f"the folder to write (default {out})")
     add("--force", action="store_true", help="replace earlier output")
-    add("--seed", type=int, default=0, help="default 0")
+    add("--seed", type=int, default=0, help="fixes the random choices (default 0)")
     add("--columns", nargs="+", action="extend", metavar="NAME", help="use only these columns")
     add("--ignore", nargs="+", action="extend", metavar="NAME", help="leave these columns out")
     add("--id", metavar="COLUMN", help="what tells the rows apart, if that is not found")
-    add("--standardize", action="store_true", help="give every column mean 0 and deviation 1")
+    add(
+        "--standardize",
+        action="store_true",
+        help="give every column mean 0 and deviation 1; costs are then in those units",
+    )
     add("--unlabeled", metavar="LABEL", help="a label that means 'no label', as an empty one does")
     _add_reading_options(parser)
 
@@ -109,19 +119,26 @@ def build_parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="cluster a file of points, with labels as advice")
     _add_input_options(fit, "clusters", needs_labels=False)
     add = fit.add_argument
-    add("--algo", choices=["kmeans", "kmedians"], default="kmeans")
-    add("--clusters", type=int, metavar="K", help="default: as many as there are labels")
+    add(
+        "--algo", choices=["kmeans", "kmedians"], default="kmeans", help="the cost (default kmeans)"
+    )
+    add("--clusters", type=int, metavar="K", help="how many (default: as many as there are labels)")
     add("--metric", default="euclidean", help="euclidean (default), cosine or manhattan")
     add("--weights", metavar="COLUMN", help="how many times each row counts")
     add("--effort", type=float, default=1.0, help="below 1 ends sooner, above 1 at a lower cost")
     add("--method", default="nguyen", help="nguyen (default), ergun, sampling, predictor, ...")
     add("--alpha", default="auto", metavar="A[,A...]", help="guesses of the share of wrong labels")
     add("--previous", type=Path, metavar="DIR", help="an earlier output, to bring up to date")
-    add("--max-moved", type=float, metavar="SHARE", help="of the rows that may leave their label")
+    add(
+        "--max-moved",
+        type=float,
+        metavar="SHARE",
+        help="the share of rows that may leave their label",
+    )
     add(
         "--text",
         metavar="COLUMN",
-        help="the text that describes the clusters, if there are several",
+        help="the text that describes the clusters (default: the column with the most words)",
     )
     add("--no-refine", dest="refine", action="store_false", help="the published method alone")
 
@@ -167,10 +184,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_config_options(fetch)
 
     figures = commands.add_parser("figures", help="redraw figures and report from stored results")
-    figures.add_argument("results_dir", type=Path)
+    figures.add_argument("results_dir", type=Path, help="a folder of stored runs")
     _add_plot_options(commands.add_parser("plot", help="draw a result against a setting"))
     compare = commands.add_parser("compare", help="check that two results folders have equal costs")
-    compare.add_argument("folders", type=Path, nargs=2, metavar="DIR")
+    compare.add_argument(
+        "folders", type=Path, nargs=2, metavar="DIR", help="folders of stored runs"
+    )
     commands.add_parser("compile", help="compile the usual kernels now, for an image or a cluster")
     return parser
 

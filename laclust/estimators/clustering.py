@@ -254,32 +254,33 @@ class LearningAugmentedKMeans(_LearningAugmented):
 
     Parameters
     ----------
-    n_clusters : int, optional
+    n_clusters : int, default=None
         By default the rows of `init`, else the number of labels, else 8. More than there are labels
         adds centres; fewer merges them.
-    method : str
+    method : str, default="nguyen"
         How centres are drawn from the labels: "nguyen", "ergun", "predictor" or any other that
         docs/methods.md lists.
-    alpha : "auto", float or list of float
+    alpha : "auto", float or list of float, default="auto"
         Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
         "auto" is the method's own grid. For "sampling" a guess is the share to sample.
-    refine : bool
+    refine : bool, default=True
         Go on with a local search, which never raises the cost, unless it runs on a sample of Dask
         input. False gives exactly the published method.
-    metric : {"euclidean", "cosine"}
+    metric : {"euclidean", "cosine"}, default="euclidean"
         With "cosine" a row's length is ignored, centres have length 1 and the cost sums 1 - cosine.
     unlabeled : optional
-        A label, such as -1, that means "no label", as None and NaN always do.
+        A label, such as -1, that means "no label", as None, NaN, NA and a masked entry always do.
+        -1 is an ordinary label unless it is named here, and then "-1" counts too.
     random_state : int, RandomState or Generator, optional
         One seed gives one result, whatever `n_jobs` is.
     n_jobs : int, optional
-        Threads. None and -1 use all that the process's thread limits allow.
-    effort : float
+        Threads. None and -1 use all that OMP_NUM_THREADS, threadpoolctl and the CPU affinity allow.
+    effort : float, default=1.0
         Scales the work of the local search: below 1 it ends sooner, above 1 at a lower cost.
     init : array of shape (k, d), optional
         Centres to start from instead of the labels', such as an earlier fit's. They keep their
-        numbers, and y only names them.
-    verbose : bool
+        numbers, and y only names them. A data frame needs the columns of X.
+    verbose : bool, default=False
         Show a progress bar with the current cost, on standard error.
     max_moved : float in [0, 1], optional
         A hard limit on the share of the labelled rows, by weight, that end outside their label's
@@ -298,10 +299,14 @@ class LearningAugmentedKMeans(_LearningAugmented):
         `max_moved` holds it back.
     moved_ : float or None
         The share of the labelled rows, by weight, outside their label's cluster; None without y.
-    cost_, inertia_ : float
-        The sum of squared distances from the points to their clusters' centres.
+    inertia_ : float
+        The same as `cost_`.
+    cost_ : float
+        The sum of squared distances from the points to their clusters' centres, or of 1 minus the
+        cosines, each times its row's weight.
     alpha_ : float or None
-        The winning guess; None with `method="predictor"`, `init` or `y=None`.
+        The winning guess; None with `method="predictor"`, `init` or `y=None`. When large data with
+        64 or more clusters is refined, it is the winner on a sample.
     n_iter_ : int
         The rounds of the local search; 1 with `refine=False`.
 
@@ -332,9 +337,9 @@ class LearningAugmentedKMedians(_LearningAugmented):
 
     Parameters
     ----------
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default="euclidean"
         The distance. Centres are geometric medians or coordinate-wise medians.
-    n_rounds : int
+    n_rounds : int, default=1
         Random anchors that "nguyen" tries per cluster and guess.
     delta : float in (0, 1), optional
         Overrides `n_rounds` with the number that the bound needs. The guess 0.5 then tries every
