@@ -1,7 +1,8 @@
 """Learning the evidence from the labels, in two stages.
 
-A first verdict, from neighbours alone, says which points to draw the classes' shapes from. The
-second also asks the neighbours and centres in a view that parts those classes.
+The first stage asks each row's neighbours along the principal axes, and gives a first verdict on its
+class. The second finds Fisher's discriminants for those classes, and also asks the neighbours and
+the classes' centres along these. A "view" is such a linear map of the points.
 """
 
 from dataclasses import dataclass, replace
@@ -67,7 +68,19 @@ def _neighbours_alone(points: Points, references: References, k: int) -> Learnt:
     shares = np.bincount(labels, mass, k).clip(1e-3)
     none = np.empty(0)
     shares /= shares.sum()
-    model = Model(origin, shares, labels, mass, [plain], [], none, none, none, counts, columns)
+    model = Model(
+        origin=origin,
+        shares=shares,
+        voter_labels=labels,
+        voter_weights=mass,
+        maps=[plain],
+        places=[],
+        centers=none,
+        totals=none,
+        weights=none,
+        counts=counts,
+        columns=columns,
+    )
     learnt = Learnt(points, references, model, scaled)
     return replace(learnt, model=replace(model, places=[learnt.viewed(plain)]))
 
@@ -81,9 +94,10 @@ def _with_class_view(first: Learnt, noise: Noise) -> Learnt:
         return csr_array(chances * (chances > _TRACE) * mass[span, None])
 
     members = csr_array(vstack(model.blocks(verdict, len(rows))))
-    places = first.viewed(first.scaled)
-    turn = views.discriminant(places, members)
-    centers, totals = views.class_centers(places := places @ turn, members)
+    scaled_places = first.viewed(first.scaled)
+    turn = views.discriminant(scaled_places, members)
+    places = scaled_places @ turn
+    centers, totals = views.class_centers(places, members)
     centers[np.bincount(labels, minlength=len(centers)) == 0] = _NOWHERE
     model = replace(model, maps=[*model.maps, first.scaled @ turn], places=[*model.places, places])
     return replace(first, model=replace(model, centers=centers, totals=totals), members=members)

@@ -10,9 +10,10 @@ import numpy as np
 
 from laclust.core.points import Points
 
-#: A bounded number keeps the time linear: the most while that makes few enough pairs, and more only
-#: for very many classes.
-_FEWEST, _MOST, _PAIRS, _PER_CLASS = 6000, 16_000, 2e9, 30
+#: The number of references is bounded, which keeps the time linear in the rows.
+_FEWEST, _MOST = 6000, 16_000
+_PAIRS = 2e9  # within those bounds, rows times references is this
+_PER_CLASS = 30  # but there are at least this many for each class
 
 
 class References(NamedTuple):
@@ -35,20 +36,26 @@ def _mixed(keys: np.ndarray) -> np.ndarray:
 
 def draw_references(points: Points, labels: np.ndarray, k: int, seed: int) -> References:
     """A sample that stands for all the labelled rows, in random order. Rare labels stay whole."""
-    every = _mixed(points.fingerprints() + _mixed(labels.astype(np.uint64) + np.uint64(seed)))
-    keys, firsts, counts = np.unique(every, return_index=True, return_counts=True)
-    kinds = labels[firsts]
-    sizes = np.bincount(kinds + 1, minlength=k + 1)[1:]
-    room = max(min(max(_PAIRS / len(labels), _FEWEST), _MOST), _PER_CLASS * k)
-    ordered = np.sort(sizes)
-    even_share = np.max((room - np.cumsum(ordered) + ordered) / np.arange(k, 0, -1))
-    rates = np.append(even_share / sizes.clip(1), 0)
-    typical = np.mean(counts[kinds >= 0])  # a row that occurs more often is drawn more surely
-    chances = np.minimum(rates[kinds] * np.maximum(counts / typical, 1), 1)
+    # A row's key is a hash of its values, its label and the seed. It serves as its random number.
+    row_keys = _mixed(points.fingerprints() + _mixed(labels.astype(np.uint64) + np.uint64(seed)))
+    keys, firsts, counts = np.unique(row_keys, return_index=True, return_counts=True)
+    key_labels = labels[firsts]
+
+    # Every label gets the same number of references, and leaves what it cannot use to the others.
+    sizes = np.bincount(key_labels + 1, minlength=k + 1)[1:]
+    n_wanted = max(min(max(_PAIRS / len(labels), _FEWEST), _MOST), _PER_CLASS * k)
+    ascending = np.sort(sizes)
+    per_label = np.max((n_wanted - np.cumsum(ascending) + ascending) / np.arange(k, 0, -1))
+    rates = np.append(per_label / sizes.clip(1), 0)  # the last is for the label -1
+
+    # A row that occurs more often than is typical is drawn more surely.
+    typical_count = np.mean(counts[key_labels >= 0])
+    chances = np.minimum(rates[key_labels] * np.maximum(counts / typical_count, 1), 1)
     drawn = np.flatnonzero(_mixed(keys) < chances * 2.0**64)
-    own = np.searchsorted(keys[drawn], every).clip(max=len(drawn) - 1).astype(np.int32)
-    own[keys[drawn][own] != every] = -1
     mass = counts[drawn] / chances[drawn]
+
+    own = np.searchsorted(keys[drawn], row_keys).clip(max=len(drawn) - 1).astype(np.int32)
+    own[keys[drawn][own] != row_keys] = -1
     waits = np.full(len(labels), np.inf, np.float32)
     waits[firsts] = -np.log((keys.astype(np.uint32) + 0.5) / 2**32)
-    return References(firsts[drawn], kinds[drawn], counts[drawn], mass, own, waits)
+    return References(firsts[drawn], key_labels[drawn], counts[drawn], mass, own, waits)

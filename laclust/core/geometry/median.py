@@ -149,14 +149,18 @@ def geometric_median(
                 _add(trial, at, length, direction)
                 new_state = _survey(X, rows, weights, trial, new_pull)
                 new_slope = _dot(new_pull, direction)
-                gained = new_state[0] < cost * (1 - 1e-15) or (new_slope >= 0 and new_state[4] > 0)
+                new_cost, _, _, _, new_gap = new_state
+                gained = new_cost < cost * (1 - 1e-15) or (new_slope >= 0 and new_gap > 0)
                 if gained and (new_slope < 0.9 * slope or attempt > 20):
                     break
-                short, long = (length, long) if gained else (short, length)
+                if gained:
+                    short = length
+                else:
+                    long = length
                 length = 4 * length if long == np.inf else short + (long - short) / 3
         _add(direction, trial, -1.0, at)
         if not gained or _dot(direction, direction) <= 1e-31 * _dot(at, at):
-            stalls = stalls + 1
+            stalls += 1
             pairs = np.int64(0)
             if stalls == 2:  # float64 cannot place the point any better
                 break
@@ -166,5 +170,8 @@ def geometric_median(
             _add(moves[pairs % _MEMORY], direction, 0.0, direction)
             _add(bends[pairs % _MEMORY], pull, 0.0, pull)
             pairs += 1
-        at, trial, pull, new_pull, state, stalls = trial, at, new_pull, pull, new_state, 0
+        at, trial = trial, at
+        pull, new_pull = new_pull, pull
+        state = new_state
+        stalls = 0
     return at
