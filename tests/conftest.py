@@ -36,8 +36,10 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that ask for a data set which does not ship."""
+    """Mark the tests that need a data set which does not ship, or kernels for further types."""
     for item in items:
+        if "own_types" in item.fixturenames:
+            item.add_marker("slow")
         params = item.callspec.params if hasattr(item, "callspec") else {}
         name = getattr(params.get("row"), "dataset", params.get("dataset"))
         if {"data_dir", "stored_set"} & set(item.fixturenames) and name in (None, *DOWNLOADED):

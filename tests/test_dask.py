@@ -24,6 +24,8 @@ X = X + 4 * np.random.default_rng(1).standard_t(3, X.shape)
 WEIGHTS = np.random.default_rng(2).integers(0, 4, len(X)) / 3
 UNEVEN = ((1, 0, 30_000, 19_999, 0), (2, 3))
 
+pytestmark = pytest.mark.slow
+
 
 def counted(reads):
     def read(block, block_id=None):

@@ -83,6 +83,7 @@ def test_an_unfitted_estimator_keeps_its_parameters():
     assert model.fit(X, Y).alpha_ == 0.2 and len(model.cluster_centers_) == 3
 
 
+@pytest.mark.slow
 def test_a_results_folder_is_drawn_whole(laclust):
     shutil.copytree(FORMATS / "runs1" / "runs", "old/runs")
     assert laclust("figures", "old").err == ""

@@ -128,6 +128,7 @@ def test_the_cosine_costs_no_more_than_faiss():
     )
 
 
+@pytest.mark.slow
 def test_the_cosine_copies_nothing_whole():
     X, _, y = plain.blobs(60_000, 400, 5)
     model = LearningAugmentedKMeans(metric="cosine", random_state=0, n_jobs=2)

@@ -20,7 +20,7 @@ class Diary(Callback):
         return lambda config, **_: print(name, file=open("diary", "a"))
 """
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
 
 
 def stored(column, folder="outputs"):
@@ -119,7 +119,6 @@ def test_flags_that_print(laclust, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["laclust run", "python run.py"])
-@pytest.mark.slow
 def test_bash_completes(command, tmp_path):
     script = f"""eval "$({command} -sc install=bash)"
     COMP_LINE="{command} dataset=mn" COMP_CWORD=2 hydra_bash_completion

@@ -51,6 +51,7 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 @pytest.mark.parametrize(
     "path", sorted(CONF.glob("*/*.yaml")), ids=lambda path: f"{path.parent.name}={path.stem}"
 )
+@pytest.mark.slow
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]

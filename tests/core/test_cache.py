@@ -12,6 +12,8 @@ import laclust
 
 KERNEL = "from laclust.core.running.jit import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def package(tmp_path):

@@ -13,6 +13,8 @@ from laclust import *
 X, y = load_digits(return_X_y=True)
 """
 
+pytestmark = pytest.mark.slow
+
 
 def waits(before, after):
     code = f"{START}{before}\nwith event.install_recorder('numba:compiler_lock') as seen:\n"
@@ -37,7 +39,6 @@ for form in forms:
     assert waits(first, "LearningAugmentedKMeans().fit(np.tile(X, 9).astype('u1'), y)") > 0
 
 
-@pytest.mark.slow
 def test_nothing_usual_is_left_after_the_command():
     after = """
 large = np.tile(X, 9) + 1

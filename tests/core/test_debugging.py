@@ -41,6 +41,8 @@ from laclust.core.running.blocks import group_rows
 print(group_rows(np.array([1, 0, 1]), 2)[1].tolist())
 """
 
+pytestmark = pytest.mark.slow
+
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
@@ -49,7 +51,6 @@ def python(code, **environment):
     return done
 
 
-@pytest.mark.slow
 def test_plain_python_gives_the_compiled_costs():
     plain = python(FITS, NUMBA_DISABLE_JIT="1")
     assert "RuntimeWarning" not in plain.stderr

@@ -17,6 +17,8 @@ from laclust.core.running.parallel import pmap, thread_count, threads
 from laclust.estimators import ESTIMATORS
 from laclust.methods import METHODS
 
+pytestmark = pytest.mark.slow
+
 
 def python(code, **env):
     command = [sys.executable, "-c", code]

@@ -25,7 +25,7 @@ OLD_PROCESSOR = {
     "OPENBLAS_CORETYPE": "Nehalem",
 }
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
 
 def one_hot(distinct=50):
@@ -37,7 +37,6 @@ def one_hot(distinct=50):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs an x86 processor")
 @pytest.mark.parametrize("dataset", ["phy", "file"])
-@pytest.mark.slow
 def test_two_processors_give_the_same_costs(dataset, laclust, data_dir):
     np.save("ties.npy", 0.1 * one_hot() + 0.3)
     data = "dataset.path=ties.npy" if dataset == "file" else f"data_dir='{data_dir(dataset)}'"

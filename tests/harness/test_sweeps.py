@@ -20,7 +20,7 @@ from laclust.methods import METHODS
 SWEEP = ("run", "-m", "alpha=0.1,0.2,0.3", "trials=3", "methods=[nguyen,ergun]")
 SMALL = Settings(methods=("nguyen", "ergun"), trials=2)
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
 
 def costs(folder):
@@ -90,7 +90,6 @@ def test_a_kill_between_the_record_and_the_rows_leaves_a_sound_run(computed, mon
     assert computed(trials=3) == ["ergun"]
 
 
-@pytest.mark.slow
 def test_a_killed_sweep_ends_with_the_same_costs(laclust):
     laclust(*SWEEP, "trials=30", "results_dir=whole")
     with start(*SWEEP, "trials=30") as process:
@@ -135,7 +134,6 @@ def test_a_failing_job_stops_no_other(laclust):
     assert set(pd.read_csv("outputs/summary.csv")["dataset"]) == {"mnist"}
 
 
-@pytest.mark.slow
 def test_two_sweeps_share_a_folder(laclust):
     laclust(*SWEEP, "results_dir=serial")
     with start(*SWEEP, "methods=nguyen") as first, start(*SWEEP, "methods=ergun") as second:
@@ -190,7 +188,6 @@ method.guesses = []
     ],
     ids=["joblib", "submitit_local", "slurm"],
 )
-@pytest.mark.slow
 def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatch):
     slurm.install(tmp_path / "bin", monkeypatch)
     Path("mishaps.py").write_text(MISHAPS)

@@ -97,6 +97,7 @@ def test_right_labels_of_overlapping_classes_are_left_alone(k, gap):
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.3])
 @pytest.mark.parametrize("common", [1500, 20_000])
+@pytest.mark.slow
 def test_a_rare_compact_class_survives(common, share):
     truth = np.repeat([0, 1, 2], [common, common, 15])
     points = np.random.default_rng(1).normal(size=(len(truth), 4))
@@ -113,6 +114,7 @@ def test_a_good_networks_predictions_on_raw_pixels_are_left_alone(name, file, re
     assert np.mean(fit(real_data(name), np.load(path)).labels_ != np.load(path)) <= 0.002
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
     monkeypatch.setattr(references, "_MOST", 1000)
     points, truth, y = plain.blobs(100_000, 20, 10)

@@ -24,6 +24,8 @@ def random(X, reference, alpha, rng):
     return rng.permutation(reference)
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def mine(in_empty_folder):

@@ -16,6 +16,8 @@ from laclust.report.paper import ALPHAS
 COSTS = {"nguyen": 100.0, "ergun": 105.0}
 QUICK = ("trials=1", "methods=[reference,predictor]")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def summary():

@@ -38,6 +38,7 @@ def test_pairing_sees_a_small_steady_gain_and_calls_a_tie_a_tie():
     assert found.loc["nguyen", "over_best"] == pytest.approx(np.prod(BASE / 50) ** 0.2)
 
 
+@pytest.mark.slow
 def test_a_plugin_joins_by_one_override_and_reuses_the_others_trials(laclust):
     league = ("run", "-m", "experiment=league", "dataset=mnist", "algo=kmedians", "fraction=0.2")
     league += ("predictor=uniform", "seed=0,1")

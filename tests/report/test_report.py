@@ -24,6 +24,7 @@ def outcomes(summary):
     return [verdict.outcome for verdict in judge(paper.Paper.select(summary))]
 
 
+@pytest.mark.slow
 def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
     shutil.copytree(ROOT / "results" / "runs", "copy/runs")
     assert laclust("figures", "copy").err == ""
@@ -89,6 +90,7 @@ def test_methods_differ_without_colour(summary):
 
 
 @pytest.mark.parametrize("sweep", ["alpha=0.05,0.6", "k=3,5", "fraction=0.5,1"])
+@pytest.mark.slow
 def test_any_sweep_is_drawn_and_other_settings_stay_apart(sweep, laclust):
     laclust("run", "-m", sweep, "seed=0,1", "trials=2", "methods=[ergun]")
     table, axis = pd.read_csv("outputs/summary.csv"), sweep.split("=")[0]
