@@ -1,8 +1,8 @@
 """Learning the evidence from the labels, in two stages.
 
-The first stage asks each row's neighbours along the principal axes, and gives a first verdict on its
-class. The second finds Fisher's discriminants for those classes, and also asks the neighbours and
-the classes' centres along these. A "view" is such a linear map of the points.
+The first stage asks each row's neighbours along the principal axes, and gives a first verdict on
+its class. The second finds Fisher's discriminants for those classes, and also asks the neighbours
+and the classes' centres along these. A "view" is such a linear map of the points.
 """
 
 from dataclasses import dataclass, replace

@@ -19,9 +19,12 @@ from laclust.core.running.blocks import centred, load
 from laclust.core.running.instructions import instruction_for
 from laclust.core.search.resize import removal_costs
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(]
-    not instructions.INSTRUCTION, reason="this processor has no instruction for bytes"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not instructions.INSTRUCTION, reason="this processor has no instruction for bytes"
+    ),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +64,7 @@ def test_the_error_is_within_its_bound_which_is_small(d, scale):
     assert np.max(np.abs(dots - C @ X.T) / lengths) <= error < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     "+avx2" not in get_host_cpu_features().flatten(), reason="this processor lacks AVX2"
 )
