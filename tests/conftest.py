@@ -16,6 +16,7 @@ KEPT = re.compile(
     r"PATH|PYTHONPATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT|TMPDIR|PYTEST_.*|OPENBLAS_(CORETYPE|L2_SIZE)"
     r"|NUMBA_(CACHE_DIR|BOUNDSCHECK)|LACLUST_DATA"
 )
+collect_ignore = ["formats"]  # stored samples, whose plugins must not be imported as tests
 
 
 def pytest_addoption(parser):

@@ -127,7 +127,7 @@ def test_a_rare_name_on_other_points_is_told_once(laclust):
     points[:, :2] += np.array([[0, 0], [6, 0], [0, 5]])[truth]
     y = np.array(["a", "b", "rare"])[truth]
     with pytest.warns(
-        LabelsChangedWarning, match="named 'rare' .*LabelRepair.*refine=False"
+        LabelsChangedWarning, match="named 'rare' .*refine=False.*LabelRepair"
     ) as heard:
         LearningAugmentedKMeans(random_state=0).fit(points, y)
     assert len(heard) == 1

@@ -50,8 +50,9 @@ class Paper:
         return cls(cost, time, text)
 
     def shown(self) -> pd.Index:
-        """The summary's rows that appear in the paper's figures."""
-        return self.cost.index.union(self.time.index).union(self.text_grid.index)
+        """The summary's rows of the paper's own methods that appear in its figures."""
+        rows = pd.concat([self.cost, self.time, self.text_grid])
+        return rows.index[rows["method"].isin(_METHODS)]
 
 
 def paper_runs(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

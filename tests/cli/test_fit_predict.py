@@ -49,16 +49,16 @@ def test_a_case_worked_by_hand(fit):
         "4,b,b,1.0,s",
         "5,,b,0.0,t",
     ]
-    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 3}
+    expected = {"cost": 4, "rows": 5, "rows_changed": 1, "columns": ["x", "y"], "format_version": 4}
     assert expected.items() <= summary().items()
     assert summary()["cost_of_trusting_labels"] == pytest.approx(56 + 32 / 3 + 1)
     assert all(part in out for part in ("x, y", "id (id)", "67.6667", "after: 4", "1 of 5 points"))
     assert Path("clusters/clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_readme_example_prints_what_the_readme_shows(laclust):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    command, shown = re.search(r"\$ laclust (fit .*?)\n(.*?)```", readme, re.S).groups()
+def test_the_documented_example_prints_what_the_page_shows(laclust):
+    page = (ROOT / "docs" / "fit.md").read_text(encoding="utf-8")
+    command, shown = re.search(r"\$ laclust (fit .*?)\n(.*?)```", page, re.S).groups()
     Path("docs").mkdir()
     shutil.copy(ROOT / "docs" / "wine.csv", "docs")
     printed = laclust(*command.split())
