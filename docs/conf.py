@@ -9,7 +9,13 @@ release = laclust.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "results/**.md"]
+include_patterns = [
+    "README.md",
+    "docs/*.md",
+    "notebooks/*.ipynb",
+    "results/*.md",
+    "results/studies/classes/CLASSES.md",
+]
 
 myst_heading_anchors = 3
 smartquotes = False  # or the -- of a flag would become a dash

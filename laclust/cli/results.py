@@ -31,7 +31,8 @@ def figures(results_dir: Path) -> None:
             say(f"Finding {place + 1} {verdict.outcome} ({verdict.tally}): {verdict.claim}")
         for name, tally in several.items():
             say(f"  {name} reference: {tally.outcome}")
-    say(f"Figures: {results_dir / 'figures'}")
+    if (results_dir / "figures").is_dir():
+        say(f"Figures: {results_dir / 'figures'}")
     say(f"Report:  {results_dir / 'REPORT.md'}")
     for title, path in pages.items():
         say(f"{title + ':':<8} {path}")

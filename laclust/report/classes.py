@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from laclust.harness.plugins import is_plugin
 from laclust.report import latex
 from laclust.report.caveats import completion_notes
 from laclust.report.curves import natural_order
@@ -12,6 +13,7 @@ from laclust.report.standings import CONFIDENCE, SETTING, half_width, in_all_run
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES
 from laclust.report.summary import markdown_table
 from laclust.support.files import write_text
+from laclust.support.terminal import counted
 
 CONTROL = "labels"
 _REFERENCE = "algo.reference=classes"
@@ -19,9 +21,9 @@ _SCORES = {"accuracy": "accuracy", "nmi": "NMI"}
 _INTRODUCTION = f"""\
 A method sends each point to its nearest centre, and its clusters are scored against the true
 classes, in per cent. Accuracy is measured after the best one-to-one matching of clusters to
-classes, and NMI is the normalised mutual information. There are two kinds of control. `{CONTROL}`
-is the predictor's own labels, unchanged. `sklearn_10`, which is scikit-learn's `KMeans` with ten
-starts, and the `kmeans++` entries see no labels. The gain is in points of accuracy over
+classes, and NMI is the normalised mutual information. The control `{CONTROL}` is the exception:
+it is the predictor's own labels, unchanged. Any entries named `sklearn_` (scikit-learn's `KMeans`)
+or `kmeans++` are controls that see no labels. The gain is in points of accuracy over
 `{CONTROL}`, with a {CONFIDENCE:.0%} Student interval over the seeds if there are several."""
 
 
@@ -39,7 +41,8 @@ def write_classes(rows: pd.DataFrame, results_dir: Path) -> None:
     """Write CLASSES.md, and its ranking as a LaTeX table for each objective."""
     parts = [
         "# Against the true classes",
-        f"Drawn by `laclust figures` from {rows['run'].nunique()} runs.",
+        f"Drawn by `laclust figures` from {counted(rows['run'].nunique(), 'run')}, with "
+        f"`predictor={','.join(sorted(set(rows['predictor'])))}`.",
         _INTRODUCTION,
         *completion_notes(rows),
     ]
@@ -93,7 +96,10 @@ def _by_setting(rows: pd.DataFrame, score: str) -> pd.DataFrame:
         if rows[name].nunique() > 1:
             titles += f" {name}=" + rows[name].astype(str)
     options = rows["options"].str.replace(_REFERENCE, "").str.replace("predictor.", "").str.strip()
-    is_varied = options.groupby(titles).transform("nunique") > 1
-    titles = (titles + " " + options.where(is_varied, "")).str.strip()
+    # A title stands for a plugin's options, unless they vary under it.
+    is_needed = (options.groupby(titles).transform("nunique") > 1) | ~rows["predictor"].map(
+        is_plugin
+    )
+    titles = (titles + " " + options.where(is_needed, "")).str.strip()
     table = rows.assign(title=titles).pivot_table(score, "method", "title")
     return table[sorted(table, key=natural_order)].map(lambda mean: f"{100 * mean:.1f}")

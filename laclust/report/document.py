@@ -17,6 +17,7 @@ from laclust.report.summary import markdown_table, summarise
 from laclust.report.sweeps import draw_sweeps
 from laclust.report.verdicts import Verdict, judge
 from laclust.support.files import write_text
+from laclust.support.terminal import counted
 
 _CAPTIONS = {
     "kmeans_cost": "The k-means cost against the corruption rate. As in the paper, the panel for "
@@ -57,8 +58,8 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Written:
     parts = [
         "# Report",
         f"Drawn by `laclust figures` from {summary['run'].nunique()} stored runs, with up to "
-        f"{summary['trials'].max()} trials of each method. Points are means and bars are one "
-        "standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
+        f"{counted(summary['trials'].max(), 'trial')} of each method. Points are means and bars "
+        "are one standard deviation. The numbers are in [summary.csv](summary.csv) and `tables/`.",
         *_protocols(summary, paper),
         *_papers_figures(figures),
         *_verdicts(verdicts, labellings),

@@ -13,7 +13,7 @@ from laclust.methods import METHODS
 DOCS = Path(__file__).parents[2] / "docs"
 QUICK = ("trials=2", "methods=[nguyen,ergun]")
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
 
 def stored():
@@ -38,7 +38,6 @@ def test_the_main_job(laclust):
 
 @pytest.mark.parametrize("algo", METHODS)
 @pytest.mark.parametrize("dataset", ["mnist", "cifar10", "phy", "mnist784", "blobs"])
-@pytest.mark.slow
 def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
     methods = [*METHODS[algo], "reference", "kmeans++", "sklearn_1", "nguyen+refine", "ergun+lloyd"]
     settings = f"dataset={dataset} algo={algo} methods=[{','.join(methods)}] trials=1 fraction=0.1"
@@ -51,7 +50,6 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 @pytest.mark.parametrize(
     "path", sorted(CONF.glob("*/*.yaml")), ids=lambda path: f"{path.parent.name}={path.stem}"
 )
-@pytest.mark.slow
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]

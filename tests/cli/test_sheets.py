@@ -21,7 +21,7 @@ INPUTS = Path(__file__).with_name("inputs")
 X, TRUTH, Y = plain.blobs(120)
 PETS = ("cat", "dog", "owl")
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
 
 def read(path):
@@ -208,7 +208,6 @@ def test_a_reviewers_columns_and_changed_answers_are_kept(repair):
     assert Path("repaired/check.csv").read_bytes() == before
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 @pytest.mark.parametrize(

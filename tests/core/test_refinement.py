@@ -59,6 +59,7 @@ def test_finds_rare_far_groups_that_a_uniform_sample_would_miss(seed):
 
 @pytest.mark.parametrize("cls", [LearningAugmentedKMeans, LearningAugmentedKMedians])
 @pytest.mark.parametrize("labelled", [False, True])
+@pytest.mark.slow
 def test_finds_each_of_300_blobs_on_any_number_of_threads(cls, labelled):
     X, truth, y = plain.blobs(30_000, 120, 300, wrong=1)
     y = y if labelled else None

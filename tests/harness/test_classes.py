@@ -21,7 +21,7 @@ X, CLASSES = load_wine(return_X_y=True)
 SAID = np.where(np.arange(178) % 5, CLASSES, (CLASSES + 1) % 3)
 CHANCES = 0.1 + 0.7 * np.eye(3)[SAID]
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_empty_folder", "no_figures")]
 
 
 def save(**columns):

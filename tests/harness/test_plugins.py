@@ -25,7 +25,7 @@ WINES = ("dataset.name=mine.wines", "k=3", "trials=1")
 OWN = (*WINES, "predictor.name=mine.next_class", "algo.reference=classes")
 MEANS = "np.array([X[labels == i].mean(axis=0) for i in range(labels.max() + 1)])"
 
-pytestmark = pytest.mark.usefixtures("project", "no_figures")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("project", "no_figures")]
 
 
 @pytest.fixture

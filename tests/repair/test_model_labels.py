@@ -91,6 +91,7 @@ def rare_class(seed):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 9))]
 )
+@pytest.mark.slow
 def test_right_answers_keep_a_rare_class(seed):
     X, truth, y = rare_class(seed)
     model, asked = fit(X, y, seed=seed), []

@@ -65,6 +65,7 @@ def test_the_order_of_rows_does_not_matter(kind, monkeypatch):
 @pytest.mark.parametrize(
     ("share", "times", "jitter"), [(0.3, 1, 0), (0.3, 1, 0.1), (1, 4, 0.1), (1, 7, 0)]
 )
+@pytest.mark.slow
 def test_copies_do_not_vouch_for_each_other(share, times, jitter):
     rng = np.random.default_rng(0)
     y = np.where(rng.random(len(TRUTH)) < 0.2, rng.integers(10, size=len(TRUTH)), TRUTH)
