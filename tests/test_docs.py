@@ -36,7 +36,8 @@ def shortened(words):
         return words
     if any(word.startswith("experiment=") for word in words):
         words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
-        words += ["seed=0", "predictor=paper"]
+        words.append("seed=0")
+        words.append("predictor.shots=3" if "experiment=classes" in words else "predictor=paper")
     return [*words, "trials=1"]
 
 

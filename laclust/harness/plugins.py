@@ -37,6 +37,8 @@ class Plugin:
         try:
             return self.function(*arguments, **keywords)
         except (Exception, SystemExit) as error:
+            if _is_requeueing(error):
+                raise
             where = _last_place(error)
             raise UserError(f"The {self.kind} {self.name} raised {brief(error)}{where}") from error
 
@@ -49,6 +51,14 @@ class Plugin:
             raise UserError(
                 f"The {self.kind} {self.name} must return {expected}, but: {error}"
             ) from error
+
+
+def _is_requeueing(error: BaseException) -> bool:
+    """Whether this is submitit's signal handler, which exits when it has requeued the job."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return isinstance(error, SystemExit) and frame.f_globals.get("__name__", "").startswith(
+        "submitit."
+    )
 
 
 def is_plugin(name: str) -> bool:

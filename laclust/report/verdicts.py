@@ -158,7 +158,9 @@ def _sampling_beats_ergun(paper: Paper) -> Verdict:
 def _comparable_runtimes(paper: Paper) -> Verdict:
     checks = []
     methods = ("nguyen", "ergun")
-    timed = paper.time.dropna(subset="per_guess_seconds")
+    timed = paper.time
+    if len(timed):  # an earlier release did not time a call per guess
+        timed = timed.dropna(subset="per_guess_seconds")
     for algo, dataset in product(ALGO_TITLES, TIME_DATASETS):
         for (where, fraction, seconds), (_, _, shared) in zip(
             _points(timed, algo, [dataset], methods, "per_guess_seconds"),
