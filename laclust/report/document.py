@@ -44,7 +44,8 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Written:
     paper = Paper.select(summary)
     labellings = Labellings.select(summary)
     scored = classes.select(summary)
-    unscored = summary[~summary["run"].isin(scored["run"]) & (summary["stale"] == "")]
+    shared = summarise(_shared_trials(trials))  # which has the same rows, in the same order
+    unscored = shared[~shared["run"].isin(scored["run"]) & (shared["stale"] == "")]
     league = _league(unscored, labellings.cost.index)
     ranked = league.index.union(scored.index)
     if paper.cost["alpha"].nunique() == 1 and paper.cost.index.isin(league.index).all():
@@ -88,6 +89,12 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Written:
         parts += ["## Other runs", *(_image(path, f"`{caption}`") for caption, path in others)]
     write_text(results_dir / "REPORT.md", "\n\n".join(parts) + "\n")
     return Written(verdicts, labellings, pages)
+
+
+def _shared_trials(trials: pd.DataFrame) -> pd.DataFrame:
+    """In each run, the trials that all its methods have. Other experiments may have added more."""
+    last_trials = trials.groupby(["run", "method", "params"])["trial"].transform("max")
+    return trials[trials["trial"] <= last_trials.groupby(trials["run"]).transform("min")]
 
 
 def _league(summary: pd.DataFrame, papers: pd.Index) -> pd.DataFrame:

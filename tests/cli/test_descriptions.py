@@ -177,5 +177,5 @@ def test_a_chain_of_updates_in_which_topics_arrive_and_leave(laclust, stored_set
     words, _, far = step(3, first + later, "--clusters", 9, "--max-moved", 0.4)
     leading = {word for own in described(3)["words"] for word in own.split(", ")[:2]}
     assert {*first, *later} <= leading and len(words & {*first, *later}) >= 8 and not far
-    words, _, far = step(4, first[2:] + later, "--clusters", 7)
+    words, _, far = step(4, first[2:] + later, "--clusters", 7, "--max-moved", 0.4)
     assert words == {*first[2:], *later} and not far

@@ -26,7 +26,7 @@ VERSION = 4
 # Shares of the cost that a step gains:
 _ROUNDING = 1e-6  # a gain below this may be the same minimum again, numbered otherwise
 _STALLED = 3e-4  # a round that gains less ends a descent
-_CLEAR = 2e-3  # a breath that gains more is not counted, and a sample's find must gain as much
+_CLEAR = 2e-3  # a breath that gains more uses no patience; a sample's find must gain as much
 _LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
 _MISLED = 0.05  # a sample that was drawn for a solution this much costlier is drawn again
 _DISCOUNT = 0.5  # once the others adapt, a centre costs about this share of its removal cost
@@ -134,7 +134,8 @@ class Refiner:
     def _explore(self, sample: Points, start: Settled) -> np.ndarray | None:
         """Better centres, if breaths find any.
 
-        The first breath splits a tenth of the clusters, and each that fails halves that number.
+        The first breath splits a tenth of the clusters, and each that fails halves that number, but
+        it never falls below a random 1, 2 or 3.
         Every breath without a clear gain uses up some patience, and the search ends with the
         patience or with the budget.
         """
