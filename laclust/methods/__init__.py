@@ -1,4 +1,9 @@
-"""One file per published method, and the table from name to method."""
+"""One file per published method, and the table from name to method.
+
+The files share this notation. There are m points in d dimensions and k labels, and n points have
+the label at hand. A guess of the error rate is called a, and w = n - floor(a n) is the number of a
+label's points that are kept under that guess.
+"""
 
 from laclust.methods import (
     baselines,
@@ -18,7 +23,7 @@ from laclust.methods.base import Method, grid
 
 GUESSES = grid(0.01, 0.5)
 
-_EITHER = {
+_FOR_BOTH_OBJECTIVES = {
     "sampling": Method(baselines.sampling, grid(0.01, 0.5, 50)),
     "predictor": Method(baselines.predictor, randomized=False, general=True),
     "repair": Method(repaired.propose, version="3"),
@@ -29,7 +34,7 @@ METHODS = {
     "kmeans": {
         "nguyen": Method(nguyen.kmeans, GUESSES, randomized=False, general=True),
         "ergun": Method(ergun.kmeans, grid(0.01, 0.2)),
-        **_EITHER,
+        **_FOR_BOTH_OBJECTIVES,
         "fast_sampling": Method(fast_sampling.kmeans, GUESSES),
         "fast_estimation": Method(fast_estimation.kmeans, grid(0.01, 0.3)),
         "fast_filtering": Method(fast_filtering.kmeans, GUESSES),
@@ -42,10 +47,11 @@ METHODS = {
     "kmedians": {
         "nguyen": Method(nguyen.kmedians, GUESSES),
         "ergun": Method(ergun.kmedians, GUESSES),
-        **_EITHER,
+        **_FOR_BOTH_OBJECTIVES,
         "fast_sampling": Method(fast_sampling.kmedians, GUESSES),
         "sample_and_search": Method(sample_and_search.kmedians, GUESSES, version="2"),
         "fan_shin": Method(fan_shin.propose, randomized=False),
     },
 }
+#: The names of the k-means methods that take sparse input.
 SPARSE_METHODS = [name for name, method in METHODS["kmeans"].items() if method.general]

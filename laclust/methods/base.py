@@ -1,4 +1,4 @@
-"""The contract that every method keeps."""
+"""The interface of a method: the `Task` that it is given, and the `Method` that describes it."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -12,13 +12,18 @@ from laclust.core.objectives import Objective
 from laclust.core.points import Points
 from laclust.core.running.parallel import map_clusters, spans
 
+# Limits on what one batch may hold in memory.
 _MASK_BYTES = 140 << 20
+_MASKS_PER_BATCH = 64
 _TABLE_ENTRIES = 28 << 20
 
 
 @dataclass(frozen=True)
 class Task:
-    """All that a method may see. No group is empty."""
+    """All that a method may see.
+
+    `groups[i]` holds the row numbers of the points with label i. No group is empty.
+    """
 
     points: Points
     groups: list[np.ndarray]
@@ -26,11 +31,11 @@ class Task:
     seed: int
 
     def rng(self, cluster: int) -> np.random.Generator:
-        """A cluster's own random stream, so that the order of work does not matter."""
+        """Return a cluster's own random stream, so that the order of work does not matter."""
         return np.random.default_rng([self.seed, cluster])
 
     def labels(self) -> np.ndarray:
-        """Each point's group, or -1."""
+        """Return each point's group, or -1 if it is in none."""
         labels = np.full(len(self.points), -1, np.int32)
         for i, rows in enumerate(self.groups):
             labels[rows] = i
@@ -39,49 +44,60 @@ class Task:
     def per_cluster(
         self, centers_of: Callable[[np.ndarray, np.random.Generator], np.ndarray]
     ) -> np.ndarray:
-        """Stack `centers_of(rows, rng)`, of shape (n_guesses, d), to (n_guesses, k, d)."""
+        """Call `centers_of(rows, rng)` for every group, in parallel, and stack the results.
+
+        Each call returns shape (n_guesses, d), and the stack has shape (n_guesses, k, d).
+        """
         parts = map_clusters(lambda i: centers_of(self.groups[i], self.rng(i)), self.groups)
         return np.stack(parts, axis=1)
 
 
 @dataclass(frozen=True)
 class Method:
-    """`propose(task, guesses)` returns a set of centres per guess, shape (len(guesses), k, d).
+    """A way to get centres from labels, with the guesses that it tries.
 
+    `propose(task, guesses)` returns a set of centres per guess, shape (len(guesses), k, d).
     The constants of a published method are keyword-only arguments of `propose`, with the source's
     values as their defaults.
     """
 
     propose: Callable[..., np.ndarray]
-    guesses: tuple[float, ...] = ()  # none: the method proposes a single set
+    guesses: tuple[float, ...] = ()  # if empty, the method proposes a single set
     randomized: bool = True
-    general: bool = False  # whether it heeds weights itself, and for k-means takes sparse points
+    # A general method handles weights itself, and for k-means takes sparse points. Any other is
+    # given dense rows, repeated according to their weights.
+    general: bool = False
     version: str = "1"  # change it with the method's results; stored trials are then redone
 
     def guessing(self, guesses: Sequence[float]) -> "Method":
-        """The same method with other guesses, if it takes any."""
+        """Return the same method with other guesses, if it takes any."""
         return replace(self, guesses=tuple(guesses)) if self.guesses else self
 
     def constants(self) -> dict[str, Any]:
-        """The method's constants, by name."""
+        """Return the default values of the method's constants, by name."""
         parameters = inspect.signature(self.propose).parameters.values()
         return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
     def with_keywords(self, keywords: dict[str, Any]) -> "Method":
-        """The same method, called with these keyword arguments."""
+        """Return the same method, called with these keyword arguments."""
         if not keywords:
             return self
         return replace(self, propose=partial(self.propose, **keywords))
 
 
 def grid(low: float, high: float, count: int = 15) -> tuple[float, ...]:
-    """Evenly spaced guesses."""
+    """Return `count` evenly spaced guesses from `low` to `high`, inclusive."""
     return tuple(np.linspace(low, high, count).round(15).tolist())
+
+
+def floor_counts(sizes: np.ndarray) -> np.ndarray:
+    """Round down to integers, where 0.29 * 100 counts as 29 and not as 28.99..."""
+    return np.floor(sizes + 1e-9).astype(np.intp)
 
 
 def mask_batches(count: int, n: int) -> list[slice]:
     """Cut `count` subsets of n points into batches whose masks fit in memory."""
-    return spans(count, min(64, _MASK_BYTES // n))
+    return spans(count, min(_MASKS_PER_BATCH, _MASK_BYTES // n))
 
 
 def table_batches(count: int, n: int) -> list[slice]:

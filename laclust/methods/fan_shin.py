@@ -3,17 +3,25 @@
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
-from laclust.methods.anchors import affordable, best_anchors
+from laclust.methods.anchors import best_anchors, candidate_rows
 from laclust.methods.base import Task
 
 
 def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The point that costs least on its w nearest points under the label; with no guess, on all."""
+    """Return, for each label, the data point that costs least on the label's w points nearest it.
+
+    That is the paper's rule for k-means (Lemma 4). Its rule for k-medians (Lemma 3) takes no
+    guesses, and measures the cost on all the label's points. On large data only a sample of the
+    points is tried.
+    """
     points = task.points
+    if len(guesses) == 0:
+        guesses = np.zeros(1)
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        counts = kept_count(len(rows), guesses if len(guesses) else np.zeros(1))
-        candidates = points.read(affordable(task, np.arange(len(points)), [rows], len(points)))
-        return candidates[best_anchors(task, rows, candidates, counts)]
+        kept_counts = kept_count(len(rows), guesses)
+        all_rows = np.arange(len(points))
+        candidates = points.read(candidate_rows(task, all_rows, [rows], len(points)))
+        return candidates[best_anchors(task, rows, candidates, kept_counts)]
 
     return task.per_cluster(centers_of)

@@ -13,33 +13,119 @@ from laclust.core.geometry.columns import scan_sorted_columns
 from laclust.core.geometry.windows import first_at_least, sum_outward
 from laclust.core.running.draws import draw_ranks, draw_seeds
 from laclust.core.running.jit import strict_kernel
-from laclust.methods.base import Task
+from laclust.methods.base import Task, floor_counts
 from laclust.methods.fast_filtering import sample_size
 
-_TIE = 1e-9  # sums of absolute differences are often equal on paper
+# Scores within this share are tied. In exact arithmetic, many of them would be equal.
+_TIE = 1e-9
 
 
-class _Plan(NamedTuple):
-    """What one cluster does for each guess."""
+class _Settings(NamedTuple):
+    """The numbers that steer the search in one cluster. Arrays have an entry for each guess."""
 
-    size: int  # of the scoring sample
-    scored: np.ndarray  # how many of it count
-    shifts: np.ndarray  # (guesses, shifts), ascending, from a base value to its candidates
-    kept: np.ndarray  # how many values are averaged
-    n_bases: int  # random values, around which the candidates lie
-    min_gap: float  # between two candidates
+    sample_size: int
+    scored_counts: np.ndarray  # how many of the sample's values count towards a score
+    shifts: np.ndarray  # (n_guesses, n_shifts), ascending: from a base value to its candidates
+    kept_counts: np.ndarray  # how many values are averaged in the end
+    n_bases: int
+    min_gap: float
 
 
-def _plan(
+def kmeans(
+    task: Task,
+    guesses: np.ndarray,
+    *,
+    n_bases: int = 5,
+    trim_factor: float = 1.3,
+    min_gap: float = 0.01,
+) -> np.ndarray:
+    """Estimate each coordinate of each centre from the values near a candidate that a sample chose.
+
+    For a guess a, with fresh draws for each guess and coordinate:
+
+    1. Draw a scoring sample of the cluster's values, and `n_bases` base values.
+    2. For q = 0.01, 0.1, 1, ... below n^2, let h = sqrt(q / ((1 - a) n)). The candidates are the
+       base values, and each of them moved by -2h, -h, h and 2h.
+    3. In ascending order, skip each candidate that is within `min_gap` of the last one tried.
+    4. Score a candidate by its summed absolute differences from the sample, without the farthest
+       share `trim_factor` a. The least score wins.
+    5. Return the mean of the floor((1 - 2a) n) values nearest the winner.
+    """
+    points = task.points
+    settings = [
+        _settings(len(rows), len(points), points.dim, guesses, n_bases, trim_factor, min_gap)
+        for rows in task.groups
+    ]
+    seeds = [draw_seeds(task.rng(i), points.dim) for i in range(len(task.groups))]
+
+    def coordinates(sorted_values: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
+        return _estimate_coordinates(sorted_values, settings[cluster], seeds[cluster][columns])
+
+    return scan_sorted_columns(points.values, task.groups, len(guesses), coordinates)
+
+
+def _settings(
     n: int, m: int, d: int, guesses: np.ndarray, n_bases: int, trim_factor: float, min_gap: float
-) -> _Plan:
-    size = min(sample_size(n, m, d), n)
-    scales = 10.0 ** np.arange(-2, math.ceil(2 * math.log10(n)))
-    steps = np.sqrt(scales / ((1 - guesses[:, None]) * n))
-    shifts = np.hstack([0 * steps[:, :1], -2 * steps, -steps, steps, 2 * steps])
-    dropped = np.floor(trim_factor * guesses * size).astype(np.intp).clip(1, max(size - 1, 1))
-    kept = np.floor((1 - 2 * guesses) * n + 1e-9).astype(np.intp)
-    return _Plan(size, size - dropped, np.sort(shifts), kept, min(n_bases, n), float(min_gap))
+) -> _Settings:
+    """Return the settings for a cluster of n points, in data of shape (m, d)."""
+    n_sampled = min(sample_size(n, m, d), n)
+    dropped_counts = np.floor(trim_factor * guesses * n_sampled).astype(np.intp)
+    dropped_counts = dropped_counts.clip(1, max(n_sampled - 1, 1))
+
+    q = 10.0 ** np.arange(-2, math.ceil(2 * math.log10(n)))
+    h = np.sqrt(q / ((1 - guesses[:, None]) * n))
+    no_shift = np.zeros((len(guesses), 1))
+    shifts = np.hstack([no_shift, -2 * h, -h, h, 2 * h])
+
+    return _Settings(
+        sample_size=n_sampled,
+        scored_counts=n_sampled - dropped_counts,
+        shifts=np.sort(shifts),
+        kept_counts=floor_counts((1 - 2 * guesses) * n),
+        n_bases=min(n_bases, n),
+        min_gap=float(min_gap),
+    )
+
+
+@strict_kernel
+def _estimate_coordinates(
+    sorted_values: np.ndarray, settings: _Settings, seeds: np.ndarray
+) -> np.ndarray:
+    """Do steps 1 to 5 for each row of `sorted_values`, which is one coordinate of a cluster.
+
+    `seeds[j]` decides the draws in row j. The result has shape (n_guesses, len(sorted_values)).
+    """
+    n = sorted_values.shape[1]
+    middle = (n - 1) // 2
+    means = np.empty((len(settings.kept_counts), len(sorted_values)))
+    sums = np.empty(n + 1)
+    squares = np.empty(n + 1)
+    sample = np.empty(settings.sample_size)
+    bases = np.empty(settings.n_bases)
+    ranks = np.empty(settings.sample_size + settings.n_bases, np.intp)
+    rank_bits = np.zeros(n // 64 + 1, np.uint64)
+    scratch = np.empty((3, settings.sample_size + settings.n_bases))
+
+    for j, values in enumerate(sorted_values):
+        seed = seeds[j]
+        sum_outward(values, middle, sums, squares)
+        for g, n_kept in enumerate(settings.kept_counts):
+            # Step 1. Ranks are drawn in ascending order, so the sample is sorted.
+            for drawn in (sample, bases):
+                seed = draw_ranks(ranks[: len(drawn)], n, rank_bits, seed)
+                for i in range(len(drawn)):
+                    drawn[i] = values[ranks[i]]
+
+            # Steps 2 to 4.
+            n_scored = settings.scored_counts[g]
+            best = winner(sample, bases, settings.shifts[g], n_scored, settings.min_gap, scratch)
+
+            # Step 5. Where it would keep no value, the result is the mean of them all.
+            if n_kept == 0:
+                n_kept = n
+            start = first_at_least(values, n_kept, 0, n - n_kept, best)
+            means[g, j] = values[middle] + (sums[start + n_kept] - sums[start]) / n_kept
+    return means
 
 
 @strict_kernel
@@ -51,86 +137,56 @@ def winner(
     min_gap: float,
     scratch: np.ndarray,
 ) -> float:
-    """The candidate with least summed distance to its `count` nearest of the sorted sample."""
+    """Return the candidate with the least summed distance to its `count` nearest of `sample`.
+
+    The candidates are all sums of a base and a shift, and the lowest wins a tie. `sample` and
+    `shifts` are sorted. `scratch` has shape (3, len(sample) + len(bases)).
+    """
     sums = scratch[0]
-    queue = scratch[1]
-    places = scratch[2].view(np.intp)
     middle = (len(sample) - 1) // 2
-    sum_outward(sample, middle, sums, queue)
-    for b in range(len(bases)):
-        queue[b] = bases[b] + shifts[0]
-        places[b] = 0
+    sum_outward(sample, middle, sums, scratch[1])  # the sums of squares are not needed
+
+    # Each base's candidates ascend, so merging them visits all candidates in ascending order.
+    next_candidate = scratch[1]
+    next_shift = scratch[2].view(np.intp)
+    for base in range(len(bases)):
+        next_candidate[base] = bases[base] + shifts[0]
+        next_shift[base] = 0
+
     best = 0.0
-    least = np.inf
-    last = -np.inf
-    start = 0
-    below = 0
-    for _ in range(len(bases) * len(shifts)):  # merge the bases' candidates in ascending order
-        b = 0
+    best_score = np.inf
+    last_tried = -np.inf
+    start = 0  # the candidate's nearest values are sample[start : start + count]
+    n_below = 0  # how many of the sample lie below the candidate
+    for _ in range(len(bases) * len(shifts)):
+        base = 0
         for other in range(1, len(bases)):
-            b = other if queue[other] < queue[b] else b
-        value = queue[b]
-        places[b] = places[b] + 1
-        queue[b] = bases[b] + shifts[places[b]] if places[b] < len(shifts) else np.inf
-        if value - last < min_gap:
+            if next_candidate[other] < next_candidate[base]:
+                base = other
+        candidate = next_candidate[base]
+        next_shift[base] = next_shift[base] + 1
+        if next_shift[base] < len(shifts):
+            next_candidate[base] = bases[base] + shifts[next_shift[base]]
+        else:
+            next_candidate[base] = np.inf
+
+        if candidate - last_tried < min_gap:
             continue
-        while start + count < len(sample) and sample[start] + sample[start + count] < 2 * value:
+        last_tried = candidate
+
+        # The window slides up while the value that would enter is nearer than the one that leaves.
+        while start + count < len(sample) and sample[start] + sample[start + count] < 2 * candidate:
             start += 1
-        while below < len(sample) and sample[below] < value:
-            below += 1
-        last = value
+        while n_below < len(sample) and sample[n_below] < candidate:
+            n_below += 1
         stop = start + count
-        split = min(max(below, start), stop)
+        split = min(max(n_below, start), stop)
+
+        # The score sums candidate - x over sample[start:split], and x - candidate over
+        # sample[split:stop]. The prefix sums are those of x - sample[middle].
         score = sums[start] + sums[stop] - 2 * sums[split]
-        score += (2 * split - start - stop) * (value - sample[middle])
-        if score < least * (1 - _TIE):
-            best = value
-            least = max(score, 0.0)
+        score += (2 * split - start - stop) * (candidate - sample[middle])
+        if score < best_score * (1 - _TIE):
+            best = candidate
+            best_score = max(score, 0.0)
     return best
-
-
-@strict_kernel
-def _scan(tile: np.ndarray, plan: _Plan, seeds: np.ndarray) -> np.ndarray:
-    n = tile.shape[1]
-    middle = (tile.shape[1] - 1) // 2
-    means, sums, squares = np.empty((len(plan.kept), len(tile))), np.empty(n + 1), np.empty(n + 1)
-    sample, bases = np.empty(plan.size), np.empty(plan.n_bases)
-    ranks = np.empty(plan.size + plan.n_bases, np.intp)
-    marks = np.zeros(n // 64 + 1, np.uint64)
-    scratch = np.empty((3, plan.size + plan.n_bases))
-    for j, x in enumerate(tile):
-        seed = seeds[j]
-        sum_outward(x, middle, sums, squares)
-        for g, w in enumerate(plan.kept):
-            for values in (sample, bases):
-                seed = draw_ranks(ranks[: len(values)], n, marks, seed)
-                for i in range(len(values)):
-                    values[i] = x[ranks[i]]
-            w = w if w else n
-            value = winner(sample, bases, plan.shifts[g], plan.scored[g], plan.min_gap, scratch)
-            at = first_at_least(x, w, 0, n - w, value)
-            means[g, j] = x[middle] + (sums[at + w] - sums[at]) / w
-    return means
-
-
-def kmeans(
-    task: Task,
-    guesses: np.ndarray,
-    *,
-    n_bases: int = 5,
-    trim_factor: float = 1.3,
-    min_gap: float = 0.01,
-) -> np.ndarray:
-    """Per coordinate, the mean of the (1 - 2a) n values nearest a candidate that a sample chose."""
-    points = task.points
-    plans = [
-        _plan(len(rows), len(points), points.dim, guesses, n_bases, trim_factor, min_gap)
-        for rows in task.groups
-    ]
-    seeds = [draw_seeds(task.rng(i), points.dim) for i in range(len(task.groups))]
-    return scan_sorted_columns(
-        points.values,
-        task.groups,
-        len(guesses),
-        lambda tile, i, at: _scan(tile, plans[i], seeds[i][at]),
-    )

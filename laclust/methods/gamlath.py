@@ -7,35 +7,42 @@ own points stand in, and the best is polished by steps that lower the paper's sc
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
-from laclust.methods.anchors import affordable, best_anchors, nearest_masks
+from laclust.methods.anchors import best_anchors, candidate_rows, nearest_masks
 from laclust.methods.base import Task, mask_batches
 
 
 def kmeans(task: Task, guesses: np.ndarray, *, max_iter: int = 100) -> np.ndarray:
-    """A centre with least cost on its n - floor(2 e n) nearest points, for each guess e."""
+    """Run the paper's Algorithm 1 for each guess e of the error rate.
+
+    1. Score each of the label's points by its summed squared distance to the n - floor(2 e n) of
+       them that are nearest to it. On large data only a sample of the points is scored.
+    2. From the point with the least score, move to the mean of the kept points and keep anew,
+       until nothing changes or `max_iter` moves are made.
+    """
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        counts = kept_count(len(rows), 2 * guesses).clip(1)
-        candidates = task.points.read(affordable(task, rows, [rows], len(rows)))
-        centers = candidates[best_anchors(task, rows, candidates, counts)]
-        for batch in mask_batches(len(guesses), 2 * len(rows)):
-            _polish(task, rows, centers[batch], counts[batch], max_iter)
+        n = len(rows)
+        kept_counts = kept_count(n, 2 * guesses).clip(min=1)
+        candidates = task.points.read(candidate_rows(task, rows, [rows], n))
+        centers = candidates[best_anchors(task, rows, candidates, kept_counts)]
+        for batch in mask_batches(len(guesses), 2 * n):  # a centre has an old mask and a new one
+            _polish(task, rows, centers[batch], kept_counts[batch], max_iter)
         return centers
 
     return task.per_cluster(centers_of)
 
 
 def _polish(
-    task: Task, rows: np.ndarray, centers: np.ndarray, counts: np.ndarray, max_iter: int
+    task: Task, rows: np.ndarray, centers: np.ndarray, kept_counts: np.ndarray, max_iter: int
 ) -> None:
-    """Move each centre to the mean of the points that it keeps, until those stay the same."""
+    """Move each centre, in place, to the mean of the points it keeps, until those stay the same."""
     moving = np.arange(len(centers))
-    before = np.zeros((len(centers), len(rows)), np.uint8)
+    masks = np.zeros((len(centers), len(rows)), np.uint8)
     for _ in range(max_iter):
-        masks = nearest_masks(task, rows, centers[moving], counts[moving])
-        changed = np.any(masks != before, axis=1)
-        if not changed.any():
+        new_masks = nearest_masks(task, rows, centers[moving], kept_counts[moving])
+        has_changed = np.any(new_masks != masks, axis=1)
+        if not has_changed.any():
             break
-        moving = moving[changed]
-        before = masks[changed]
-        centers[moving] = task.objective.centers(task.points, rows, before)
+        moving = moving[has_changed]
+        masks = new_masks[has_changed]
+        centers[moving] = task.objective.centers(task.points, rows, masks)

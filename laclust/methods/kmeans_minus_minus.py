@@ -11,44 +11,69 @@ from laclust.methods.baselines import predictor
 
 
 def kmeans(task: Task, guesses: np.ndarray, *, max_iter: int = 100) -> np.ndarray:
-    """Lloyd's steps on all the points but the floor(a m) farthest, for each guess a."""
+    """Run Lloyd's algorithm without the outliers, for each guess a.
+
+    Each step sends every point to its nearest centre, sets aside the floor(a m) farthest points,
+    and moves each centre to the mean of the points that it still has. The labels give only the
+    start. It ends at a fixed point, or after `max_iter` steps.
+    """
     start = predictor(task, guesses)[0]
-    counts = kept_count(len(task.points), guesses).tolist()
-    return np.array(pmap(lambda count: _descend(task, start, count, max_iter), counts))
+    kept_counts = kept_count(len(task.points), guesses).tolist()
+    return np.array(pmap(lambda n_kept: _trimmed_lloyd(task, start, n_kept, max_iter), kept_counts))
 
 
-def _descend(task: Task, centers: np.ndarray, count: int, max_iter: int) -> np.ndarray:
-    """A point is measured again only if the centres' drift may have changed what becomes of it."""
+def _trimmed_lloyd(task: Task, centers: np.ndarray, n_kept: int, max_iter: int) -> np.ndarray:
+    """Return the centres that k-means-- reaches if it keeps `n_kept` points in each step.
+
+    A point is measured again only if the centres have moved so far that its nearest centre may
+    have changed, or that it is unclear whether the point is kept.
+    """
     points = task.points
     k = len(centers)
-    m = len(task.points)
-    mass = task.points.mass()
-    nearest = np.zeros(m, np.int32)
-    previous = np.full(m, -1, np.int32)
-    distances, doubt, margins = np.zeros(m), np.zeros(m), np.zeros(m)
-    means = np.vstack([centers, centers[:1]])  # the last is that of the points set aside
+    m = len(points)
+    weights = points.mass()
+    means = np.vstack([centers, centers[:1]])  # the outliers form an extra cluster, number k
+    labels = np.full(m, -1, np.int32)
 
-    def measure(search: Search, due: np.ndarray) -> None:
-        rows = np.flatnonzero(due)
-        nearest[rows], (distances[rows],), runner_up = search(rows)
-        doubt[rows] = 0
-        margins[rows] = runner_up - distances[rows]
+    # Each point's nearest centre and its distance, as they were last measured.
+    nearest = np.zeros(m, np.int32)
+    distances = np.zeros(m)
+    errors = np.zeros(m)  # an upper bound on how much that distance has changed since
+    margins = np.zeros(m)  # a lower bound on how much farther the second nearest centre is
+
+    def measure(search: Search, is_due: np.ndarray) -> None:
+        rows = np.flatnonzero(is_due)
+        found, distances_per_set, second_distances = search(rows)
+        nearest[rows] = found
+        distances[rows] = distances_per_set[0]
+        errors[rows] = 0
+        margins[rows] = second_distances - distances[rows]
 
     for _ in range(max_iter):
         search = task.objective.search(points, means[None, :k])
         measure(search, margins <= 0)
-        low = distances - doubt
-        high = distances + doubt
-        least, most = (np.partition(bound, count - 1)[count - 1] for bound in (low, high))
-        measure(search, (doubt > 0) & (high >= least) & (low <= most))
-        labels = np.full(m, k, np.int32)
-        kept = first_smallest(distances, count)
-        labels[kept] = nearest[kept]
-        if np.array_equal(labels, previous):
+
+        # The cutoff is the distance of the farthest point that is kept.
+        lower = distances - errors
+        upper = distances + errors
+        min_cutoff = np.partition(lower, n_kept - 1)[n_kept - 1]
+        max_cutoff = np.partition(upper, n_kept - 1)[n_kept - 1]
+        measure(search, (errors > 0) & (upper >= min_cutoff) & (lower <= max_cutoff))
+
+        new_labels = np.full(m, k, np.int32)
+        kept = first_smallest(distances, n_kept)
+        new_labels[kept] = nearest[kept]
+        if np.array_equal(new_labels, labels):
             break
-        moved, _ = points.cluster_means(mass, labels, previous, means)
-        drift = np.linalg.norm(moved - means, axis=1)[:k]
-        doubt += drift[nearest]
+
+        new_means, _ = points.cluster_means(weights, new_labels, labels, means)
+        drift = np.linalg.norm(new_means - means, axis=1)[:k]
+        errors += drift[nearest]
         margins -= drift[nearest] + drift.max()
-        means, previous = moved, labels
-    return points.cluster_means(mass, previous, np.full_like(previous, -1), means)[0][:k]
+        means = new_means
+        labels = new_labels
+
+    # The means were updated incrementally, so they are computed afresh from all their points.
+    no_labels = np.full_like(labels, -1)
+    means, _ = points.cluster_means(weights, labels, no_labels, means)
+    return means[:k]

@@ -18,6 +18,7 @@ from laclust.methods.anchors import nearest_masks, trimmed_centers
 from laclust.methods.base import Task, mask_batches, table_batches
 
 _SAME_COST = 1e-6  # medians are no more precise
+_BELOW_HALF = 0.49
 
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
@@ -47,13 +48,17 @@ def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
     centers = np.zeros((len(guesses), len(task.groups), points.dim))
     mass = points.mass()
     are_counts = not np.any(mass % 1)  # then a window drops whole points, as without weights
+    # A sparse column is skipped, and its centre left at 0, if its non-zeros are so few that every
+    # guess drops them all. That needs zeros to be the majority: in a column that is half zeros,
+    # the other half may be as tight a window, and the first of the two must win.
+    ignored_share = min(guesses.min(), _BELOW_HALF)
 
     def scan(i: int) -> None:
         rows = task.groups[i]
         weights = mass[rows].astype(np.float64)
         total = weights.sum()
         dropped = np.floor(guesses * total * (1 + 1e-12)) if are_counts else guesses * total
-        for columns, runs in points.sorted_runs(rows, weights, min(guesses.min(), 0.49)):
+        for columns, runs in points.sorted_runs(rows, weights, ignored_share):
             centers[:, i, columns] = weighted_window_means(runs, total - dropped)
 
     map_clusters(scan, task.groups)

@@ -10,16 +10,23 @@ from laclust.methods.baselines import predictor
 
 
 def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """The centre of each repaired label; a label that loses all its points keeps its old centre."""
-    from laclust.repair.judging import repair_labels  # which imports scikit-learn
+    """Return one set, with the centre of each label's points after the repair.
 
-    # Weights come as repeated rows, and many repeats would vouch for each other.
+    A label that loses all its points keeps the centre of those that it had.
+    """
+    from laclust.repair.judging import repair_labels  # late, since it imports scikit-learn
+
+    # Weights reach a method as repeated rows, and the copies of a row would confirm each other's
+    # label. So each run of equal rows with equal labels is repaired as a single row.
     labels = task.labels()
-    same = np.diff(task.points.fingerprints() + labels.astype(np.uint64)) == 0
-    firsts = np.flatnonzero(np.append(True, ~same))
-    points = task.points.subset(firsts) if same.any() else task.points
-    labels = repair_labels(points, labels[firsts], task.seed).labels[np.append(0, np.cumsum(~same))]
-    pairs = zip(group_rows(labels, len(task.groups)), task.groups, strict=True)
-    return predictor(
-        replace(task, groups=[new if len(new) else old for new, old in pairs]), guesses
-    )
+    hashes = task.points.fingerprints() + labels.astype(np.uint64)
+    starts_run = np.append(True, np.diff(hashes) != 0)
+    first_rows = np.flatnonzero(starts_run)
+    run_of_row = np.cumsum(starts_run) - 1
+    points = task.points if starts_run.all() else task.points.subset(first_rows)
+    repaired = repair_labels(points, labels[first_rows], task.seed).labels[run_of_row]
+
+    groups = []
+    for new, old in zip(group_rows(repaired, len(task.groups)), task.groups, strict=True):
+        groups.append(new if len(new) > 0 else old)
+    return predictor(replace(task, groups=groups), guesses)

@@ -19,15 +19,25 @@ from laclust.methods.base import Task
 def kmeans(
     task: Task, guesses: np.ndarray, *, n_candidates: int = 20, sample_size: int = 10
 ) -> np.ndarray:
-    """The mean of the w points nearest the best candidate, which is the mean of a random sample."""
+    """Return the mean of each cluster's points near the best of a few random samples' means.
+
+    With fresh draws for each guess:
+
+    1. Take `n_candidates` candidates, each the mean of `sample_size` random points of the cluster.
+    2. The winner has the least cost on its own w nearest points. Return their mean.
+    """
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         n = len(rows)
-        counts = kept_count(n, guesses)
-        samples = (_distinct(n, (n_candidates, min(sample_size, n)), rng) for _ in guesses)
-        means = np.array([task.points.read(rows[sample]).mean(axis=1) for sample in samples])
-        anchors = means[np.arange(len(guesses)), best_anchors(task, rows, means, counts)]
-        return trimmed_centers(task, rows, anchors, counts)
+        candidates = np.empty((len(guesses), n_candidates, task.points.dim))
+        for g in range(len(guesses)):
+            samples = _draw_samples(n, n_candidates, min(sample_size, n), rng)
+            candidates[g] = task.points.read(rows[samples]).mean(axis=1)
+
+        kept_counts = kept_count(n, guesses)
+        best = best_anchors(task, rows, candidates, kept_counts)
+        anchors = candidates[np.arange(len(guesses)), best]
+        return trimmed_centers(task, rows, anchors, kept_counts)
 
     return task.per_cluster(centers_of)
 
@@ -43,66 +53,99 @@ def kmedians(
     spacing: float = 20.0,
     epsilon: float = 0.1,
 ) -> np.ndarray:
-    """The median of the w points nearest the best place on a grid around a few random points.
+    """Return the median of each cluster's points near the best candidate on a random grid.
 
-    The defaults are those that the authors' README gives for the digits.
+    For a guess a, with fresh draws for each guess:
+
+    1. Draw `n_bases` distinct points p_i of the cluster.
+    2. Draw `n_probes` points, and sum each one's distances to `sample_size` random points. Let
+       low be the least sum times epsilon^2 / sample_size, and high the largest over epsilon.
+    3. For each integer u with floor(log2 low) <= u < ceil(log2 high), take the step
+       h = spacing a epsilon 2^u / (sample_size n_bases). The candidates are the p_i, and
+       p_i + j h p_l / |p_l| for all i and l, and for j = 1, ..., `n_multiples`.
+    4. The winner has the least cost on its own w nearest points. Return their median.
+
+    The directions run from the origin, so the result changes if the data is shifted. The defaults
+    are those that the authors' README gives for the digits.
     """
+    points = task.points
 
     def draw_steps(rows: np.ndarray, guess: float, rng: np.random.Generator) -> np.ndarray:
-        """The grid's spacings: powers of two, in a range that random points' distances suggest."""
-        drawn = _distinct(len(rows), (n_probes, min(sample_size, len(rows))), rng)
-        offsets = task.points.read(rows[drawn])
-        offsets -= task.points.read(rng.choice(rows, (n_probes, 1)))
-        sums = np.linalg.norm(offsets, task.objective.norm, axis=2).sum(axis=1)
-        if not sums.min() * guess * epsilon > 0:
+        """Return the values of h. There are none if low or h would be zero."""
+        samples = _draw_samples(len(rows), n_probes, min(sample_size, len(rows)), rng)
+        probes = points.read(rng.choice(rows, (n_probes, 1)))
+        offsets = points.read(rows[samples])
+        offsets -= probes
+        distance_sums = np.linalg.norm(offsets, task.objective.norm, axis=2).sum(axis=1)
+        if not distance_sums.min() * guess * epsilon > 0:
             return np.empty(0)
-        low = math.log2(sums.min() * epsilon**2 / sample_size)
-        high = math.log2(sums.max() / epsilon)
-        scales = 2.0 ** np.arange(math.floor(low), math.ceil(high))
-        return spacing * guess * epsilon * scales / (sample_size * n_bases)
+
+        low = distance_sums.min() * epsilon**2 / sample_size
+        high = distance_sums.max() / epsilon
+        u = np.arange(math.floor(math.log2(low)), math.ceil(math.log2(high)))
+        return spacing * guess * epsilon * 2.0**u / (sample_size * n_bases)
 
     def centers_of(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        counts = kept_count(len(rows), guesses)
+        kept_counts = kept_count(len(rows), guesses)
         anchors = []
-        for guess, count in zip(guesses, counts, strict=True):
-            bases = task.points.read(rng.choice(rows, min(n_bases, len(rows)), replace=False))
-            mixes = _grid(bases, draw_steps(rows, guess, rng), n_multiples)
-            view, seen, places = _within_span(task, rows, bases)
-            best = best_anchors(view, seen, mixes @ places, count[None])[0]
-            anchors.append(mixes[best] @ bases)
-        return trimmed_centers(task, rows, np.array(anchors), counts)
+        for guess, n_kept in zip(guesses, kept_counts, strict=True):
+            bases = points.read(rng.choice(rows, min(n_bases, len(rows)), replace=False))
+            steps = draw_steps(rows, guess, rng)
+            coefficients = _grid_coefficients(bases, steps, n_multiples)
+
+            # All candidates lie in the span of the bases, so they are scored in few dimensions.
+            reduced_task, reduced_rows, reduced_bases = _reduce_to_span(task, rows, bases)
+            candidates = coefficients @ reduced_bases
+            best = best_anchors(reduced_task, reduced_rows, candidates, np.array([n_kept]))[0]
+            anchors.append(coefficients[best] @ bases)
+        return trimmed_centers(task, rows, np.array(anchors), kept_counts)
 
     return task.per_cluster(centers_of)
 
 
-def _distinct(n: int, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    """Rows of distinct numbers below n, by Floyd's method."""
-    drawn = rng.integers(np.arange(n - shape[1], n) + 1, size=shape)
-    for j in range(1, shape[1]):
-        drawn[np.any(drawn[:, :j] == drawn[:, j, None], axis=1), j] = n - shape[1] + j
-    return drawn
+def _draw_samples(n: int, n_samples: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Return `n_samples` rows of `size` distinct numbers below n, by Floyd's method."""
+    largest = np.arange(n - size, n)  # the largest number that each column may draw
+    samples = rng.integers(largest + 1, size=(n_samples, size))
+    for j in range(1, size):
+        is_repeat = np.any(samples[:, :j] == samples[:, j, None], axis=1)
+        samples[is_repeat, j] = largest[j]
+    return samples
 
 
-def _grid(bases: np.ndarray, steps: np.ndarray, n_multiples: int) -> np.ndarray:
-    """The bases, and each moved in the direction of each from the origin, as mixtures of them."""
-    each = np.eye(len(bases))
+def _grid_coefficients(bases: np.ndarray, steps: np.ndarray, n_multiples: int) -> np.ndarray:
+    """Return the matrix C for which `C @ bases` holds the candidates of step 3, the bases first."""
+    identity = np.eye(len(bases))
     lengths = np.linalg.norm(bases, axis=1)
-    directions = each[lengths > 0] / lengths[lengths > 0, None]
-    reaches = np.unique(np.outer(steps, np.arange(1, n_multiples + 1)))
-    moves = (reaches[:, None, None] * directions).reshape(-1, 1, len(bases))
-    return np.vstack([each, *(each + moves)])
+    has_direction = lengths > 0
+    directions = identity[has_direction] / lengths[has_direction, None]
+    move_lengths = np.unique(np.outer(steps, np.arange(1, n_multiples + 1)))
+    moves = (move_lengths[:, None, None] * directions).reshape(-1, 1, len(bases))
+    moved_bases = identity + moves  # (n_moves, n_bases, n_bases)
+    return np.vstack([identity, *moved_bases])
 
 
-def _within_span(
+def _reduce_to_span(
     task: Task, rows: np.ndarray, bases: np.ndarray
 ) -> tuple[Task, np.ndarray, np.ndarray]:
-    """The task, rows and bases in few dimensions that keep all distances to the bases' span."""
+    """Return the task, the rows and the bases in len(bases) + 1 dimensions.
+
+    A point's new coordinates are its position within the span of the bases, and its distance from
+    that span. This keeps its Euclidean distance to every point of the span. For other distances,
+    or data with no more dimensions than that, the arguments are returned unchanged.
+    """
     points = task.points
     if task.objective.norm != 2 or points.dim <= len(bases) + 1:
         return task, rows, bases
-    axes = np.linalg.qr(bases.T)[0]
-    spans = row_spans(len(rows), 8 * points.dim)
-    along = np.vstack([points.project(rows[span], bases[0], axes) for span in spans])
-    squared = task.objective.distances_to(points, rows, bases[0]) ** 2 - np.sum(along**2, axis=1)
-    view = Points.of(np.column_stack([along + bases[0] @ axes, np.sqrt(squared.clip(0))]))
-    return replace(task, points=view), np.arange(len(rows)), np.pad(bases @ axes, [(0, 0), (0, 1)])
+
+    axes, _ = np.linalg.qr(bases.T)
+    origin = bases[0]
+    blocks = row_spans(len(rows), 8 * points.dim)
+    within_span = np.vstack([points.project(rows[block], origin, axes) for block in blocks])
+    to_origin = task.objective.distances_to(points, rows, origin)
+    squared_to_span = to_origin**2 - np.sum(within_span**2, axis=1)
+    to_span = np.sqrt(squared_to_span.clip(min=0))
+
+    reduced_points = Points.of(np.column_stack([within_span + origin @ axes, to_span]))
+    reduced_bases = np.column_stack([bases @ axes, np.zeros(len(bases))])
+    return replace(task, points=reduced_points), np.arange(len(rows)), reduced_bases

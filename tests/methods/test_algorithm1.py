@@ -1,3 +1,5 @@
+"""Algorithm 1 of Nguyen et al., against brute force, exact arithmetic and its cost bound."""
+
 from itertools import combinations
 
 import numpy as np
@@ -45,7 +47,8 @@ def test_equals_exact_arithmetic_on_hard_input(name):
 
 @pytest.mark.parametrize("shape", ["normal", "two modes", "uniform", "heavy", "bytes"])
 def test_long_columns_whose_windows_are_narrowed_down_first(shape):
-    rng, n = np.random.default_rng(0), 6000
+    rng = np.random.default_rng(0)
+    n = 6000
     values = {
         "normal": rng.normal(size=n),
         "two modes": rng.normal(size=n) + 6 * (rng.random(n) < 0.5),
@@ -70,15 +73,20 @@ def test_far_outliers_do_not_swamp_the_sums(shift):
 def test_cost_bound_holds_against_adversarial_outliers(seed):
     """Two clusters trade their most useful points; the gap ranges from overlapping to huge."""
     rng = np.random.default_rng(seed)
-    n, d, a = rng.integers(5, 80), rng.integers(1, 5), rng.choice(GUESSES[:-1])
+    n = rng.integers(5, 80)
+    d = rng.integers(1, 5)
+    a = rng.choice(GUESSES[:-1])
     truth = np.repeat([0, 1], n)
     X = rng.standard_t(3, (2 * n, d)) + truth[:, None] * 10.0 ** rng.uniform(0, 9)
     y = truth.copy()
     for i in (0, 1):
         own = X[truth == i]
-        rank = [np.abs(own - own.mean(axis=0)).sum(axis=1), own[:, 0], -own[:, 0]][seed % 3]
-        y[i * n + np.argsort(rank)[: int(a * n)]] = 1 - i
+        # The most central points are mislabelled, or the lowest, or the highest.
+        sort_keys = [np.abs(own - own.mean(axis=0)).sum(axis=1), own[:, 0], -own[:, 0]]
+        mislabelled = np.argsort(sort_keys[seed % 3])[: int(a * n)]
+        y[i * n + mislabelled] = 1 - i
     assert realised_error(y, truth, 2) <= a
+
     optimum = sum(n * X[truth == i].var(axis=0).sum() for i in (0, 1))
     bound = 1 + (5 * a - 2 * a**2) / ((1 - 2 * a) * (1 - a))
     assert LearningAugmentedKMeans(alpha=a, refine=False).fit(X, y).cost_ <= bound * optimum

@@ -20,10 +20,21 @@ LABELS = dict(np.load(FOLDER / "labels.npz"))
     "row", list(COSTS.itertuples()), ids=lambda row: f"{row.dataset}-{row.algo}-{row.method}"
 )
 def test_costs(row, real_data):
-    X, is_reference = real_data(row.dataset), row.method == "reference"
-    y = LABELS[f"{row.dataset}_{row.algo}_{'reference' if is_reference else 'corrupted'}"]
-    model = ESTIMATORS[row.algo](method="predictor" if is_reference else row.method, refine=False)
-    seeds = range(1 if row.trials == 1 else 5 if row.dataset == "cifar10" else 20)
+    X = real_data(row.dataset)
+    if row.method == "reference":
+        y = LABELS[f"{row.dataset}_{row.algo}_reference"]
+        method = "predictor"
+    else:
+        y = LABELS[f"{row.dataset}_{row.algo}_corrupted"]
+        method = row.method
+    if row.trials == 1:
+        seeds = range(1)
+    elif row.dataset == "cifar10":
+        seeds = range(5)
+    else:
+        seeds = range(20)
+
+    model = ESTIMATORS[row.algo](method=method, refine=False)
     costs = np.array([model.set_params(random_state=seed).fit(X, y).cost_ for seed in seeds])
     if (row.dataset, row.algo) == ("phy", "kmedians") and row.trials > 1:
         # Some seeds escape the poor reference and cost far less: 1 in 20 for sampling, and half

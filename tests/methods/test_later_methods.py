@@ -31,6 +31,7 @@ GUESSES = np.array([0.0, 0.1, 0.25, 0.5])
 
 
 def overlapping(seed, m=90, d=3):
+    """Return three overlapping blobs, and their labels with 30% drawn anew."""
     rng = np.random.default_rng(seed)
     truth = np.arange(m) % 3
     X = rng.normal(size=(m, d)) + 3 * rng.normal(size=(3, d))[truth]
@@ -38,7 +39,7 @@ def overlapping(seed, m=90, d=3):
 
 
 def trimmed(own, center, w, objective=KMEANS):
-    """The w points nearest the centre, and their cost."""
+    """Return the w points nearest the centre, and their cost."""
     losses = plain.losses(own, center[None], objective)[:, 0]
     kept = np.argsort(losses, kind="stable")[:w]
     return own[np.sort(kept)], losses[kept].sum()
@@ -52,10 +53,15 @@ def trimmed(own, center, w, objective=KMEANS):
 def test_costs(row, real_data):
     model = ESTIMATORS[row.algo](method=row.method, refine=False)
     model.set_params(alpha="auto" if np.isnan(row.last_guess) else grid(0.01, row.last_guess))
-    X, y = real_data(row.dataset), LABELS[f"{row.dataset}_{row.algo}_corrupted"]
-    seeds = range(1 if not row.sd else 3 if row.algo == "kmedians" else 20)
+    X = real_data(row.dataset)
+    y = LABELS[f"{row.dataset}_{row.algo}_corrupted"]
+    if row.sd == 0:  # a deterministic method
+        seeds = range(1)
+        allowed = 0.002 * row.cost
+    else:
+        seeds = range(3 if row.algo == "kmedians" else 20)
+        allowed = max(0.005 * row.cost, 3 * row.sd)
     costs = [model.set_params(random_state=seed).fit(X, y).cost_ for seed in seeds]
-    allowed = max(0.005 * row.cost, 3 * row.sd) if row.sd else 0.002 * row.cost
     assert np.mean(costs) == pytest.approx(row.cost, abs=allowed)
 
 
@@ -63,13 +69,18 @@ def test_costs(row, real_data):
 def test_fast_sampling_takes_the_tighter_of_two_windows(n):
     X = np.random.default_rng(0).standard_t(2, (n, 2))
     task = plain.task(X, np.zeros(n), KMEANS)
-    found, rng = fast_sampling.kmeans(task, GUESSES), task.rng(0)
+    found = fast_sampling.kmeans(task, GUESSES)
+    rng = task.rng(0)
+    draws_points = n >= 25 * 2  # 25 d k
     for g, guess in enumerate(GUESSES):
         w = plain.kept(n, guess)
-        drawn = rng.choice(n if n > 50 else n - w, 2, False) if n > 50 or n > w else [0, 0]
+        n_choices = n if draws_points else n - w
+        drawn = rng.choice(n_choices, 2, replace=False) if n_choices > 0 else [0, 0]
         for j, x in enumerate(X.T):
-            near = [x[np.argsort(abs(x - x[i]))[:w]] for i in drawn]
-            windows = near if n > 50 else [np.sort(x)[i : i + w] for i in drawn]
+            if draws_points:
+                windows = [x[np.argsort(abs(x - x[i]))[:w]] for i in drawn]
+            else:
+                windows = [np.sort(x)[i : i + w] for i in drawn]
             assert found[g, 0, j] == pytest.approx(min(windows, key=np.var).mean())
 
 
@@ -81,27 +92,31 @@ def test_fast_samplings_best_move_is_that_of_trying_all(objective, step):
     for drawn in (X[:1], X[1:5]):
         moves = step * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
         tried = (trimmed(X, point + move, 60, objective) for point in drawn for move in moves)
+        expected_kept, _ = min(tried, key=lambda kept_and_cost: kept_and_cost[1])
         found = fast_sampling._best_move(task, np.arange(90), drawn, 60, step)
-        np.testing.assert_array_equal(
-            trimmed(X, found, 60, objective)[0], min(tried, key=lambda t: t[1])[0]
-        )
+        found_kept, _ = trimmed(X, found, 60, objective)
+        np.testing.assert_array_equal(found_kept, expected_kept)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_fast_estimations_winner_is_that_of_a_plain_version(seed):
     rng = np.random.default_rng(seed)
-    sample, bases = np.sort(rng.standard_t(2, 21)), np.sort(rng.normal(size=5))
-    shifts = fast_estimation._plan(50, 500, 3, np.array([0.2]), 5, 1.3, 0.01).shifts[0]
+    sample = np.sort(rng.standard_t(2, 21))
+    bases = np.sort(rng.normal(size=5))
+    shifts = fast_estimation._settings(50, 500, 3, np.array([0.2]), 5, 1.3, 0.01).shifts[0]
     candidates = []
     for value in np.sort(np.add.outer(bases, shifts), axis=None):
-        candidates += [value] if not candidates or value - candidates[-1] >= 0.01 else []
+        if not candidates or value - candidates[-1] >= 0.01:
+            candidates.append(value)
     scores = np.array([np.sort(abs(sample - value))[:16].sum() for value in candidates])
     found = fast_estimation.winner(sample, bases, shifts, 16, 0.01, np.empty((3, 30)))
     assert found == candidates[np.argmax(scores <= scores.min() * (1 + 1e-9))]
 
 
 def test_ranks_are_distinct_and_uniform():
-    out, marks, counts = np.empty(50, np.intp), np.zeros(3, np.uint64), np.zeros(130)
+    out = np.empty(50, np.intp)
+    marks = np.zeros(3, np.uint64)
+    counts = np.zeros(130)
     for seed in np.random.default_rng(0).integers(1 << 64, size=2000, dtype=np.uint64):
         draw_ranks(out, 130, marks, seed)
         assert np.all(np.diff(out) > 0)
@@ -111,23 +126,28 @@ def test_ranks_are_distinct_and_uniform():
 
 def test_the_grid_is_searched_in_six_dimensions_without_loss():
     X = np.random.default_rng(0).normal(5, 1, (50, 20))
-    mixes = sample_and_search._grid(X[:5], np.array([0.5]), 3)
-    assert len(mixes) == 5 + 75
-    np.testing.assert_allclose((mixes @ X[:5])[5], X[0] * (1 + 0.5 / np.linalg.norm(X[0])))
+    bases = X[:5]
+    coefficients = sample_and_search._grid_coefficients(bases, np.array([0.5]), 3)
+    candidates = coefficients @ bases
+    assert len(candidates) == 5 + 75
+    np.testing.assert_allclose(candidates[5], X[0] * (1 + 0.5 / np.linalg.norm(X[0])))
+
     task = plain.task(X, np.zeros(50), KMEDIANS)
-    view, _, places = sample_and_search._within_span(task, np.arange(50), X[:5])
-    np.testing.assert_allclose(
-        cdist(view.points.values, mixes @ places), cdist(X, mixes @ X[:5]), atol=1e-6
-    )
+    reduced, _, reduced_bases = sample_and_search._reduce_to_span(task, np.arange(50), bases)
+    reduced_distances = cdist(reduced.points.values, coefficients @ reduced_bases)
+    np.testing.assert_allclose(reduced_distances, cdist(X, candidates), atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_gamlath_and_fan_shin_equal_plain_versions(seed):
     X, y = overlapping(seed)
     task = plain.task(X, y, KMEANS)
-    polished, points = gamlath.kmeans(task, GUESSES / 2), fan_shin.propose(task, GUESSES)
-    for i, own in enumerate(X[rows] for rows in task.groups):
-        for g, w in enumerate(plain.kept(len(own), guess) for guess in GUESSES):
+    polished = gamlath.kmeans(task, GUESSES / 2)
+    points = fan_shin.propose(task, GUESSES)
+    for i, rows in enumerate(task.groups):
+        own = X[rows]
+        for g, guess in enumerate(GUESSES):
+            w = plain.kept(len(own), guess)
             assert points[g, i].tolist() == min(X, key=lambda c: trimmed(own, c, w)[1]).tolist()
             center = min(own, key=lambda c: trimmed(own, c, w)[1])
             for _ in range(30):
@@ -138,13 +158,21 @@ def test_gamlath_and_fan_shin_equal_plain_versions(seed):
 @pytest.mark.parametrize("whole", [False, True])  # whole numbers put many points on a ball's edge
 def test_gamlath_random_equals_a_plain_version(whole):
     X, y = overlapping(0, 60)
-    X, guesses = X.round() if whole else X, np.array([0.05, 0.3, 0.9])
-    found, table = gamlath_random.kmeans(plain.task(X, y, KMEANS), guesses), cdist(X, X)
-    balls = sorted((radius, hub) for hub in range(60) for radius in table[hub])
-    for (g, i), _ in np.ndenumerate(found[..., 0]):
-        r, own = guesses[g] / 3, y == i
-        slack, expected = (own.sum() - r * 60) / (4 * np.log(60)), X[own].mean(axis=0)
-        for ball in (table[hub] <= radius for radius, hub in balls if slack > 0):
+    if whole:
+        X = X.round()
+    guesses = np.array([0.05, 0.3, 0.9])
+    found = gamlath_random.kmeans(plain.task(X, y, KMEANS), guesses)
+
+    table = cdist(X, X)
+    balls = sorted((radius, center) for center in range(60) for radius in table[center])
+    for g, i in np.ndindex(found.shape[:2]):
+        r = guesses[g] / 3
+        own = y == i
+        slack = (own.sum() - r * 60) / (4 * np.log(60))
+        expected = X[own].mean(axis=0)
+        tried_balls = balls if slack > 0 else []
+        for radius, center in tried_balls:
+            ball = table[center] <= radius
             if np.sum(own & ~ball) < slack + r * np.sum(~ball):
                 b = r * ball.sum() / np.sum(own & ball)
                 expected = (X[own & ball].mean(axis=0) - b * X[ball].mean(axis=0)) / (1 - b)
@@ -169,7 +197,8 @@ def test_kmeans_minus_minus_equals_a_plain_version(seed):
         for _ in range(100):
             table = cdist(X, centers)
             kept = np.argsort(table.min(axis=1))[: plain.kept(300, guess)]
-            for i in np.unique(nearest := table.argmin(axis=1)[kept]):
+            nearest = table.argmin(axis=1)[kept]
+            for i in np.unique(nearest):
                 centers[i] = X[kept[nearest == i]].mean(axis=0)
         np.testing.assert_allclose(result, centers)
 
@@ -189,9 +218,8 @@ def test_above_the_limit_a_sample_of_candidates_does_nearly_as_well(method, monk
     model = ESTIMATORS["kmeans"](method=method, refine=False)
     whole = model.fit(X, y).cost_
     monkeypatch.setattr(anchors, "_MOST_WORK", 0)
-    assert (
-        len(anchors.affordable(plain.task(X, y, KMEANS), np.arange(1500), [np.arange(9)], 9)) <= 64
-    )
+    task = plain.task(X, y, KMEANS)
+    assert len(anchors.candidate_rows(task, np.arange(1500), [np.arange(9)], 9)) <= 64
     assert model.fit(X, y).cost_ == pytest.approx(whole, rel=0.03)
 
 
@@ -199,17 +227,23 @@ def test_above_the_limit_a_sample_of_candidates_does_nearly_as_well(method, monk
 def test_fan_and_shins_bounds_and_the_same_for_the_plain_median(seed):
     """A cluster loses its central points and gains strays, at most a share a of either size."""
     rng = np.random.default_rng(seed)
-    n, d, a = rng.integers(8, 40), rng.integers(1, 4), rng.uniform(0.02, 0.49)
+    n = rng.integers(8, 40)
+    d = rng.integers(1, 4)
+    a = rng.uniform(0.02, 0.49)
     true = rng.standard_t(rng.choice([1, 5]), (n, d)) + 9 * (rng.random((n, 1)) < rng.random())
     lost = int(a * n)
     order = np.argsort(true[:, 0] if seed % 2 else np.linalg.norm(true, axis=1))
     strays = np.tile(true[order[-1]] * rng.choice([1, 2, 100]), (rng.integers(lost + 1), 1))
     X = np.vstack([true[order], strays])
     y = np.where(np.arange(len(X)) < lost, -1, 0)
+
+    bound = (1 + 4 * a / (1 - 2 * a)) * (1 + 1e-6)
     for objective in (KMEDIANS, MANHATTAN):
-        task, bound = plain.task(X, y, objective), (1 + 4 * a / (1 - 2 * a)) * (1 + 1e-6)
-        least = np.abs(true - np.median(true, axis=0)).sum()
-        least = plain.least_median_cost(true) if objective is KMEDIANS else least
+        task = plain.task(X, y, objective)
+        if objective is KMEDIANS:
+            least = plain.least_median_cost(true)
+        else:
+            least = np.abs(true - np.median(true, axis=0)).sum()
         assert plain.cost(true, baselines.predictor(task, [])[0], objective) <= bound * least
         among_points = plain.losses(true, X, objective).sum(axis=0).min()
         assert plain.cost(true, fan_shin.propose(task, [])[0], objective) <= bound * among_points

@@ -38,7 +38,9 @@ def test_one_set_per_guess_within_each_clusters_range(algo, name, case):
     sets = propose(algo, name, X, y)
     assert sets.shape == (len(METHODS[algo][name].guesses) or 1, y.max() + 1, X.shape[1])
     assert np.isfinite(sets).all()
-    for i in range(0 if name in USE_OTHER_LABELS else y.max() + 1):
+    if name in USE_OTHER_LABELS:
+        return
+    for i in range(y.max() + 1):
         own = X[y == i].astype(np.float64)
         slack = 1e-6 * np.ptp(own) + 1e-15 * np.abs(own).max()
         assert np.all(sets[:, i] >= own.min(axis=0) - slack)
@@ -101,17 +103,19 @@ def test_erguns_interval_worked_by_hand():
 
 
 def test_ergun_equals_a_plain_version_given_the_same_split():
-    X, guesses = np.random.default_rng(0).standard_t(2, (201, 3)), np.array([0.01, 0.1])
+    X = np.random.default_rng(0).standard_t(2, (201, 3))
+    guesses = np.array([0.01, 0.1])
     task = plain.task(X, np.zeros(201), KMEANS)
-    found, mask = ergun.kmeans(task, guesses), np.empty(201, np.uint8)
+    found = ergun.kmeans(task, guesses)
+    mask = np.empty(201, np.uint8)
     for j, seed in enumerate(draw_seeds(task.rng(0), 3)):
         mark_subset(mask, 100, seed)
         first, second = np.sort(X[:, j])[mask == 1], np.sort(X[:, j])[mask == 0]
         for g, count in enumerate([95, 50]):
-            low, high = min(zip(first, first[count - 1 :], strict=False), key=np.ptp)
-            assert found[g, 0, j] == pytest.approx(
-                second[(second >= low) & (second <= high)].mean()
-            )
+            intervals = zip(first, first[count - 1 :], strict=False)
+            low, high = min(intervals, key=np.ptp)
+            inside = second[(second >= low) & (second <= high)]
+            assert found[g, 0, j] == pytest.approx(inside.mean())
 
 
 def test_ergun_uses_all_of_a_small_cluster():
