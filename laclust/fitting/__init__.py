@@ -1,4 +1,4 @@
-"""From points and labels to centres: one path for the estimators, the harness and the command."""
+"""The fit from points and labels to centres, which the estimators, harness and command share."""
 
 from laclust.fitting.plan import Outcome, Plan, Seconds
 from laclust.fitting.stages import fit_centers

@@ -9,26 +9,37 @@ from laclust.fitting.plan import Plan
 
 
 def name_clusters(
-    points: Points, labels: np.ndarray | None, plan: Plan, found: Solution
+    points: Points, labels: np.ndarray | None, plan: Plan, solution: Solution
 ) -> tuple[Solution, np.ndarray]:
-    """The solution with its named centres first, and their labels. Most points keep theirs.
+    """Pair labels with centres, one to one, so that as many points as possible keep their label.
 
-    Centres from `init` are numbered after those whose points they took, and only then named.
+    Returns the solution, with the centres that got a label first, and the labels of those centres.
+    With `init`, the order does not follow the labels. Each centre then takes the number of the
+    initial centre whose points it took over.
     """
-    k = len(found.centers)
+    k = len(solution.centers)
     objective = plan.objective
     if plan.init is not None and plan.follow_up:
-        before = objective.assign(points, plan.init).labels
-        _, order = pair_up(overlap(before, found.labels, (k, k), points.weights))
-        found = objective.reorder(points, found, order)
+        initial_clusters = objective.assign(points, plan.init).labels
+        _, order = pair_up(overlap(initial_clusters, solution.labels, (k, k), points.weights))
+        solution = objective.reorder(points, solution, order)
     if labels is None:
-        return found, np.arange(k)
-    names = np.flatnonzero(np.bincount(labels + 1)[1:])
-    if plan.init is None and not plan.follow_up and len(names) == k:  # as the method named them
-        return found, names
-    table = overlap(labels, found.labels, (names[-1] + 1, k), points.weights)[names]
+        return solution, np.arange(k)
+
+    present = present_labels(labels)
+    if plan.init is None and not plan.follow_up and len(present) == k:
+        return solution, present  # these are the method's own centres, in the labels' order
+
+    table = overlap(labels, solution.labels, (present[-1] + 1, k), points.weights)[present]
     if plan.init is not None:
-        first = min(k, len(names))
-        return found, names[pair_up(table[:, :first].T.tocsr())[1][:first]]
+        # The centres stay in place, and each of the first ones picks a label.
+        n_named = min(k, len(present))
+        _, label_order = pair_up(table[:, :n_named].T.tocsr())
+        return solution, present[label_order[:n_named]]
     paired, order = pair_up(table)
-    return objective.reorder(points, found, order), names[paired]
+    return objective.reorder(points, solution, order), present[paired]
+
+
+def present_labels(labels: np.ndarray) -> np.ndarray:
+    """Return the labels that occur, in ascending order and without -1."""
+    return np.flatnonzero(np.bincount(labels + 1)[1:])
