@@ -1,4 +1,4 @@
-"""Labels and values are never changed or misread in silence."""
+"""Labels and values are never silently changed or misread."""
 
 import warnings
 from pathlib import Path
@@ -40,8 +40,10 @@ CONTAINERS = {
 
 
 def names_of(model):
-    labels = model.labels_
-    return (labels if isinstance(model, LabelRepair) else model.cluster_names_[labels]).tolist()
+    """Return each row's fitted label, in the values of y."""
+    if isinstance(model, LabelRepair):
+        return model.labels_.tolist()
+    return model.cluster_names_[model.labels_].tolist()
 
 
 @each_class
@@ -77,9 +79,9 @@ def test_a_masked_value_is_missing(cls):
 
 @pytest.mark.parametrize("scores", [X[:, 0], np.arange(300) // 2])
 def test_a_score_per_row_draws_a_warning(scores):
-    with pytest.warns(Warning) as heard:
+    with pytest.warns(Warning) as caught:
         make_pipeline(LearningAugmentedKMeans(effort=0.1), Ridge()).fit(X, scores)
-    assert "continuous score" in str(heard[0].message)
+    assert "continuous score" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("cls", CLUSTERERS)
@@ -98,15 +100,16 @@ def test_integers_that_float64_cannot_hold_draw_a_warning(cls, form):
         "mixed frame": pd.DataFrame(values).astype({0: float}),
         "beyond int64": [[0, -(2**70) - i] for i in range(6)],
     }[form]
-    with pytest.warns(Warning) as heard:
+    with pytest.warns(Warning) as caught:
         cls().fit(points, [0] * 6)
-    assert heard[0].category is DataConversionWarning and "Column 1 " in str(heard[0].message)
+    assert caught[0].category is DataConversionWarning and "Column 1 " in str(caught[0].message)
     cls().fit(pd.DataFrame(values, dtype=float), [0] * 6)  # floats are what they are
 
 
 @each_class
 def test_a_failed_refit_leaves_the_old_model_whole(cls):
-    frame, model = pd.DataFrame(X, columns=list("abcd")), cls()
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    model = cls()
     with pytest.raises(ValueError):
         model.fit(frame, Y[1:])
     assert vars(model) == vars(cls())
@@ -121,16 +124,16 @@ def test_centres_without_a_label_are_named_none():
     assert names_of(model) == [[None, "a", "b"][i] for i in TRUTH]
 
 
-def test_a_rare_name_on_other_points_is_told_once(laclust):
+def test_a_rare_label_whose_cluster_is_taken_over_draws_one_warning(laclust):
     truth = np.repeat([0, 1, 2], [1500, 1500, 15])
     points = np.random.default_rng(0).normal(size=(3015, 10))
     points[:, :2] += np.array([[0, 0], [6, 0], [0, 5]])[truth]
     y = np.array(["a", "b", "rare"])[truth]
     with pytest.warns(
         LabelsChangedWarning, match="named 'rare' .*refine=False.*LabelRepair"
-    ) as heard:
+    ) as caught:
         LearningAugmentedKMeans(random_state=0).fit(points, y)
-    assert len(heard) == 1
+    assert len(caught) == 1
     pd.DataFrame(points).add_prefix("x").assign(y=y).to_csv("a.csv", index=False)
     with warnings.catch_warnings(action="ignore"):
         assert "named 'rare'" in laclust("fit", "a.csv", "--labels", "y").err

@@ -1,4 +1,4 @@
-"""Input that is rare, and must still give the right answer or a cure."""
+"""Unusual input must give the right answer, or an error that says how to fix it."""
 
 import subprocess
 import sys
@@ -20,8 +20,9 @@ each_class = pytest.mark.parametrize("cls", [LearningAugmentedKMeans, LearningAu
 @pytest.mark.parametrize("y", [None, Y], ids=["alone", "advised"])
 @pytest.mark.parametrize("scale", [1e-300, 1e-250, 1e-45, 1e-20, 1e25, 1e300])
 def test_the_scale_of_the_weights_does_not_matter(cls, y, scale):
-    plain_, scaled = (cls(6, random_state=0).fit(X, y, s * WEIGHTS) for s in (1, scale))
-    assert scaled.cost_ / scale == pytest.approx(plain_.cost_, rel=1e-6)
+    unscaled = cls(6, random_state=0).fit(X, y, WEIGHTS)
+    scaled = cls(6, random_state=0).fit(X, y, scale * WEIGHTS)
+    assert scaled.cost_ / scale == pytest.approx(unscaled.cost_, rel=1e-6)
 
 
 @each_class
@@ -63,16 +64,19 @@ def test_sparse_rows_serve_as_init():
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "dask"])
 def test_a_zero_row_of_weight_zero_needs_no_cosine(form):
-    points, weights = np.vstack([X, np.zeros(4)]), np.append(WEIGHTS, 0)
-    points = csr_array(points) if form == "sparse" else points
-    points = pytest.importorskip("dask.array").asarray(points) if form == "dask" else points
+    points = np.vstack([X, np.zeros(4)])
+    weights = np.append(WEIGHTS, 0)
+    if form == "sparse":
+        points = csr_array(points)
+    elif form == "dask":
+        points = pytest.importorskip("dask.array").asarray(points)
     model = LearningAugmentedKMeans(metric="cosine", refine=False)
     expected = model.fit(X, Y, WEIGHTS).cost_
     assert model.fit(points, np.append(Y, 0), weights).cost_ == pytest.approx(expected)
 
 
 class Tensor:
-    """Like PyTorch's: hashed by identity, and NumPy's only once detached and wide enough."""
+    """A stand-in for PyTorch's tensor: hashed by identity, and not convertible as bfloat16."""
 
     def __init__(self, values, dtype="torch.bfloat16"):
         self.values, self.dtype = np.asarray(values), dtype
@@ -94,8 +98,10 @@ class Tensor:
 
 def test_tensors_are_converted():
     model = LearningAugmentedKMeans(refine=False)
-    expected, each = model.fit(X, Y, WEIGHTS).cost_, [Tensor(label) for label in Y]
-    for y in (Tensor(Y), each, pd.Series(each, dtype=object), [np.array(label) for label in Y]):
+    expected = model.fit(X, Y, WEIGHTS).cost_
+    tensors = [Tensor(label) for label in Y]
+    arrays = [np.array(label) for label in Y]
+    for y in (Tensor(Y), tensors, pd.Series(tensors, dtype=object), arrays):
         assert model.fit(Tensor(X), y, Tensor(WEIGHTS)).cost_ == expected
         assert model.classes_.tolist() == [*range(6)]
 

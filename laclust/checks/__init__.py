@@ -1,1 +1,1 @@
-"""Users' input, checked once for the estimators and the command. All below it trusts that."""
+"""Checks of users' input, for the estimators and the command. The fitting code relies on them."""

@@ -1,4 +1,4 @@
-"""What users should hear about a fit that succeeded. The estimators warn; the command prints."""
+"""Warnings about a fit that succeeded. The estimators issue them, and the command prints them."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -15,13 +15,13 @@ from laclust.fitting import Outcome
 if TYPE_CHECKING:
     from laclust.repair.judging import Repair
 
-_SHOWN = 10
+_MAX_LISTED = 10
 _FEWEST_DOUBTED = 10  # fewer answers can disagree with everything by chance
-_VANISHING = 1 / 8  # of the rows that had a class's label
+_VANISHING = 1 / 8  # a class that shrinks below this share of its size is nearly erased
 
 
 def repair_warnings(labels: np.ndarray, repair: "Repair", names: Sequence[Any]) -> Iterator[str]:
-    """All that a finished repair has to warn of. `names` are those of the classes."""
+    """Yield the warnings about a repair. `labels` are the given codes, and `names` the classes."""
     if not repair.informed:
         yield (
             "X says nothing about the labels: they do not vary with it beyond chance, so it cannot "
@@ -34,13 +34,16 @@ def repair_warnings(labels: np.ndarray, repair: "Repair", names: Sequence[Any]) 
             "classes. See that the answers are on the right rows, and name the classes as the "
             "labels do."
         )
-    before = np.bincount(labels + 1, minlength=len(names) + 1)[1:]
-    after = np.bincount(repair.labels, minlength=len(names))
-    vanished = np.flatnonzero((after < _VANISHING * before) & (before >= 1 / _VANISHING))
-    if len(vanished):
-        listed = [
-            f"{names[c]!r} (from {before[c]:,} rows to {after[c]:,})" for c in vanished.tolist()
-        ]
+
+    sizes_before = np.bincount(labels + 1, minlength=len(names) + 1)[1:]
+    sizes_after = np.bincount(repair.labels, minlength=len(names))
+    has_shrunk = sizes_after < _VANISHING * sizes_before
+    was_large_enough = sizes_before >= 1 / _VANISHING
+    listed = [
+        f"{names[i]!r} (from {sizes_before[i]:,} rows to {sizes_after[i]:,})"
+        for i in np.flatnonzero(has_shrunk & was_large_enough).tolist()
+    ]
+    if listed:
         yield (
             f"The repair has nearly erased {_listing(listed)}. That is right if the label was "
             "mostly given by mistake. If you doubt it, check some of the rows that had the label."
@@ -50,10 +53,15 @@ def repair_warnings(labels: np.ndarray, repair: "Repair", names: Sequence[Any]) 
 def fit_warnings(
     labels: np.ndarray | None, outcome: Outcome, names: Sequence[Any], word: Wording = str
 ) -> Iterator[Warning]:
-    """All that a finished fit has to warn of. `names` are those of the labels."""
-    if text := _empty_clusters(outcome.solution):
-        yield ConvergenceWarning(text)
-    if labels is not None and (text := _overrun(labels, outcome.named, outcome.solution, names)):
+    """Yield the warnings about a clustering. `labels` are the codes, and `names` the classes."""
+    empty_text = _describe_empty_clusters(outcome.solution)
+    if empty_text is not None:
+        yield ConvergenceWarning(empty_text)
+    if labels is None:
+        return
+
+    text = _describe_overrun_clusters(labels, outcome.named, outcome.solution, names)
+    if text is not None:
         yield LabelsChangedWarning(
             f"{text} The clustering seeks the lowest cost, and the cheapest clusters need not be "
             f"your classes. If you want the classes, use {word('refine=False')}, which stays near "
@@ -61,43 +69,58 @@ def fit_warnings(
         )
 
 
-def _overrun(
+def _describe_overrun_clusters(
     labels: np.ndarray, named: np.ndarray, solution: Solution, names: Sequence[Any]
 ) -> str | None:
-    """A sentence on the named centres whose labelled points mostly carried other labels."""
-    k = len(solution.centers)
-    own = np.full(len(solution.centers), -2, np.int32)
-    own[: len(named)] = named
-    counts = np.zeros(3 * k, np.intp)  # by cluster: no label, another label, the centre's own
-    for rows in row_spans(len(labels), 1):
-        given = labels[rows]
-        clusters = solution.labels[rows]
-        counts += np.bincount(3 * clusters + (given >= 0) + (given == own[clusters]), None, 3 * k)
-    _, others, kept = counts.reshape(k, 3)[: len(named)].T
-    overrun = np.flatnonzero(others > kept)
-    if not len(overrun):
+    """Return a sentence on the clusters whose labelled points mostly had other labels, if any."""
+    n_own, n_other = _count_own_and_other(labels, named, solution)
+    overrun = np.flatnonzero(n_other > n_own)
+    if len(overrun) == 0:
         return None
-    overrun = overrun[np.argsort(kept[overrun] / (kept + others)[overrun], kind="stable")]
-    listed = [f"{names[named[i]]!r} ({others[i]:,} of {others[i] + kept[i]:,})" for i in overrun]
-    return (
-        "Most points carried other labels "
-        f"in the {'cluster' if len(overrun) == 1 else 'clusters'} named {_listing(listed)}."
-    )
+
+    n_labelled = n_own + n_other
+    own_shares = n_own[overrun] / n_labelled[overrun]
+    worst_first = overrun[np.argsort(own_shares, kind="stable")]
+    listed = [f"{names[named[i]]!r} ({n_other[i]:,} of {n_labelled[i]:,})" for i in worst_first]
+    noun = "cluster" if len(overrun) == 1 else "clusters"
+    return f"Most points carried other labels in the {noun} named {_listing(listed)}."
+
+
+def _count_own_and_other(
+    labels: np.ndarray, named: np.ndarray, solution: Solution
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each named cluster, how many of its points have its label, and another label."""
+    k = len(solution.centers)
+    label_of_cluster = np.full(k, -2, np.int32)  # -2 matches no row, not even an unlabelled one
+    label_of_cluster[: len(named)] = named
+
+    # The columns count the points with no label, with another label, and with the cluster's own.
+    counts = np.zeros((k, 3), np.intp)
+    for rows in row_spans(len(labels), 1):
+        clusters = solution.labels[rows]
+        is_labelled = labels[rows] >= 0
+        is_own = labels[rows] == label_of_cluster[clusters]
+        cells = 3 * clusters + is_labelled + is_own  # indices into the flattened counts
+        counts += np.bincount(cells, minlength=3 * k).reshape(k, 3)
+    return counts[: len(named), 2], counts[: len(named), 1]
 
 
 def _listing(items: list[str]) -> str:
-    rest = f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else ""
-    return ", ".join(items[:_SHOWN]) + rest
+    text = ", ".join(items[:_MAX_LISTED])
+    if len(items) > _MAX_LISTED:
+        text += f" and {len(items) - _MAX_LISTED:,} more"
+    return text
 
 
-def _empty_clusters(solution: Solution) -> str | None:
-    """A sentence on the centres that are no point's nearest."""
+def _describe_empty_clusters(solution: Solution) -> str | None:
+    """Return a sentence on the clusters that have no points, if there are any."""
     k = len(solution.centers)
-    used = np.zeros(len(solution.centers), bool)
-    used[solution.labels] = True
-    if used.all():
+    has_points = np.zeros(k, bool)
+    has_points[solution.labels] = True
+    if has_points.all():
         return None
-    cause = "There are no more distinct points than that, so ask for fewer clusters"
     if solution.cost > 0:
-        cause = "Refinement, more effort or a looser limit on moves would use the others"
-    return f"Only {used.sum():,} of the {k:,} clusters have points. {cause}."
+        advice = "Refinement, more effort or a looser limit on moves would use the others"
+    else:
+        advice = "There are no more distinct points than that, so ask for fewer clusters"
+    return f"Only {has_points.sum():,} of the {k:,} clusters have points. {advice}."

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from laclust.core.points import Points
 
 
 class Estimator(BaseEstimator):
+    """The base class of the estimators."""
+
     _format_version: ClassVar[int]  # of its pickles
 
     @contextmanager
@@ -29,31 +32,40 @@ class Estimator(BaseEstimator):
             raise
 
     def _read(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
-        """The points, and in memory the columns that go with them, such as labels and weights."""
+        """Check X, and return it as points, along with `columns` in memory.
+
+        `columns` are the arguments that have an entry per row, such as labels and weights. As in
+        scikit-learn, `reset` records the features of X, and otherwise X must match those on record.
+        """
         if is_chunked(X):
             return self._read_chunks(X, reset, *columns)
         X = untensored(X)
-        found = [untensored(computed(column)) for column in columns]
+        columns_in_memory = [untensored(computed(column)) for column in columns]
         refuse_masked(X, "X")
-        checked = validate_data(
+        values = validate_data(
             self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False
         )
-        if checked.dtype == object:  # a list that holds None, or very large integers
-            checked = checked.astype(np.float64)
-        points = as_points(widened(checked), on_disk=isinstance(X, np.memmap))
-        if not (points.sparse or (isinstance(X, np.ndarray) and X.dtype.kind == "f")):
+        if values.dtype == object:  # a list that holds None, or very large integers
+            values = values.astype(np.float64)
+        points = as_points(widened(values), on_disk=isinstance(X, np.memmap))
+
+        is_float_array = isinstance(X, np.ndarray) and X.dtype.kind == "f"
+        if not points.sparse and not is_float_array:
             names = getattr(self, "feature_names_in_", None)
-            if warning := rounded_integers(checked, lambda i, j: _cell(X, i, j), names):
-                warnings.warn(warning, DataConversionWarning, stacklevel=3)
-        return points, found
+            message = rounded_integers(values, partial(_cell, X), names)
+            if message is not None:
+                warnings.warn(message, DataConversionWarning, stacklevel=3)
+        return points, columns_in_memory
 
     def _read_chunks(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
-        from laclust.chunked.points import ChunkedPoints
+        """Do what `_read` does, for a Dask array or data frame."""
+        from laclust.chunked.points import ChunkedPoints  # late, since Dask is optional
 
-        points, found = ChunkedPoints.beside(X, *map(untensored, columns))
-        named = X._meta if hasattr(X, "columns") else np.empty((1, points.dim))
-        validate_data(self, named, reset=reset, skip_check_array=True)
-        return points, found
+        points, columns_in_memory = ChunkedPoints.beside(X, *map(untensored, columns))
+        # scikit-learn needs only the number and names of the features, so it is given no data.
+        placeholder = X._meta if hasattr(X, "columns") else np.empty((1, points.dim))
+        validate_data(self, placeholder, reset=reset, skip_check_array=True)
+        return points, columns_in_memory
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -74,13 +86,16 @@ class Estimator(BaseEstimator):
         super().__setstate__(self._upgraded(state, version))
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        """The state of a pickle of that version, as this release would have it."""
+        """Return the state of a pickle of that version, in the form that this release uses."""
         return state
 
 
 def _cell(X: Any, row: int, column: int) -> Any:
+    """Return one entry of X as the user gave it, before any conversion."""
     if isinstance(X, list | tuple):
         return X[row][column]
     if hasattr(X, "column"):  # an Arrow table
         return X.column(column)[row].as_py()
-    return getattr(X, "iat", X)[row, column]
+    if hasattr(X, "iat"):  # a pandas data frame
+        return X.iat[row, column]
+    return X[row, column]

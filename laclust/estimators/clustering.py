@@ -36,7 +36,11 @@ _DEFAULT_CLUSTERS = 8
 class _LearningAugmented(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator
 ):
-    """The parameters are declared once. A pickle that lacks a later one gets its default."""
+    """What the k-means and k-medians estimators share.
+
+    As a dataclass it has each default as a class attribute, which also serves an older pickle that
+    lacks the parameter.
+    """
 
     _format_version = 4
     _algo = "kmeans"
@@ -78,23 +82,29 @@ class _LearningAugmented(
         plan = plan_of(self._algo, self.get_params(deep=False))
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points, (y, weights) = self._read(X, True, y, sample_weight)
-            points = self._measured(points, weights)
-            names = getattr(self, "feature_names_in_", None)
+            points = self._prepare(points, weights)
             if self.init is not None:
+                names = getattr(self, "feature_names_in_", None)
                 init = as_centers(self.init, plan.k, points.dim, plan.objective.spherical, names)
                 plan = replace(plan, k=len(init), init=init)
-            classes, codes = self._labels(y, points, plan.k or _DEFAULT_CLUSTERS)
-            plan = replace(plan, k=plan.k or len(classes))
+            classes, codes = self._encode_labels(y, points, plan.k or _DEFAULT_CLUSTERS)
+            if plan.k is None:
+                plan = replace(plan, k=len(classes))
             check_suits(plan, points, codes)
+
+            fit = _fit_function(points)
             with progress_bar(0 if self.verbose else None) as report:
-                outcome = _fitter(points)(points, codes, plan, report)
-            best = outcome.solution
-            self.cluster_centers_, self.labels_, self.cost_ = best.centers, best.labels, best.cost
+                outcome = fit(points, codes, plan, report)
+
+            self.cluster_centers_ = outcome.solution.centers
+            self.labels_ = outcome.solution.labels
+            self.cost_ = outcome.solution.cost
             self.classes_ = classes[outcome.named]
             self.alpha_ = outcome.guess
             self.n_iter_ = max(outcome.rounds, 1)
             self._n_features_out = plan.k
             self.moved_ = reported_share(points.weights, codes, outcome, plan)
+
         for warning in fit_warnings(codes, outcome, classes.tolist()):
             warnings.warn(warning, stacklevel=2)
         return self
@@ -102,9 +112,10 @@ class _LearningAugmented(
     @property
     def cluster_names_(self) -> np.ndarray:
         """The label of each centre, or None for one that has none."""
-        spare = len(self.cluster_centers_) - len(self.classes_)
-        names = np.fromiter([*self.classes_, *[None] * spare], object)
-        return names if spare else self.classes_
+        n_unnamed = len(self.cluster_centers_) - len(self.classes_)
+        if n_unnamed == 0:
+            return self.classes_
+        return np.fromiter(list(self.classes_) + [None] * n_unnamed, object)
 
     @property
     def inertia_(self) -> float:
@@ -184,8 +195,8 @@ class _LearningAugmented(
         """
         check_is_fitted(self, "cluster_centers_")
         with threads(self.n_jobs):
-            points = self._measured(self._read(X, False)[0], None)
-            return self._objective.table(points, self._centers)
+            points, _ = self._read(X, reset=False)
+            return self._objective.table(self._prepare(points, None), self._centers)
 
     @property
     def _centers(self) -> np.ndarray:
@@ -198,15 +209,18 @@ class _LearningAugmented(
     def _takes_sparse(self) -> bool:
         return self._algo == "kmeans" and self.method in SPARSE_METHODS
 
-    def _measured(self, points: Points, weights: ArrayLike | None) -> Points:
+    def _prepare(self, points: Points, weights: ArrayLike | None) -> Points:
+        """Return the points with their weights, and for the cosine scaled to length 1."""
         if points.sparse and self._algo != "kmeans":
             raise TypeError(stays_dense("k-medians"))
         if weights is not None:
             points = replace(points, weights=as_weights(weights, len(points)))
         return points.unit() if self._objective.spherical else points
 
-    def _labels(self, y: Any, points: Points, k: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """The distinct labels and each row's place among them. Without y they are 0 to k - 1."""
+    def _encode_labels(
+        self, y: Any, points: Points, k: int
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the distinct labels and each row's code. Without y: 0 to k - 1, and None."""
         if y is None:
             return np.arange(k), None
         classes, codes = encode_labels(y, len(points), self.unlabeled)
@@ -223,19 +237,22 @@ class _LearningAugmented(
 
     def _assign(self, X: ArrayLike, weights: ArrayLike | None = None) -> Solution:
         check_is_fitted(self, "cluster_centers_")
-        lone = isinstance(X, np.ndarray) and X.shape[:1] == (1,)  # setting up threads would show
-        with nullcontext() if lone else threads(self.n_jobs):
+        # For a single row, setting up the threads would take a noticeable share of the time.
+        is_single_row = isinstance(X, np.ndarray) and X.shape[:1] == (1,)
+        with nullcontext() if is_single_row else threads(self.n_jobs):
             points, (weights,) = self._read(X, False, weights)
-            return self._objective.assign(self._measured(points, weights), self._centers)
+            return self._objective.assign(self._prepare(points, weights), self._centers)
 
     def _upgraded(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return {"n_iter_": 1, "moved_": None} | state if "cost_" in state else state
+        if "cost_" not in state:  # it was never fitted
+            return state
+        return {"n_iter_": 1, "moved_": None} | state
 
 
-def _fitter(points: Points) -> Callable[..., Outcome]:
+def _fit_function(points: Points) -> Callable[..., Outcome]:
     if points.in_memory:
         return fit_centers
-    from laclust.chunked.fitting import fit_chunks
+    from laclust.chunked.fitting import fit_chunks  # late, since Dask is optional
 
     return fit_chunks
 

@@ -1,4 +1,4 @@
-"""The scikit-learn face of label repair."""
+"""The scikit-learn estimator for label repair."""
 
 import warnings
 from collections.abc import Callable
@@ -112,21 +112,24 @@ class LabelRepair(ClassifierMixin, Estimator):
         """
         check(self.get_params())
         with self._whole_or_unchanged(), threads(self.n_jobs):
-            points, (y, checked, chances) = self._read(X, True, y, checked, probabilities)
-            given, codes = self._labels(y, len(points))
-            classes, codes, answers = with_answers(given, codes, checked, self.unlabeled)
-            if chances is not None:
-                chances = as_probabilities(chances, len(codes), given, classes)
-            knows = Knowledge(bool(self.assume_separate), answers, chances)
-            repair = repair_labels(points, codes, draw_seed(self.random_state), knows)
+            points, (y, checked, probabilities) = self._read(X, True, y, checked, probabilities)
+            classes_of_y, codes = self._encode_labels(y, len(points))
+            classes, codes, answers = with_answers(classes_of_y, codes, checked, self.unlabeled)
+            if probabilities is not None:
+                probabilities = as_probabilities(probabilities, len(codes), classes_of_y, classes)
+
+            knowledge = Knowledge(bool(self.assume_separate), answers, probabilities)
+            repair = repair_labels(points, codes, draw_seed(self.random_state), knowledge)
+
             self.classes_ = classes
             self.labels_ = classes[repair.labels]
             self.confidence_ = repair.confidence
             self.n_contradicted_ = int(repair.contradicted.sum())
             self.error_rate_ = repair.error_rate
             self.error_rate_is_lower_bound_ = repair.is_lower_bound
-            self._model = vars(repair.model)
+            self._model = vars(repair.model)  # as a dict, so that pickles do not name its class
             self._to_check = repair.to_check
+
         for message in repair_warnings(codes, repair, classes.tolist()):
             warnings.warn(message, stacklevel=2)
         return self
@@ -167,12 +170,13 @@ class LabelRepair(ClassifierMixin, Estimator):
         """
         check_is_fitted(self, "classes_")
         points, (labels, weights) = self._read(X, False, y, sample_weight)
-        predicted = self.classes_[self._map_chances(likeliest, points)]
+        predicted = self.classes_[self._map_probabilities(likeliest, points)]
+
         classes, codes = encode_labels(labels, len(predicted), self.unlabeled)
         weights = as_weights(1 if weights is None else weights, len(codes))
         classes, codes = without_weightless(classes, codes, weights)
-        right = classes.astype(object)[codes] == predicted.astype(object)
-        return float(np.average(right, weights=weights * (codes >= 0)))
+        is_right = classes.astype(object)[codes] == predicted.astype(object)
+        return float(np.average(is_right, weights=np.where(codes >= 0, weights, 0)))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Predict the class of new rows. For the rows of the fit, use `labels_`.
@@ -188,7 +192,8 @@ class LabelRepair(ClassifierMixin, Estimator):
             Each row's likeliest class, in the values of y.
         """
         check_is_fitted(self, "classes_")
-        return self.classes_[self._map_chances(likeliest, self._read(X, False)[0])]
+        points, _ = self._read(X, reset=False)
+        return self.classes_[self._map_probabilities(likeliest, points)]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Predict the probability of each class for new rows.
@@ -204,9 +209,11 @@ class LabelRepair(ClassifierMixin, Estimator):
             The columns are in the order of `classes_`.
         """
         check_is_fitted(self, "classes_")
-        return self._map_chances(lambda chances: chances, self._read(X, False)[0])
+        points, _ = self._read(X, reset=False)
+        return self._map_probabilities(lambda probabilities: probabilities, points)
 
-    def _map_chances(self, function: Callable[..., np.ndarray], points: Points) -> np.ndarray:
+    def _map_probabilities(self, function: Callable[..., np.ndarray], points: Points) -> np.ndarray:
+        """Apply `function` to the class probabilities of each block of rows, and concatenate."""
         with threads(self.n_jobs):
             return np.concatenate(Model(**self._model).map_chances(function, points))
 
@@ -221,23 +228,25 @@ class LabelRepair(ClassifierMixin, Estimator):
         warnings.warn("LabelRepair gathers Dask input into this process's memory.", stacklevel=4)
         if issparse(X._meta):
             return self._read(X.compute(), reset, *columns)
-        points, found = super()._read_chunks(X, reset, *columns)
-        return points.subset(np.arange(len(points))), found
+        points, columns_in_memory = super()._read_chunks(X, reset, *columns)
+        return points.subset(np.arange(len(points))), columns_in_memory
 
-    def _labels(self, y: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+    def _encode_labels(self, y: Any, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distinct labels and each row's code. Refuse a y that is not categorical."""
         if y is None:
             raise ValueError("LabelRepair requires y to be passed, but the target y is None.")
         classes, codes = encode_labels(y, n_rows, self.unlabeled)
-        many = f"y has {len(classes):,} different values in {n_rows:,} rows"
-        if looks_continuous(classes, n_rows) or any(
-            isinstance(v, float) and np.isinf(v) for v in classes
-        ):
+
+        summary = f"y has {len(classes):,} different values in {n_rows:,} rows"
+        has_infinity = any(isinstance(label, float) and np.isinf(label) for label in classes)
+        if looks_continuous(classes, n_rows) or has_infinity:
             raise ValueError(
-                f"Unknown label type: continuous. {many}, with fractions or infinity. "
+                f"Unknown label type: continuous. {summary}, with fractions or infinity. "
                 "Pass class labels."
             )
         if looks_like_ids(classes, n_rows):
-            warnings.warn(f"{many}, like an id. Few can be checked against others.", stacklevel=3)
+            message = f"{summary}, like an id. Few can be checked against others."
+            warnings.warn(message, stacklevel=3)
         if getattr(y, "ndim", 1) == 2:
             message = (
                 "A column-vector y was passed when a 1d array was expected. It is read as one."
