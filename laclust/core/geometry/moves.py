@@ -31,25 +31,36 @@ _LAG = 0.02  # the share by which a pull may be out of date
 
 
 class Clusters(NamedTuple):
-    """A partition, and what moving its points needs to know."""
+    """A partition of m points into k clusters, which the kernels here update in place.
 
-    centers: np.ndarray  # (k, d), the means of the points, weighted by their pulls
-    rounded: np.ndarray  # the same in the data's precision, which is quicker; if sparse, the sums
+    Two fields serve two purposes each, so that one type, and so one compilation, fits all variants.
+
+    `rounded` is the (k, d) array that distances are measured against. For dense rows it holds the
+    centres, rounded to the data's precision, which is quicker. For sparse rows it holds each
+    cluster's sum instead, which is its centre times its total: a sparse row changes few entries of
+    a sum, but all of a mean. `centers` is then stale until `Points.current_means` renews it.
+
+    `floor` also selects the objective: it is 0 for k-means and positive for k-medians. There, a
+    point's pull is mass * floor / max(distance, floor), which stays finite on top of a centre.
+    """
+
+    centers: np.ndarray  # (k, d) the means of the points, weighted by their pulls
+    rounded: np.ndarray  # (k, d) rounded centres for dense rows, sums for sparse rows
     totals: np.ndarray  # (k,) the sum of each cluster's pulls
     near: np.ndarray  # (m, length): each point's own centre, its best rival, and other near ones
     pulls: np.ndarray  # (m,)
     margins: np.ndarray  # (m,) how far centres may drift before the point is looked at again
     mass: np.ndarray  # (m,) the points' weights
-    floor: float  # k-medians: shorter distances pull as this one does. k-means: 0
+    floor: float  # for k-medians, the least distance that a pull is computed from; 0 for k-means
     lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
-    sphere: bool
+    sphere: bool  # whether this is spherical k-means
 
 
 class Penalties(NamedTuple):
     """What a row pays for being outside its home cluster. A row whose home is -1 pays nothing."""
 
-    homes: np.ndarray
-    gains: np.ndarray  # what each row saves by being elsewhere, when it was last looked at
+    homes: np.ndarray  # (m,)
+    gains: np.ndarray  # (m,) what each row saves by being elsewhere, when it was last looked at
     penalty: float
 
 
@@ -63,12 +74,19 @@ def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
 
 
 def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> float:
-    dot, row_length = sparse.products(X, row, clusters.rounded, c)
-    return abs(row_length + clusters.lengths[c] - 2 * dot / (clusters.totals[c] or 1.0))
+    """Return |x|² + |centre|² - 2 x.sum / total, since the centre is sum / total."""
+    sums = clusters.rounded
+    dot, row_length = sparse.products(X, row, sums, c)
+    both_lengths = row_length + clusters.lengths[c]
+    total = clusters.totals[c]
+    if total == 0:  # an empty cluster has its centre in the place of a sum
+        total = 1.0
+    return abs(both_lengths - 2 * dot / total)
 
 
 def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) -> None:
-    centers, rounded = clusters.centers, clusters.rounded
+    centers = clusters.centers
+    rounded = clusters.rounded
     clusters.totals[c] += pull
     share = pull / clusters.totals[c]
     for j in range(X.shape[1]):
@@ -83,15 +101,16 @@ def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) ->
 
 
 def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: float) -> None:
-    """A sparse row changes its cluster's sum in a few places only, so the sum is what is kept."""
+    """Update the cluster's sum, and its squared length by |s + p x|² = |s|² + 2 p x.s + p² |x|²."""
+    sums = clusters.rounded
     total = clusters.totals[c]
-    if total == 0:  # it held an empty cluster's centre
-        clusters.rounded[c] = 0
-    dot, row_length = sparse.products(X, row, clusters.rounded, c)
+    if total == 0:  # an empty cluster has its centre in the place of a sum
+        sums[c] = 0
+    dot, row_length = sparse.products(X, row, sums, c)
     sum_length = clusters.lengths[c] * total**2 + 2 * pull * dot + pull**2 * row_length
     clusters.totals[c] = total + pull
     clusters.lengths[c] = abs(sum_length) / (total + pull) ** 2
-    add_row(X, row, pull, clusters.rounded, c)
+    add_row(X, row, pull, sums, c)
 
 
 #: (X, row, clusters, c): the squared distance from the row to centre c.
@@ -102,10 +121,12 @@ _add_pull = by_storage(_dense_pull, _sparse_pull)
 
 @inner
 def _price(squared: float, total: float, pull: float, sphere: bool, length: float) -> float:
-    """What a cluster's cost changes by, per pull, if a point joins; or with -pull, if it leaves.
+    """Return what a cluster's cost rises by, per unit of pull, if a point joins it.
 
-    `squared` is the point's squared distance from the cluster's mean, `total` the cluster's pull,
-    and `length` the mean's squared length.
+    With a negative pull, return what the cost falls by if the point leaves. `squared` is the
+    point's squared distance from the cluster's mean, `total` the cluster's pull, and `length` the
+    mean's squared length. On the sphere, where a cluster with the sum s costs 2 (total - |s|), the
+    price is 2 - 2 (|s + pull x| - |s|) / pull, here in a form that allows a pull of 0.
     """
     if not sphere:
         return squared * total / (total + pull)
@@ -118,26 +139,31 @@ def _price(squared: float, total: float, pull: float, sphere: bool, length: floa
 
 
 @inner
-def _penalized(price: float, penalty: float, floor: float) -> float:
-    """A price is a squared distance, but for k-medians the penalty is a plain one."""
-    if floor and penalty:
+def _penalized(price: float, penalty: float, is_median: bool) -> float:
+    """Add the penalty to a price, which is a squared distance. For k-medians, add to its root."""
+    if is_median and penalty != 0:
         return (np.sqrt(price) + penalty) ** 2
     return price + penalty
 
 
 @kernel
 def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np.ndarray:
-    """Take the drift of a row's own centre and its rivals off its margin. Returns the rows that
-    have none left."""
-    near, margins = clusters.near, clusters.margins
-    third = min(2, near.shape[1] - 1)
+    """Lower the margins of the rows in range(first, stop), and return the rows with none left.
+
+    A margin falls by the drift of the row's own centre, plus the larger of its first two rivals'.
+    """
+    near = clusters.near
+    margins = clusters.margins
+    third = min(2, near.shape[1] - 1)  # with two centres, there is only one rival
     rows = np.empty(stop - first, np.intp)
-    count = np.uintp(0)
+    n_due = np.uintp(0)
     for row in range(np.uintp(first), np.uintp(stop)):
         margins[row] -= drift[near[row, 0]] + max(drift[near[row, 1]], drift[near[row, third]])
-        rows[count] = row  # it is overwritten unless it counts, which spares a branch
-        count += np.uintp(not margins[row] > 0)
-    return rows[:count]
+        # To spare a branch, every row is written, and the next overwrites it unless it is due.
+        rows[n_due] = row
+        is_due = not margins[row] > 0  # which a NaN is too
+        n_due += np.uintp(is_due)
+    return rows[:n_due]
 
 
 def screen_rows(
@@ -162,9 +188,9 @@ def move_rows(
 def _visit(
     X: Stored, clusters: Clusters, rows: np.ndarray, dry_run: bool, penalties: Penalties | None
 ) -> float:
-    """The loop of `screen_rows` and `move_rows`. They share it so that it is compiled once."""
+    """Do the work of `move_rows`, or with `dry_run` of `screen_rows`, in one compiled loop."""
     _, _, totals, near, pulls, margins, mass, floor, lengths, sphere = clusters
-    is_median = floor != 0
+    is_median = floor != 0  # see `Clusters`
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
@@ -190,7 +216,7 @@ def _visit(
                 home_price = stay_price
             else:
                 away_price = stay_price
-                stay_price = _penalized(stay_price, penalty, floor)
+                stay_price = _penalized(stay_price, penalty, is_median)
 
         # 2. The cheapest rival on the row's list, which then takes the second place there.
         go_price = np.inf
@@ -203,7 +229,7 @@ def _visit(
                     home_price = price
                 else:
                     away_price = min(away_price, price)
-                    price = _penalized(price, penalty, floor)
+                    price = _penalized(price, penalty, is_median)
             if price < go_price:
                 go_price = price
                 best_place = place
@@ -243,13 +269,19 @@ def _visit(
             pulls[row] = right_pull
             _add_pull(X, row, clusters, own, pulls[row] - pull)
             gain += own_squared * (right_pull - pull) ** 2 / totals[own]
+
+    # For k-medians, pull * distance² is floor * mass * distance, and Weiszfeld's bound on the cost
+    # changes by half as much as that sum of squares does.
     return gain / (2 * floor) if is_median else gain
 
 
 @kernel
 def set_first_margins(clusters: Clusters, to_own: np.ndarray, to_rival: np.ndarray) -> None:
     """Set each row's margin from its distances to its own centre and to its best rival."""
-    near, totals, margins = clusters.near, clusters.totals, clusters.margins
+    near = clusters.near
+    totals = clusters.totals
+    margins = clusters.margins
+    is_median = clusters.floor != 0
     for row in range(len(near)):
         own_total = totals[near[row, 0]]
         rival_total = totals[near[row, 1]]
@@ -257,7 +289,7 @@ def set_first_margins(clusters: Clusters, to_own: np.ndarray, to_rival: np.ndarr
         going = to_rival[row] * np.sqrt(rival_total / (rival_total + pull))
         staying = to_own[row] * np.sqrt(own_total / (own_total - pull))
         margin = going - staying
-        if clusters.floor:
+        if is_median:
             margin = min(margin, _LAG * to_own[row])
         # On the sphere this formula does not hold, so every row is looked at.
         margins[row] = 0 if clusters.sphere else margin
@@ -267,25 +299,35 @@ def set_first_margins(clusters: Clusters, to_own: np.ndarray, to_rival: np.ndarr
 def measure(
     X: Stored, clusters: Clusters, first: int, stop: int, distances: np.ndarray
 ) -> np.ndarray:
-    """Fill in `distances`. Returns each cluster's cost, and that if all went to their rivals."""
+    """Fill in `distances` to their own centres for the rows in range(first, stop), and sum costs.
+
+    Returns shape (2, k): what each cluster's rows cost where they are, and what they would cost if
+    each went to its best rival. The difference is the cluster's removal cost.
+    """
     near = clusters.near
-    sums = np.zeros((2, len(clusters.centers)))
+    is_median = clusters.floor != 0
+    costs = np.zeros((2, len(clusters.centers)))
     for row in range(np.uintp(first), np.uintp(stop)):
-        loss = 0.0
-        for place in range(2):
+        lower_limit = 0.0
+        for place in range(2):  # the row's own centre, and then its best rival
             c = near[row, place]
-            squared = _squared(X, row, clusters, c)
-            loss = max(_price(squared, 1.0, 0.0, clusters.sphere, clusters.lengths[c]), loss)
+            to_mean = _squared(X, row, clusters, c)
+            # A point without pull moves no centre, so its price is its squared distance to the
+            # centre. That differs from `to_mean` on the sphere, where the centre has length 1.
+            to_center = _price(to_mean, 1.0, 0.0, clusters.sphere, clusters.lengths[c])
+            squared = max(to_center, lower_limit)
             if place == 0:
-                distances[row] = np.sqrt(loss)
-            cost = np.sqrt(loss) if clusters.floor else loss
-            sums[place, near[row, 0]] += clusters.mass[row] * cost
-    return sums
+                distances[row] = np.sqrt(squared)
+                # The rival may be nearer by now, but removing a centre must not count as a gain.
+                lower_limit = squared
+            cost = np.sqrt(squared) if is_median else squared
+            costs[place, near[row, 0]] += clusters.mass[row] * cost
+    return costs
 
 
 @kernel
 def drift_since(centers: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """How far each centre is from `before`, which is then brought up to date."""
+    """Return how far each centre is from `before`, and copy the centres into `before`."""
     drift = np.empty(len(centers))
     for c in range(len(centers)):
         total = 0.0
