@@ -13,8 +13,11 @@ from laclust.core.running.jit import inner, kernel
 #: no unit and no outlier can swamp it. By convexity, the relative error of the objective is at
 #: most about as large.
 TOLERANCE = 2e-7
-_MEMORY = 8
+_MEMORY = 8  # the past steps that L-BFGS keeps
 _MAX_STEPS = 1000
+_MAX_TRIALS = 40  # of one line search
+_STRICT_TRIALS = 20  # after about so many, the line search accepts any step that gains
+_FLATTER = 0.9  # Wolfe's curvature condition: a step must cut the slope to this share
 
 
 @inner
@@ -27,24 +30,29 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 @inner
 def _add(out: np.ndarray, a: np.ndarray, factor: float, b: np.ndarray) -> None:
+    """Set out = a + factor * b. With a factor of 0 this copies, and needs no further kernel."""
     for j in range(len(out)):
         out[j] = a[j] + factor * b[j]
 
 
 @inner
-def _survey(
-    X: np.ndarray, rows: np.ndarray, weights: np.ndarray, at: np.ndarray, pull: np.ndarray
+def _evaluate(
+    X: np.ndarray, rows: np.ndarray, weights: np.ndarray, at: np.ndarray, descent: np.ndarray
 ) -> tuple[float, float, int, float, float]:
-    """Fill `pull` with the negative gradient at `at`, to which points lying there add nothing.
+    """Evaluate the cost at `at`, and fill `descent` with its negative gradient there.
 
-    Returns the cost; the sum of weight / distance over all but the nearest point; and the nearest
-    point's row, weight (its duplicates included) and distance.
+    Points that lie exactly at `at` add nothing to the gradient. Returns five values:
+
+    - the cost;
+    - the sum of weight / distance over all but the nearest point, which is the curvature of
+      Weiszfeld's quadratic bound on their cost;
+    - the nearest point's row, its weight together with that of its duplicates, and its distance.
     """
     d = len(at)
-    pull[:] = 0
-    cost = stiffness = near_weight = 0.0
-    near = rows[0]
-    gap = np.inf
+    descent[:] = 0
+    cost = curvature = near_weight = 0.0
+    near_row = rows[0]
+    near_distance = np.inf
     for i in range(len(rows)):
         row = rows[i]
         weight = np.float64(weights[i])
@@ -55,123 +63,161 @@ def _survey(
             squared += (X[row, j] - at[j]) * (X[row, j] - at[j])
         distance = np.sqrt(squared)
         cost += weight * distance
-        force = weight / distance if distance > 0 else 0.0
+        pull = weight / distance if distance > 0 else 0.0
         for j in range(d):
-            pull[j] += force * (X[row, j] - at[j])
-        duplicate = distance == gap
-        if duplicate and distance > 0:
+            descent[j] += pull * (X[row, j] - at[j])
+
+        is_duplicate = distance == near_distance
+        if is_duplicate and distance > 0:
             for j in range(d):
-                duplicate &= X[row, j] == X[near, j]
-        if duplicate:
+                is_duplicate &= X[row, j] == X[near_row, j]
+        if is_duplicate:
             near_weight += weight
-        elif distance < gap:
-            stiffness += near_weight / gap
-            near, near_weight, gap = row, weight, distance
+        elif distance < near_distance:
+            curvature += near_weight / near_distance  # the nearest so far joins the others
+            near_row = row
+            near_weight = weight
+            near_distance = distance
         else:
-            stiffness += force
-    return cost, stiffness, near, near_weight, gap
+            curvature += pull
+    return cost, curvature, near_row, near_weight, near_distance
 
 
 @inner
-def _quasi_newton(
-    pull: np.ndarray,
+def _lbfgs_direction(
+    descent: np.ndarray,
     scale: float,
-    moves: np.ndarray,
-    bends: np.ndarray,
-    count: int,
+    steps: np.ndarray,
+    changes: np.ndarray,
+    n_stored: int,
     out: np.ndarray,
 ) -> None:
-    """The L-BFGS direction from the last pairs of steps and gradient changes, in ring buffers."""
-    used = min(count, _MEMORY)
-    shares = np.empty(_MEMORY)
-    _add(out, pull, 0.0, pull)
-    for age in range(used):
-        i = (count - 1 - age) % _MEMORY
-        shares[i] = _dot(moves[i], out) / _dot(moves[i], bends[i])
-        _add(out, out, -shares[i], bends[i])
+    """Fill `out` with the L-BFGS direction, by the two-loop recursion.
+
+    `steps` and `changes` are ring buffers of past steps and of the gradient's change over each, to
+    which `n_stored` pairs have been written. The first guess at the inverse Hessian is `scale` I.
+    """
+    n_used = min(n_stored, _MEMORY)
+    alphas = np.empty(_MEMORY)
+    _add(out, descent, 0.0, descent)
+    for age in range(n_used):
+        i = (n_stored - 1 - age) % _MEMORY
+        alphas[i] = _dot(steps[i], out) / _dot(steps[i], changes[i])
+        _add(out, out, -alphas[i], changes[i])
     for j in range(len(out)):
         out[j] *= scale
-    for age in range(used - 1, -1, -1):
-        i = (count - 1 - age) % _MEMORY
-        _add(out, out, shares[i] - _dot(bends[i], out) / _dot(moves[i], bends[i]), moves[i])
+    for age in range(n_used - 1, -1, -1):
+        i = (n_stored - 1 - age) % _MEMORY
+        beta = _dot(changes[i], out) / _dot(steps[i], changes[i])
+        _add(out, out, alphas[i] - beta, steps[i])
 
 
 @kernel
 def geometric_median(
     X: np.ndarray, rows: np.ndarray, weights: np.ndarray, start: np.ndarray, tolerance: float
 ) -> np.ndarray:
-    """The point with least weighted sum of distances to X[rows], searched for from `start`."""
+    """Return the point with the least weighted sum of distances to X[rows].
+
+    The search begins at `start`. `weights` has one entry for each of `rows`, and `tolerance` has
+    the meaning of `TOLERANCE`.
+    """
     d = len(start)
     at = start.copy()
     trial = np.empty(d)
-    point = np.empty(d)
-    pull, new_pull, direction = np.empty(d), np.empty(d), np.empty(d)
-    moves = np.empty((_MEMORY, d))
-    bends = np.empty((_MEMORY, d))
-    pairs = np.int64(0)
-    total = 0.0
+    near_point = np.empty(d)
+    descent = np.empty(d)
+    new_descent = np.empty(d)
+    direction = np.empty(d)
+    steps = np.empty((_MEMORY, d))
+    changes = np.empty((_MEMORY, d))
+    n_stored = np.int64(0)  # a literal 0 would compile `_lbfgs_direction` a second time
+    total_weight = 0.0
     for weight in weights:
-        total += weight
-    state = _survey(X, rows, weights, at, pull)
-    stalls = 0
-    for step in range(_MAX_STEPS):
-        cost, stiffness, near, near_weight, gap = state
-        if np.sqrt(_dot(pull, pull)) - (near_weight if gap == 0 else 0.0) <= tolerance * total:
-            break
-        # Minimise Weiszfeld's quadratic bound on the other points plus the true distance to the
-        # nearest. This extends Vardi and Zhang's step from on a point to near one.
-        near_force = near_weight / gap if gap > 0 else 0.0
-        for j in range(d):
-            point[j] = X[near, j]
-            direction[j] = pull[j] - (near_force + stiffness) * (point[j] - at[j])
-        tug = np.sqrt(_dot(direction, direction))
-        if tug <= near_weight or stiffness == 0:  # that minimum is the point itself
-            at, point, pairs = point, at, np.int64(0)
-            state = _survey(X, rows, weights, at, pull)
-            continue
-        if gap == 0 or stalls or (near_force > stiffness and step % 3 == 0):
-            for j in range(d):
-                direction[j] = point[j] - at[j] + direction[j] * (1 - near_weight / tug) / stiffness
-        else:
-            _quasi_newton(pull, 1 / (stiffness + near_force), moves, bends, pairs, direction)
+        total_weight += weight
 
-        # Bisect for a step that lowers the cost and flattens the slope. The cost is convex, so a
-        # slope that still falls proves a gain even where outliers hide it in the rounding.
-        slope = _dot(pull, direction)
-        if gap == 0:
+    state = _evaluate(X, rows, weights, at, descent)
+    n_stalls = 0
+    for iteration in range(_MAX_STEPS):
+        # 1. Stop if the gradient is short. On a point, that point's weight can offset as much.
+        cost, curvature, near_row, near_weight, near_distance = state
+        is_on_point = near_distance == 0
+        steepness = np.sqrt(_dot(descent, descent)) - (near_weight if is_on_point else 0.0)
+        if steepness <= tolerance * total_weight:
+            break
+
+        # 2. Model the cost as Weiszfeld's quadratic bound for the other points, plus the true
+        # distance to the nearest point p. If r is the negative gradient of that bound at p, the
+        # model is least at p + max(0, 1 - near_weight / |r|) r / curvature. This extends Vardi and
+        # Zhang's step from on a point to near one.
+        near_pull = near_weight / near_distance if near_distance > 0 else 0.0
+        r = direction  # the same memory, until the direction is chosen
+        for j in range(d):
+            near_point[j] = X[near_row, j]
+            r[j] = descent[j] - (near_pull + curvature) * (near_point[j] - at[j])
+        r_length = np.sqrt(_dot(r, r))
+        if r_length <= near_weight or curvature == 0:  # the model is least at p itself
+            at, near_point = near_point, at
+            n_stored = np.int64(0)
+            state = _evaluate(X, rows, weights, at, descent)
+            continue
+
+        # 3. Head for the model's minimum where the kink at p may mislead L-BFGS: on p, after a
+        # stall, and every third time that p pulls harder than all the others together.
+        if is_on_point or n_stalls > 0 or (near_pull > curvature and iteration % 3 == 0):
+            for j in range(d):
+                to_point = near_point[j] - at[j]
+                direction[j] = to_point + r[j] * (1 - near_weight / r_length) / curvature
+        else:
+            scale = 1 / (curvature + near_pull)
+            _lbfgs_direction(descent, scale, steps, changes, n_stored, direction)
+
+        # 4. Search the line for a step that lowers the cost and flattens the slope. A slope is
+        # positive where the cost falls. The cost is convex, so a positive slope at the step's end
+        # proves a gain, even where outliers hide it in the rounding of the cost.
+        slope = _dot(descent, direction)
+        if is_on_point:
             slope -= near_weight * np.sqrt(_dot(direction, direction))
-        short = 0.0
-        long = np.inf
+        too_short = 0.0
+        too_long = np.inf
         length = 1.0
-        gained = False
+        has_gained = False
         if slope > 0:
-            for attempt in range(40):
+            for attempt in range(_MAX_TRIALS):
                 _add(trial, at, length, direction)
-                new_state = _survey(X, rows, weights, trial, new_pull)
-                new_slope = _dot(new_pull, direction)
-                new_cost, _, _, _, new_gap = new_state
-                gained = new_cost < cost * (1 - 1e-15) or (new_slope >= 0 and new_gap > 0)
-                if gained and (new_slope < 0.9 * slope or attempt > 20):
+                new_state = _evaluate(X, rows, weights, trial, new_descent)
+                new_slope = _dot(new_descent, direction)
+                new_cost, _, _, _, new_distance = new_state
+                has_gained = new_cost < cost * (1 - 1e-15) or (new_slope >= 0 and new_distance > 0)
+                if has_gained and (new_slope < _FLATTER * slope or attempt > _STRICT_TRIALS):
                     break
-                if gained:
-                    short = length
+                if has_gained:
+                    too_short = length
                 else:
-                    long = length
-                length = 4 * length if long == np.inf else short + (long - short) / 3
-        _add(direction, trial, -1.0, at)
-        if not gained or _dot(direction, direction) <= 1e-31 * _dot(at, at):
-            stalls += 1
-            pairs = np.int64(0)
-            if stalls == 2:  # float64 cannot place the point any better
+                    too_long = length
+                if too_long == np.inf:
+                    length = 4 * length
+                else:
+                    length = too_short + (too_long - too_short) / 3
+
+        # 5. It is a stall if nothing was gained, or if the step is within the rounding of `at`.
+        step = direction  # the same memory, since the direction is no longer needed
+        _add(step, trial, -1.0, at)
+        if not has_gained or _dot(step, step) <= 1e-31 * _dot(at, at):
+            n_stalls += 1
+            n_stored = np.int64(0)
+            if n_stalls == 2:  # float64 cannot place the point any better
                 break
             continue
-        _add(pull, pull, -1.0, new_pull)
-        if gap > 0 and _dot(direction, pull) > 1e-9 * length * slope:
-            _add(moves[pairs % _MEMORY], direction, 0.0, direction)
-            _add(bends[pairs % _MEMORY], pull, 0.0, pull)
-            pairs += 1
+
+        # 6. Take the step. L-BFGS learns from it only if the cost curved upwards along it.
+        change = descent  # likewise
+        _add(change, descent, -1.0, new_descent)
+        if near_distance > 0 and _dot(step, change) > 1e-9 * length * slope:
+            _add(steps[n_stored % _MEMORY], step, 0.0, step)
+            _add(changes[n_stored % _MEMORY], change, 0.0, change)
+            n_stored += 1
         at, trial = trial, at
-        pull, new_pull = new_pull, pull
+        descent, new_descent = new_descent, descent
         state = new_state
-        stalls = 0
+        n_stalls = 0
     return at
