@@ -1,1 +1,1 @@
-"""Distances, means, medians and windows, and the objectives that are made of them."""
+"""The numerical kernels: distances, nearest centres, means, medians, windows and moves."""

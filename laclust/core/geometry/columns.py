@@ -17,37 +17,45 @@ _TILE_BYTES = 1 << 20  # preferred: the tile stays in cache from gathering to sc
 _ROW_BYTES = 128  # the least to read from each row, or most of every cache line is wasted
 _MAX_TILE_BYTES = 80 << 20
 _SCRATCH_BYTES = 480 << 20  # for all threads together; two may always run
-_RUN = 16
-_LONG = 400  # rows from which a narrower sort pays for the conversion
+_SCAN_BYTES = 16  # the scratch that a scan may use for each point of a cluster
+_TRANSPOSED_ROWS = 16  # rows that are copied into a tile together
+_COUNTED_COLUMNS = 32  # columns whose values are counted together
+_STORE_BYTES = 16  # copies of a value that the counting sort writes at once
+_NARROW_SORT_ROWS = 400  # with more rows, sorting in a narrower type pays for the conversion
 
 
 @kernel
 def _transpose(X: np.ndarray, rows: np.ndarray, first: int, tile: np.ndarray) -> None:
-    for start in range(0, len(rows), 16):
-        some = rows[start : start + 16]
+    """Fill the tile with X[rows, first : first + len(tile)].T."""
+    for start in range(0, len(rows), _TRANSPOSED_ROWS):
+        block_rows = rows[start : start + _TRANSPOSED_ROWS]
         for j in range(len(tile)):
             column = np.uintp(first + j)
-            out = tile[j, start : start + 16]
-            for i in range(len(some)):
-                out[i] = X[np.uintp(some[i]), column]
+            out = tile[j, start : start + _TRANSPOSED_ROWS]
+            for i in range(len(block_rows)):
+                out[i] = X[np.uintp(block_rows[i]), column]
 
 
 @kernel
 def _counting_sort(X: np.ndarray, rows: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
-    """Write the sorted columns first..stop end to end; `out` needs _RUN bytes to spare."""
+    """Sort each column of the uint8 array X[rows, first:stop], and write them end to end.
+
+    `out` needs _STORE_BYTES bytes to spare at its end.
+    """
     position = np.uintp(0)
-    for start in range(first, stop, 32):
-        counts = np.zeros((min(32, stop - start), 256), np.uint32)
+    for start in range(first, stop, _COUNTED_COLUMNS):
+        counts = np.zeros((min(_COUNTED_COLUMNS, stop - start), 256), np.uint32)
         for row in rows:
             values = X[row, start:]
             for j in range(len(counts)):
                 counts[j, values[j]] += 1
+
         for j in range(len(counts)):
             for value in range(256):
-                # One wide store covers most runs; the next run overwrites the excess.
-                for i in range(np.uintp(_RUN)):
+                # One wide store covers most counts, and the next value overwrites the excess.
+                for i in range(np.uintp(_STORE_BYTES)):
                     out[position + i] = value
-                for i in range(np.uintp(_RUN), np.uintp(counts[j, value])):
+                for i in range(np.uintp(_STORE_BYTES), np.uintp(counts[j, value])):
                     out[position + i] = value
                 position += counts[j, value]
 
@@ -57,35 +65,49 @@ def _tile_type(X: Stored) -> np.dtype:
 
 
 def gather_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
-    """X[rows, columns].T as a new contiguous array."""
+    """Return X[rows, columns].T as a new contiguous array."""
     tile = np.empty((columns.stop - columns.start, len(rows)), _tile_type(X))
     _transpose(X, rows, columns.start, tile)
     return tile
 
 
 def sorted_columns(X: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
-    """X[rows, columns].T with each row sorted."""
+    """Return X[rows, columns].T with each row sorted."""
     if X.dtype == np.uint8:
-        out = np.empty((columns.stop - columns.start) * len(rows) + _RUN, np.uint8)
+        n_values = (columns.stop - columns.start) * len(rows)
+        out = np.empty(n_values + _STORE_BYTES, np.uint8)
         _counting_sort(X, rows, columns.start, columns.stop, out)
-        return out[:-_RUN].reshape(-1, len(rows))
+        return out[:n_values].reshape(-1, len(rows))
+
     tile = gather_columns(X, rows, columns)
-    if X.dtype == np.float64 and len(rows) > _LONG:
-        for narrow in (np.uint8, np.float32):
-            with np.errstate(all="ignore"):  # small data was widened, and sorts sooner as it was
-                own = tile.astype(narrow) if np.all(tile[0].astype(narrow) == tile[0]) else None
-                if own is not None and np.all(own == tile):
-                    own.sort(kind="stable" if narrow is np.uint8 else None)  # which is by radix
-                    tile[:] = own
-                    return tile
-    tile.sort()
+    narrow = None
+    if X.dtype == np.float64 and len(rows) > _NARROW_SORT_ROWS:
+        # Small data of any type was widened to float64, and sorts sooner in the type that it had.
+        narrow = _narrow_copy(tile)
+    if narrow is None:
+        tile.sort()
+    else:
+        narrow.sort(kind="stable" if narrow.dtype == np.uint8 else None)  # which sorts by radix
+        tile[:] = narrow
     return tile
 
 
+def _narrow_copy(tile: np.ndarray) -> np.ndarray | None:
+    """Return the tile in uint8 or else in float32, if that changes no value, or None."""
+    for dtype in (np.uint8, np.float32):
+        with np.errstate(all="ignore"):
+            if np.all(tile[0].astype(dtype) == tile[0]):  # one row rules most data out cheaply
+                narrow = tile.astype(dtype)
+                if np.all(narrow == tile):
+                    return narrow
+    return None
+
+
 def column_spans(X: np.ndarray, n_rows: int) -> list[slice]:
-    """Cut the columns of a cluster into tiles."""
-    width = max(_TILE_BYTES // n_rows, _ROW_BYTES)
-    return spans(X.shape[1], min(width, _MAX_TILE_BYTES // n_rows) // _tile_type(X).itemsize)
+    """Cut the columns of a cluster with `n_rows` rows into slices, one for each tile."""
+    bytes_per_row = max(_TILE_BYTES // n_rows, _ROW_BYTES)
+    bytes_per_row = min(bytes_per_row, _MAX_TILE_BYTES // n_rows)
+    return spans(X.shape[1], bytes_per_row // _tile_type(X).itemsize)
 
 
 def scan_sorted_columns(
@@ -100,15 +122,18 @@ def scan_sorted_columns(
     (n_guesses, len(tile)). It may use 16 bytes of scratch per point of the cluster.
     """
     centers = np.empty((n_guesses, len(groups), X.shape[1]))
-    order = sorted(range(len(groups)), key=lambda i: -len(groups[i]))
-    tasks = [(i, columns) for i in order for columns in column_spans(X, len(groups[i]))]
+    largest_first = sorted(range(len(groups)), key=lambda i: -len(groups[i]))
+    tasks = [(i, columns) for i in largest_first for columns in column_spans(X, len(groups[i]))]
 
     def run(task: tuple[int, slice]) -> None:
         i, columns = task
         centers[:, i, columns] = scan(sorted_columns(X, groups[i], columns), i, columns)
 
-    largest = len(groups[order[0]])
-    columns = tasks[0][1]
-    scratch = largest * (16 + _tile_type(X).itemsize * (columns.stop - columns.start + 1))
-    pmap(run, tasks, most=max(2, _SCRATCH_BYTES // scratch) if X.size > TASK_WORK // 16 else 1)
+    # Limit the threads by the memory that a task of the largest cluster needs.
+    largest, first_columns = tasks[0]
+    n_columns = first_columns.stop - first_columns.start
+    bytes_per_point = _SCAN_BYTES + _tile_type(X).itemsize * (n_columns + 1)
+    max_threads = max(2, _SCRATCH_BYTES // (len(groups[largest]) * bytes_per_point))
+    is_large = X.size > TASK_WORK // 16
+    pmap(run, tasks, most=max_threads if is_large else 1)
     return centers

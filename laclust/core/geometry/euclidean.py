@@ -2,7 +2,7 @@
 
 |x - c|² = |x|² + |c|² - 2 x.c is quick in float32 or int8, but rounding makes it unreliable. So it
 is only used, with a bound on its error, to rule centres out. The distances that remain are then
-measured from differences in float64.
+measured from differences in float64. The module is a `Metric`.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,8 @@ SCREENS = True
 _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
 _CANCELLED = 0.01  # a smaller share of the squared lengths has lost two digits to their difference
-_FEW_ROWS = 8  # so few are measured against all centres sooner than those are prepared
+_MAY_TIE = 1e-9  # `whole_table` measures again what is within this share of a row's least distance
+_FEW_ROWS = 8  # up to so many rows, measuring every distance is quicker than preparing the centres
 _FEW_RIVALS = 0.03  # measuring a larger share of the centres takes longer than int8 saves
 
 
@@ -39,37 +40,45 @@ _FEW_RIVALS = 0.03  # measuring a larger share of the centres takes longer than 
 def _distances(
     X: np.ndarray, rows: np.ndarray, centers: np.ndarray, frame: Frame, out: np.ndarray, offset: int
 ) -> None:
+    """Fill the columns of `out` from `offset` on with the distances from X[rows] to the centres."""
     origin, shifted, center_norms, step = frame
     for start in range(0, len(rows), step):
         block, norms = load(X, rows[start : start + step], origin)
         dots = products(shifted, block)
         for c in range(len(centers)):
             result = out[c, offset + start :]
-            doubtful = 0
+            # Unreliable results are marked with -1 and measured later, so that this vectorises.
+            n_unreliable = 0
             for i in range(len(block)):
                 scale = norms[i] + center_norms[c]
                 squared = scale - np.float32(2) * dots[c, i]
-                sound = (squared > _CANCELLED * scale + FLOAT32_TINY) & (scale < _SAFE_NORM)
-                result[i] = np.sqrt(squared) if sound else -1.0
-                doubtful += not sound
-            if doubtful:
+                is_reliable = (squared > _CANCELLED * scale + FLOAT32_TINY) & (scale < _SAFE_NORM)
+                result[i] = np.sqrt(squared) if is_reliable else -1.0
+                n_unreliable += 0 if is_reliable else 1
+            if n_unreliable > 0:
                 for i in range(len(block)):
                     if result[i] < 0:
                         result[i] = np.sqrt(squared_distance(X, rows[start + i], centers, c))
 
 
 def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Shape (len(centers), len(rows)), good to about five digits: for ranking and drawing."""
+    """Return distances of shape (len(centers), len(rows)), good to about five digits.
+
+    That is enough to rank points or to draw them at random, but not to report.
+    """
     frame = centred(centers, pivot(centers, X), block_rows(X.shape[1], len(centers)))
     out = np.empty((len(centers), len(rows)))
-    tasks = row_spans(len(rows), X.shape[1])
-    pmap(lambda s: _distances(X, rows[s], centers, frame, out, s.start), tasks)
+
+    def fill(span: slice) -> None:
+        _distances(X, rows[span], centers, frame, out, span.start)
+
+    pmap(fill, row_spans(len(rows), X.shape[1]))
     return out
 
 
 @kernel
 def table(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Exact distances, of shape (len(rows), len(centers))."""
+    """Return exact distances, of shape (len(rows), len(centers))."""
     out = np.empty((len(rows), len(centers)))
     for i in range(len(rows)):
         for c in range(len(centers)):
@@ -81,28 +90,41 @@ def table(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
 def _from_dots(
     X: np.ndarray, first: int, centers: np.ndarray, lengths: tuple[np.ndarray, ...], out: np.ndarray
 ) -> None:
-    """Turn the products of rows from `first` on into distances, or measure where they cancel."""
+    """Turn `out` in place from dot products into distances, for the rows of X from `first` on.
+
+    `lengths` holds the squared lengths of those rows and of the centres, from the same origin as
+    the products.
+    """
+    row_lengths, center_lengths = lengths
     for i in range(len(out)):
-        length = lengths[0][i]
-        row = out[i]
+        row_length = row_lengths[i]
+        result = out[i]
+        for c in range(len(centers)):
+            scale = row_length + center_lengths[c]
+            squared = scale - 2 * result[c]
+            result[c] = np.sqrt(squared) if squared > _CANCELLED * scale else -1.0
+
+        # Measure from differences what was marked with -1 for having lost digits.
         least = np.inf
         for c in range(len(centers)):
-            scale = length + lengths[1][c]
-            squared = scale - 2 * row[c]
-            row[c] = np.sqrt(squared) if squared > _CANCELLED * scale else -1.0
+            if result[c] < 0:
+                result[c] = np.sqrt(squared_distance(X, first + i, centers, c))
+            least = result[c] if result[c] < least else least
+
+        # Also measure the nearest centre, and any that may tie with it.
         for c in range(len(centers)):
-            if row[c] < 0:
-                row[c] = np.sqrt(squared_distance(X, first + i, centers, c))
-            least = row[c] if row[c] < least else least
-        for c in range(len(centers)):  # the nearest, and any that may tie with it
-            if row[c] <= least * (1 + 1e-9):
-                row[c] = np.sqrt(squared_distance(X, first + i, centers, c))
+            if result[c] <= least * (1 + _MAY_TIE):
+                result[c] = np.sqrt(squared_distance(X, first + i, centers, c))
 
 
 def whole_table(
     X: np.ndarray, read: Callable[[slice], np.ndarray], centers: np.ndarray
 ) -> np.ndarray:
-    """`table` for all rows by float64 products: to 12 digits, and exact at each row's nearest."""
+    """Return the distances from all rows to all centres, of shape (m, k), by float64 products.
+
+    They are good to 12 digits, and exact at each row's nearest centre. `read(span)` must give
+    those rows as a new float64 array.
+    """
     m, d = X.shape
     k = len(centers)
     if m <= _FEW_ROWS:
@@ -116,8 +138,8 @@ def whole_table(
         block = read(span)
         block -= origin
         np.matmul(block, shifted.T, out=out[span])
-        lengths = np.einsum("ij,ij->i", block, block), center_lengths
-        _from_dots(X, span.start, centers, lengths, out[span])
+        row_lengths = np.einsum("ij,ij->i", block, block)
+        _from_dots(X, span.start, centers, (row_lengths, center_lengths), out[span])
 
     pmap(run, halved(row_spans(m, d + min(k, 1024)), d + k))
     return out
@@ -125,7 +147,7 @@ def whole_table(
 
 @inner
 def _measure_cluster(
-    X: np.ndarray, row: int, versions: np.ndarray, c: int, squared: np.ndarray, i: int
+    X: np.ndarray, row: int, all_centers: np.ndarray, c: int, squared: np.ndarray, i: int
 ) -> tuple[float, float]:
     """Measure the row against cluster c's centre in every set, and lower squared[:, i] to that.
 
@@ -134,7 +156,7 @@ def _measure_cluster(
     n_sets = len(squared)
     largest = in_first_set = 0.0
     for g in range(n_sets):
-        value = squared_distance(X, row, versions, c * n_sets + g)
+        value = squared_distance(X, row, all_centers, c * n_sets + g)
         if g == 0:
             in_first_set = value
         squared[g, i] = min(squared[g, i], value)
@@ -146,17 +168,20 @@ def _measure_cluster(
 def _nearest(
     X: np.ndarray,
     rows: np.ndarray,
-    versions: np.ndarray,
+    all_centers: np.ndarray,
     frame: Frame,
     radii: np.ndarray,
     quantized: Quantized | None,
     found: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """The kernel of `EuclideanSearch`. Returns how many rivals had to be measured.
+    """Do the work of `EuclideanSearch`, and return how many rivals had to be measured.
 
-    `versions` holds each cluster's centres in all the sets, and `frame` and `radii` the balls
-    around them. `found` is filled with each row's nearest cluster in the first set, its least
-    squared distance in each set, and a lower bound on that to its second nearest cluster.
+    `all_centers[c * n_sets + g]` is the centre of cluster c in set g. A ball encloses each
+    cluster's centres: `frame` holds the balls' centres, and `radii` their radii. A rival is a
+    cluster, other than the one whose ball seems nearest, that the bounds cannot rule out.
+
+    `found` is filled with the three results of a `Search`, with distances still squared. Its
+    second array must hold infinity at the start.
     """
     origin, balls, ball_norms, step = frame
     labels, squared, runner_up = found
@@ -179,7 +204,8 @@ def _nearest(
         shrink = np.float32(1 - error - (X.shape[1] + 12) * _EPS)
         for i in range(n):
             norms[i] = norms[i] * shrink - FLOAT32_TINY if norms[i] < _SAFE_NORM else np.nan
-            least_bound[i] = second[i] = np.inf
+            least_bound[i] = np.inf
+            second[i] = np.inf
             nearest[i] = 0
         bounds = dots  # each bound overwrites its product, to stay within the processor's cache
         for c in range(len(balls)):
@@ -195,13 +221,13 @@ def _nearest(
         # 2. Measure the cluster with the least bound.
         for i in range(n):
             likeliest = np.intp(nearest[i])
-            largest, _ = _measure_cluster(
-                X, rows[start + i], versions, likeliest, squared, start + i
-            )
+            row = rows[start + i]
+            largest, _ = _measure_cluster(X, row, all_centers, likeliest, squared, start + i)
             reach[i] = np.sqrt(largest) * (1 + 4 * _EPS)
-            bounds[likeliest, i] = np.inf
+            bounds[likeliest, i] = np.inf  # so that it is not its own rival
 
-        # 3. Measure any other cluster whose ball may be within reach.
+        # 3. Measure any other cluster whose ball may be within reach. For the rest, the bound
+        # serves as the distance to a runner-up.
         for c in range(len(balls)):
             radius = radii[c]
             has_rivals = False
@@ -214,10 +240,12 @@ def _nearest(
             for i in range(n):
                 if bounds[c, i] <= (reach[i] + radius) * (reach[i] + radius):
                     before = squared[0, start + i]
-                    _, value = _measure_cluster(X, rows[start + i], versions, c, squared, start + i)
+                    row = rows[start + i]
+                    _, value = _measure_cluster(X, row, all_centers, c, squared, start + i)
                     wins_tie = c < nearest[i] and value <= before * (1 + TIE)
                     if value < before * (1 - TIE) or wins_tie:
                         nearest[i] = c
+                    # The farther of the two is a runner-up. Round it down, to stay a lower bound.
                     loser = min(max(before, value), _SAFE_NORM) * (1 - _EPS) - FLOAT32_TINY
                     second[i] = min(second[i], max(loser, 0.0))
                     n_measured += 1
@@ -225,12 +253,16 @@ def _nearest(
 
 
 def enclose(sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each cluster, the centre and radius of a ball around its centres in all the sets."""
+    """Return for each cluster the centre and radius of a ball around its centres in all the sets.
+
+    `sets` has shape (n_sets, k, d).
+    """
     if len(sets) == 1:
         return sets[0], np.zeros(sets.shape[1])
-    base = sets.mean(axis=0)
-    offsets = sets - base
-    return base, np.sqrt(np.einsum("gcj,gcj->gc", offsets, offsets).max(axis=0))
+    ball_centers = sets.mean(axis=0)
+    offsets = sets - ball_centers
+    squared_offsets = np.einsum("gcj,gcj->gc", offsets, offsets)
+    return ball_centers, np.sqrt(squared_offsets.max(axis=0))
 
 
 class EuclideanSearch:
@@ -243,29 +275,31 @@ class EuclideanSearch:
     def __init__(self, X: np.ndarray, sets: np.ndarray, tight: bool) -> None:
         self.X = X
         self.n_sets = len(sets)
-        base, radii = enclose(sets)
-        versions = sets.transpose(1, 0, 2).reshape(-1, X.shape[1])
-        self.versions = np.require(versions, requirements=("C", "W"))
+        ball_centers, radii = enclose(sets)
+        all_centers = sets.transpose(1, 0, 2).reshape(-1, X.shape[1])
+        self.all_centers = np.require(all_centers, requirements=("C", "W"))
         with np.errstate(over="ignore"):
             self.radii = (radii * (1 + 4 * _EPS)).astype(np.float32)
-        self.frame = centred(base, pivot(base, X), block_rows(X.shape[1], len(base)))
+        step = block_rows(X.shape[1], len(ball_centers))
+        self.frame = centred(ball_centers, pivot(ball_centers, X), step)
+        # The bounds from int8 are too loose to stand for the distance to the runner-up.
         self.quantized = None if tight else quantize(self.frame, X.shape[0])
 
     def __call__(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         labels = np.empty(len(rows), np.int32)
         squared = np.full((self.n_sets, len(rows)), np.inf)
         runner_up = np.empty(len(rows), np.float32)
-        quantized = self.quantized
+        quantized = self.quantized  # read once, since another thread may reset it
         found = (labels, squared, runner_up)
-        frame = self.frame._replace(step=STEP) if quantized else self.frame
-        measured = _nearest(self.X, rows, self.versions, frame, self.radii, quantized, found)
-        if measured > _FEW_RIVALS * len(rows) * len(self.radii):
+        frame = self.frame if quantized is None else self.frame._replace(step=STEP)
+        n_measured = _nearest(self.X, rows, self.all_centers, frame, self.radii, quantized, found)
+        if n_measured > _FEW_RIVALS * len(rows) * len(self.radii):
             self.quantized = None  # the centres lie too close for int8 to tell them apart
         return labels, np.sqrt(squared, out=squared), np.sqrt(runner_up, out=runner_up)
 
 
 def search(X: np.ndarray, sets: np.ndarray, tight: bool) -> Search:
-    """Nearest centres in sets of shape (n_sets, k, d)."""
+    """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
     if X.shape[0] > _FEW_ROWS:
         return EuclideanSearch(X, sets, tight)
 

@@ -1,4 +1,7 @@
-"""Manhattan distances and the coordinate-wise median that minimises their sum."""
+"""Manhattan distances, and the coordinate-wise median, which minimises their sum.
+
+No matrix product gives these distances, so every one of them is measured. The module is a `Metric`.
+"""
 
 from functools import partial
 
@@ -26,30 +29,39 @@ def _distances(
 
 
 def distances(X: np.ndarray, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Shape (len(centers), len(rows))."""
+    """Return exact distances, of shape (len(centers), len(rows))."""
     out = np.empty((len(centers), len(rows)))
-    pmap(lambda s: _distances(X, rows[s], centers, out, s.start), row_spans(len(rows), X.shape[1]))
+
+    def fill(span: slice) -> None:
+        _distances(X, rows[span], centers, out, span.start)
+
+    pmap(fill, row_spans(len(rows), X.shape[1]))
     return out
 
 
 def search(X: np.ndarray, sets: np.ndarray, tight: bool) -> ExhaustiveSearch:
-    """Nearest centres in sets of shape (n_sets, k, d)."""
+    """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
     measures = [partial(distances, X, centers=centers) for centers in sets]
     return ExhaustiveSearch(measures, sets.shape[1])
 
 
 @inner
 def _weighted_median(x: np.ndarray, order: np.ndarray, weights: np.ndarray, half: float) -> float:
-    passed, below = 0.0, 0.0
+    """Return the weighted median of x, given the `order` that sorts it and half the total weight.
+
+    If exactly half the weight lies on each side of a gap, the median is the middle of that gap.
+    """
+    weight_so_far = 0.0
+    last_value = 0.0
     for i in order:
         if weights[i] > 0:
-            if passed == half:
-                return (below + x[i]) / 2
-            passed += weights[i]
-            below = np.float64(x[i])
-            if passed > half:
+            if weight_so_far == half:
+                return (last_value + x[i]) / 2
+            weight_so_far += weights[i]
+            last_value = np.float64(x[i])
+            if weight_so_far > half:
                 break
-    return below
+    return last_value
 
 
 @kernel
@@ -64,7 +76,10 @@ def _medians(
 
 
 def coordinate_medians(X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """One weighted median of X[rows] per row of weights; each column is sorted once."""
+    """Return a coordinate-wise weighted median of X[rows] for each row of `weights`.
+
+    `weights` has shape (n_subsets, len(rows)). Each column of X is sorted once for all subsets.
+    """
     halves = weights.sum(axis=1, dtype=np.float64) / 2
 
     def run(columns: slice) -> np.ndarray:
@@ -72,4 +87,5 @@ def coordinate_medians(X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> 
         return _medians(tile, tile.argsort(), weights, halves)
 
     # The order takes 8 bytes an entry on top of the tile.
-    return np.hstack(pmap(run, column_spans(X, len(rows) * (1 + 8 // X.itemsize))))
+    entries_per_column = len(rows) * (1 + 8 // X.itemsize)
+    return np.hstack(pmap(run, column_spans(X, entries_per_column)))

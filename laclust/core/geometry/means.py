@@ -11,7 +11,7 @@ from laclust.core.running.jit import kernel
 from laclust.core.running.parallel import TASK_WORK, pmap, row_spans, spans
 from laclust.core.running.rows import SparseRows, Stored, add_row
 
-_CANCELLED = 1e-12  # a shorter mean has only rounding for a direction
+_MIN_LENGTH = 1e-12  # the direction of a shorter mean is only rounding error
 
 
 @kernel
@@ -24,12 +24,17 @@ def _subset_sums(
     stop: int,
     step: int,
 ) -> np.ndarray:
-    """Weighted sums of X[rows[first:stop]] - origin; a last column sums the weights."""
+    """Return a weighted sum of X[rows[first:stop]] - origin for each row of `weights`.
+
+    The shape is (len(weights), d + 1), and the last column sums the weights themselves. Rows are
+    read `step` at a time.
+    """
     d = X.shape[1]
     sums = np.zeros((len(weights), d + 1))
     for start in range(first, stop, step):
         n = min(step, stop - start)
-        block, factors = np.empty((n, d + 1)), np.empty((len(weights), n))
+        block = np.empty((n, d + 1))
+        block_weights = np.empty((len(weights), n))
         for i in range(n):
             row = rows[start + i]
             for j in range(d):
@@ -38,8 +43,8 @@ def _subset_sums(
         for g in range(len(weights)):
             source = weights[g, start:]
             for i in range(n):
-                factors[g, i] = source[i]
-        part = np.dot(factors, block)
+                block_weights[g, i] = source[i]
+        part = np.dot(block_weights, block)
         for g in range(len(weights)):
             for j in range(d + 1):
                 sums[g, j] += part[g, j]
@@ -49,12 +54,16 @@ def _subset_sums(
 def subset_means(
     X: Stored, rows: np.ndarray, weights: np.ndarray, origin: np.ndarray
 ) -> np.ndarray:
-    """One weighted mean of dense rows per row of weights. `origin` lies amid them."""
-    step = block_rows(2 * X.shape[1], 2 * len(weights))
-    parts = pmap(
-        lambda s: _subset_sums(X, rows, weights, origin, s.start, s.stop, step),
-        row_spans(len(rows), X.shape[1]),
-    )
+    """Return a weighted mean of the dense X[rows] for each row of `weights`.
+
+    `weights` has shape (n_subsets, len(rows)), and `origin` is any point amid the rows.
+    """
+    step = block_rows(2 * X.shape[1], 2 * len(weights))  # float64 takes twice float32's room
+
+    def sum_span(span: slice) -> np.ndarray:
+        return _subset_sums(X, rows, weights, origin, span.start, span.stop, step)
+
+    parts = pmap(sum_span, row_spans(len(rows), X.shape[1]))
     sums = np.sum(parts, axis=0)
     return origin + sums[:, :-1] / sums[:, -1:]
 
@@ -68,9 +77,11 @@ def _transfers(
     centers: np.ndarray,
     first: int,
 ) -> np.ndarray:
-    """Sum the offsets from each centre that its cluster gains; a last column sums its weight.
+    """Sum the offsets from each centre of the rows that join it, less those of rows that leave.
 
-    The labels are those of the rows from `first` on.
+    `labels` and `previous` are those of the rows from `first` on, and -1 in `previous` stands for
+    no cluster. Returns shape (k, d + 1). The last column sums the weights of all the rows that are
+    now in the cluster, whether they have moved or not.
     """
     d = X.shape[1]
     sums = np.zeros((len(centers), d + 1))
@@ -93,14 +104,15 @@ def _transfers(
 def sparse_means(
     X: SparseRows, weights: np.ndarray, labels: np.ndarray, centers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`Points.cluster_means` for sparse rows."""
-    means, totals = np.zeros(centers.shape), np.zeros(len(centers))
+    """Return each cluster's mean and total weight. An empty cluster keeps its centre."""
+    means = np.zeros(centers.shape)
+    totals = np.zeros(len(centers))
     for row in range(len(labels)):
         totals[labels[row]] += weights[row]
     for row in range(len(labels)):
         add_row(X, row, weights[row] / totals[labels[row]], means, np.intp(labels[row]))
     for c in range(len(centers)):
-        if not totals[c]:
+        if totals[c] == 0:
             for j in range(centers.shape[1]):
                 means[c, j] = centers[c, j]
     return means, totals
@@ -113,7 +125,11 @@ def update_means(
     previous: np.ndarray | None,
     centers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`Points.cluster_means` for dense rows."""
+    """Return each cluster's mean and total weight, for dense rows.
+
+    If `previous` is given, `centers` must be the means under those labels, and only the rows that
+    changed cluster are read. An empty cluster keeps its centre.
+    """
     step = max(TASK_WORK // X.shape[1], 64 * len(centers))  # keeps the partial sums small
 
     def run(span: slice) -> np.ndarray:
@@ -123,11 +139,13 @@ def update_means(
 
     parts = pmap(run, spans(len(labels), step))
     sums = sum(parts[1:], parts[0])
-    means = centers + sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.inf)
-    return means, sums[:, -1].copy()
+    offsets = sums[:, :-1]
+    totals = sums[:, -1]
+    divisors = np.where(totals > 0, totals, np.inf)  # so that an empty cluster's centre stays
+    return centers + offsets / divisors[:, None], totals.copy()
 
 
 def directions(vectors: np.ndarray, spare: np.ndarray) -> np.ndarray:
-    """Means of points of length 1, at length 1; `spare` where the points cancel out."""
+    """Scale means of unit vectors to length 1. Where a mean is nearly zero, take `spare`."""
     lengths = np.sqrt(np.einsum("...j,...j->...", vectors, vectors))[..., None]
-    return np.where(lengths > _CANCELLED, vectors / lengths.clip(_CANCELLED), spare)
+    return np.where(lengths > _MIN_LENGTH, vectors / lengths.clip(_MIN_LENGTH), spare)

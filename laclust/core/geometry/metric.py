@@ -1,4 +1,4 @@
-"""A way of measuring, as the modules `euclidean`, `sparse` and `manhattan` each provide."""
+"""The interface that the modules `euclidean`, `sparse` and `manhattan` each implement."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -7,15 +7,20 @@ import numpy as np
 
 from laclust.core.running.rows import Stored
 
-#: Takes row numbers. Returns each row's nearest centre in the first set; its distance to the
-#: nearest centre of every set; and a lower bound on its distance to the first set's other centres.
+#: A function that takes n row numbers, and finds nearest centres in several sets of centres at
+#: once. It returns three arrays:
+#:
+#: - (n,) each row's nearest centre in the first set;
+#: - (n_sets, n) its distance to the nearest centre of each set;
+#: - (n,) a lower bound on its distance to the other centres of the first set.
 Search = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
 class Metric(Protocol):
     """Distances from rows of X to centres."""
 
-    #: Whether float32 products stand in for distances, and rule centres out. If not, all is exact.
+    #: Whether the metric uses rough matrix products: `distances` is then approximate, and `search`
+    #: uses them to screen out far centres. Otherwise every distance is measured exactly.
     SCREENS: bool
 
     def search(self, X: Stored, sets: np.ndarray, tight: bool) -> Search:
@@ -25,4 +30,4 @@ class Metric(Protocol):
         """
 
     def distances(self, X: Stored, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-        """Shape (len(centers), len(rows)); if screened, precise enough to rank, not to report."""
+        """Return distances of shape (len(centers), len(rows)), approximate if `SCREENS`."""

@@ -15,7 +15,6 @@ maxima.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,32 +31,38 @@ _NUMBER_BITS = (1 << 29) - 1  # the part of a key that holds the centre's number
 _FAR = 1e36  # stands for whatever overflowed
 _RESOLUTION = 1e-5  # float32 cannot rank squared distances below this share of a squared length
 #: Many centres are dealt at random into groups, and only each group's nearest is ranked. There
-#: are at least this many, and 16 for each place on a list.
+#: are at least _GROUPS of them, and at least _GROUPS_PER_PLACE for each place on a list.
 _GROUPS = 128
+_GROUPS_PER_PLACE = 16
 _PILOT_ROWS = 512
-_RECALL = 0.97  # of the nearer half of each list, which a shortcut must find
+_MIN_ROWS_FOR_PILOT = 32 * _PILOT_ROWS  # with fewer, no shortcut is tried
+_RECALL = 0.97  # a shortcut must find this share of the nearer half of the pilot's lists
+_MIN_AXES = 32
 
 
 class Shortlists(NamedTuple):
-    """`near[i]` are centres' numbers, the nearest first; `first` and `second` their distances."""
+    """Each point's nearest centres, and its distances to the first two of them."""
 
-    near: np.ndarray
-    first: np.ndarray
-    second: np.ndarray
+    near: np.ndarray  # (m, length) the centres' numbers, the nearest first
+    first: np.ndarray  # (m,)
+    second: np.ndarray  # (m,)
 
 
-class _Field(NamedTuple):
-    """The centres to rank: in full, along a few `axes`, or `quantized` to int8."""
+class _Ranking(NamedTuple):
+    """The centres in one of the forms that they are ranked in: in full, or by a shortcut."""
 
     frame: Frame
-    order: np.ndarray
-    axes: np.ndarray | None = None
-    quantized: Quantized | None = None
+    order: np.ndarray  # (k,) a permutation of the centres, whose consecutive runs are the groups
+    axes: np.ndarray | None = None  # (n_axes, d), if the frame's centres are projected onto them
+    quantized: Quantized | None = None  # if the products are taken in int8
 
 
 @finite_inner
 def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
-    """Put new[i] in its place in the sorted column keys[:, i], for each i below n."""
+    """Put new[i] in its place in the sorted column keys[:, i], for each i below n.
+
+    The largest key drops out of the column, and is left in new[i].
+    """
     for place in range(len(keys)):
         for i in range(n):
             kept = keys[place, i]
@@ -68,21 +73,24 @@ def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
 
 @kernel
 def _rank_exactly(table: np.ndarray, lists: Shortlists, places: np.ndarray) -> None:
-    """Fill the lists at these places, from a row of distances to all centres for each."""
+    """Fill list number places[i] from table[i], which holds a row's distances to all centres."""
     least = np.empty(lists.near.shape[1])
     for i in range(len(table)):
         near = lists.near[places[i]]
         least[:] = np.inf
         for c in range(table.shape[1]):
+            # An insertion sort: the centre moves up the list past all that are farther.
             place = len(near)
-            value = table[i, c]
-            while place and value < least[place - 1]:
+            distance = table[i, c]
+            while place > 0 and distance < least[place - 1]:
                 place -= 1
                 if place + 1 < len(near):
                     least[place + 1] = least[place]
                     near[place + 1] = near[place]
-                least[place], near[place] = value, c
-        lists.first[places[i]], lists.second[places[i]] = least[0], least[1]
+                least[place] = distance
+                near[place] = c
+        lists.first[places[i]] = least[0]
+        lists.second[places[i]] = least[1]
 
 
 @kernel
@@ -98,14 +106,14 @@ def _rank(
     keys: np.ndarray,
     key_bits: np.ndarray,
 ) -> None:
-    """The kernel of `_fill`.
+    """Do the work of `_fill`. The arguments from `frame` to `quantized` are a `_Ranking`.
 
     `keys` is scratch, with a column for each row of a block: first its list so far, and in the
     last place the key that is to be inserted. `key_bits` is the same memory, viewed as int64.
     """
     length = lists.near.shape[1]
     step = frame.step
-    group_size = max(len(order) // max(_GROUPS, 16 * length), 1)
+    group_size = max(len(order) // max(_GROUPS, _GROUPS_PER_PLACE * length), 1)
     least = np.empty(step, np.float32)
     winners = np.empty(step, np.int32)
     for start in range(0, len(rows), step):
@@ -114,11 +122,12 @@ def _rank(
         if quantized is not None:
             dots, resolution = rough_products(quantized, block, norms)
         else:
-            dots = products(frame.centers, block if axes is None else products(block, axes))
+            projected = block if axes is None else products(block, axes)
+            dots = products(frame.centers, projected)
             resolution = _RESOLUTION
         for place in range(length):
             for i in range(n):
-                keys[place, i] = 2 * _FAR
+                keys[place, i] = 2 * _FAR  # an empty place, which any key displaces
 
         for first in range(0, len(order), group_size):
             # Find each row's nearest centre in this group.
@@ -140,7 +149,7 @@ def _rank(
                 key_bits[length, i] |= winners[i]
             _insert(keys[:length], keys[length], n)
 
-        # Unpack the keys.
+        # Unpack the keys. A list is unreliable if even its second distance is lost in rounding.
         for i in range(n):
             at = places[start + i]
             for place in range(length):
@@ -151,36 +160,44 @@ def _rank(
 
 
 def _fill(
-    X: Stored, rows: np.ndarray, field: _Field, lists: Shortlists, places: np.ndarray
+    X: Stored, rows: np.ndarray, ranking: _Ranking, lists: Shortlists, places: np.ndarray
 ) -> None:
-    """Put the rows' lists at these places. `first` is -1 where rounding is too coarse to rank."""
-    keys = np.empty((lists.near.shape[1] + 1, field.frame.step))
-    _rank(X, rows, *field, lists, places, keys, keys.view(np.int64))
+    """Rank the centres for each of rows[i], and fill list number places[i].
+
+    `lists.first` gets -1 where rounding is too coarse to rank them.
+    """
+    keys = np.empty((lists.near.shape[1] + 1, ranking.frame.step))
+    _rank(X, rows, *ranking, lists, places, keys, keys.view(np.int64))
 
 
 def dense(X: Stored, centers: np.ndarray, length: int, order: np.ndarray) -> Shortlists:
-    """`Points.shortlists` for dense rows. `order` deals the centres into groups."""
+    """Return lists of about the `length` nearest centres of each dense row.
+
+    `order` is a random permutation of the centres, which deals them into groups.
+    """
     m, d = X.shape
     k = len(centers)
-    lists = _blank(X, m, k, length)
+    lists = _empty_lists(X, m, k, length)
     frame = centred(centers, pivot(centers, X), block_rows(d, k))
-    fields = _fields(X, _Field(frame, order), length)
+    rankings = _choose_rankings(X, _Ranking(frame, order), length)
 
     def run(span: slice) -> None:
-        rows = np.arange(span.start, span.stop)
-        for field in fields:  # each ranks the rows that the one before could not
-            _fill(X, rows, field, lists, rows)
-            rows = rows[lists.first[rows] < 0]
-        for part in spans(len(rows), TASK_WORK // k):
-            _rank_exactly(euclidean.table(X, rows[part], centers), lists, rows[part])
+        unranked = np.arange(span.start, span.stop)
+        for ranking in rankings:  # each takes the rows that the one before could not rank
+            _fill(X, unranked, ranking, lists, unranked)
+            unranked = unranked[lists.first[unranked] < 0]
+        for part in spans(len(unranked), TASK_WORK // k):
+            rows = unranked[part]
+            _rank_exactly(euclidean.table(X, rows, centers), lists, rows)
 
-    pmap(run, halved(row_spans(m, d + min(k // 4, 1024)), d, frame.step))
+    work_per_row = d + min(k // 4, 1024)
+    pmap(run, halved(row_spans(m, work_per_row), d, frame.step))
     return lists
 
 
 def exact(X: Stored, distances: Callable[..., np.ndarray], k: int, length: int) -> Shortlists:
-    """The same from `distances(rows)` to all k centres."""
-    lists = _blank(X, X.shape[0], k, length)
+    """Return exact lists, from a function `distances(rows)` that gives shape (k, len(rows))."""
+    lists = _empty_lists(X, X.shape[0], k, length)
 
     def run(span: slice) -> None:
         rows = np.arange(span.start, span.stop)
@@ -190,43 +207,58 @@ def exact(X: Stored, distances: Callable[..., np.ndarray], k: int, length: int) 
     return lists
 
 
-def _blank(X: np.ndarray, m: int, k: int, length: int) -> Shortlists:
-    near = np.empty((m, min(length, k)), np.uint16 if k <= 1 << 16 else np.int32)
-    real = np.result_type(X.dtype, np.float32)
-    return Shortlists(near, np.empty(m, real), np.empty(m, real))
+def _empty_lists(X: np.ndarray, m: int, k: int, length: int) -> Shortlists:
+    index_type = np.uint16 if k <= 1 << 16 else np.int32
+    distance_type = np.result_type(X.dtype, np.float32)
+    near = np.empty((m, min(length, k)), index_type)
+    return Shortlists(near, np.empty(m, distance_type), np.empty(m, distance_type))
 
 
-def _fields(X: Stored, full: _Field, length: int) -> list[_Field]:
-    """The full field, after any quicker one whose lists for a sample come out nearly the same."""
-    if X.shape[0] < 32 * _PILOT_ROWS:
+def _choose_rankings(X: Stored, full: _Ranking, length: int) -> list[_Ranking]:
+    """Return the rankings to apply in turn: a shortcut, if one passes the pilot, and `full`."""
+    if X.shape[0] < _MIN_ROWS_FOR_PILOT:
         return [full]
     rows = np.linspace(0, X.shape[0] - 1, _PILOT_ROWS).astype(np.intp)
 
-    def pilot(field: _Field) -> Shortlists:
-        lists = _blank(X, len(rows), len(field.order), length)
-        _fill(X, rows, field, lists, np.arange(len(rows)))
+    def pilot(ranking: _Ranking) -> Shortlists:
+        lists = _empty_lists(X, len(rows), len(ranking.order), length)
+        _fill(X, rows, ranking, lists, np.arange(len(rows)))
         return lists
 
-    nearest = cache(lambda: pilot(full).near[:, : length // 2, None])
-    for field in _shortcuts(full, X.shape[0]):
-        near, first, _ = pilot(field)
-        if np.mean((nearest() == near[:, None]).any(axis=2) & (first >= 0)[:, None]) >= _RECALL:
-            return [field, full]
+    expected = None  # not computed until there is a shortcut to test
+    for shortcut in _shortcuts(full, X.shape[0]):
+        found = pilot(shortcut)
+        if expected is None:
+            expected = pilot(full).near[:, : length // 2]
+        is_listed = (expected[:, :, None] == found.near[:, None, :]).any(axis=2)
+        is_reliable = found.first >= 0
+        if np.mean(is_listed & is_reliable[:, None]) >= _RECALL:
+            return [shortcut, full]
     return [full]
 
 
-def _shortcuts(full: _Field, n_rows: int) -> Iterator[_Field]:
-    """The field in int8; then along a few main axes, which images and some embeddings have."""
+def _shortcuts(full: _Ranking, n_rows: int) -> Iterator[_Ranking]:
+    """Yield quicker rankings to try: in int8, and then along a few principal axes of the centres.
+
+    Images, and some embeddings, vary mostly along a few axes.
+    """
     frame = full.frame
-    k, d = full.frame.centers.shape
-    if quantized := quantize(frame, n_rows):
+    k, d = frame.centers.shape
+    quantized = quantize(frame, n_rows)
+    if quantized is not None:
         yield full._replace(frame=frame._replace(step=STEP), quantized=quantized)
-    most = d * k // (d + k) // 2  # more axes would not halve the work
-    if most < 32 or not 1e-15 < frame.norms.max() < 1e15:
+
+    # A row takes n_axes (d + k) products instead of d k, and that should at least halve the work.
+    max_axes = d * k // (d + k) // 2
+    fits_float32 = 1e-15 < frame.norms.max() < 1e15
+    if max_axes < _MIN_AXES or not fits_float32:
         return
-    # One step of subspace iteration from random centres; its first axes are a basis of their own.
-    start = frame.centers[full.order[:most]]
-    basis = np.linalg.qr(frame.centers.T @ (frame.centers @ start.T))[0]
-    for count in (most // 2, most):
-        axes = np.ascontiguousarray(basis[:, :count].T)
-        yield full._replace(frame=frame._replace(centers=frame.centers @ axes.T), axes=axes)
+
+    # Take one step of subspace iteration, from random centres. The first columns of a QR
+    # decomposition do not depend on the later ones, so one basis serves for both numbers of axes.
+    start = frame.centers[full.order[:max_axes]]
+    basis, _ = np.linalg.qr(frame.centers.T @ (frame.centers @ start.T))
+    for n_axes in (max_axes // 2, max_axes):
+        axes = np.ascontiguousarray(basis[:, :n_axes].T)
+        projected = frame._replace(centers=frame.centers @ axes.T)
+        yield full._replace(frame=projected, axes=axes)
