@@ -1,1 +1,1 @@
-"""Arrays in, arrays out. Nothing here validates its input."""
+"""The numerical core, which works on arrays and trusts its callers to have checked them."""

@@ -1,4 +1,8 @@
-"""What k-means and k-medians differ in: a distance, a power of it, and a cluster's best centre."""
+"""The costs that are minimised: k-means, spherical k-means, and two kinds of k-medians.
+
+An `Objective` holds all that they differ in: a distance, the power to which it is raised, and how a
+cluster's best centre is found. Methods and searches are written once, against that interface.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -19,124 +23,160 @@ from laclust.core.running.rows import row_width
 
 Labels = np.ndarray | None
 
+_ROUGH_TOLERANCE = 3e-3  # for geometric medians that a search will soon move again
+_CONTESTED = 1e-6  # a row is contested if another centre may be within this share of its distance
+
 
 class Solution(NamedTuple):
-    """Centres, each point's nearest one (the first, on ties), its distance, and the total cost."""
+    """Centres, and the assignment of the points to them."""
 
-    centers: np.ndarray
-    labels: np.ndarray
-    distances: np.ndarray
+    centers: np.ndarray  # (k, d)
+    labels: np.ndarray  # (m,) each point's nearest centre; the first, on ties
+    distances: np.ndarray  # (m,) to that centre
     cost: float
     contested: np.ndarray  # the rows that may be just as near another centre
 
     @staticmethod
     def joined(parts: Sequence["Solution"], centers: np.ndarray) -> "Solution":
-        """The solution for all the points, from those for consecutive parts of them."""
-        _, labels, distances, costs, contested = zip(*parts, strict=True)
-        starts = np.cumsum([0, *map(len, labels[:-1])])
-        rows = np.concatenate([rows + start for rows, start in zip(contested, starts, strict=True)])
-        return Solution(centers, _end_to_end(labels), _end_to_end(distances), sum(costs), rows)
+        """Return the solution for all the points, given those for consecutive parts of them."""
+        contested = []
+        first_row = 0
+        for part in parts:
+            contested.append(part.contested + first_row)
+            first_row += len(part.labels)
+        return Solution(
+            centers=centers,
+            labels=_end_to_end([part.labels for part in parts]),
+            distances=_end_to_end([part.distances for part in parts]),
+            cost=sum(part.cost for part in parts),
+            contested=np.concatenate(contested),
+        )
 
 
 def _end_to_end(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenate the arrays, without copying if there is only one."""
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 class Objective(ABC):
     """A cost that sums a power of each point's distance to its nearest centre."""
 
-    algo: str
-    power: int
-    norm = 2
+    algo: str  # "kmeans" or "kmedians"
+    power: int  # of the distance
+    norm = 2  # 2 for Euclidean distances, 1 for Manhattan
     spherical = False  # whether points and centres have length 1
-    factor = 1.0  # of the sum
+    factor = 1.0  # by which the sum is multiplied
 
     def measure(self, points: Points) -> Metric:
-        """What measures these points."""
+        """Return the module that measures this objective's distances for these points."""
         return points.euclidean
 
     def search(self, points: Points, sets: np.ndarray, tight: bool = False) -> Search:
-        """Prepare to find nearest centres in sets of shape (n_sets, k, d)."""
+        """Prepare to find nearest centres in sets of shape (n_sets, k, d). See `Metric.search`."""
         return self.measure(points).search(points.values, sets, tight)
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-        """Shape (len(centers), len(rows)); precise enough to rank, not to report."""
+        """Return distances of shape (len(centers), len(rows)), fit to rank but not to report."""
         return self.measure(points).distances(points.values, rows, centers)
 
     def between(self, few: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """`distances` for two small arrays of points, for which nothing need be compiled."""
+        """Return rough distances between two small arrays, of shape (len(few), len(others)).
+
+        Euclidean ones are left to NumPy, which spares a compilation.
+        """
         origin = pivot(few, few)
-        few, others = few - origin, others - origin
-        lengths = np.einsum("ij,ij->i", few, few)[:, None] + np.einsum("ij,ij->i", others, others)
-        return np.sqrt(np.abs(lengths - 2 * few @ others.T))
+        few = few - origin
+        others = others - origin
+        few_lengths = np.einsum("ij,ij->i", few, few)
+        other_lengths = np.einsum("ij,ij->i", others, others)
+        squared = few_lengths[:, None] + other_lengths - 2 * few @ others.T
+        return np.sqrt(np.abs(squared))
 
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
-        """The exact distance from each of `rows` to one centre."""
+        """Return the exact distance from each of `rows` to one centre."""
         centers = np.ascontiguousarray(center)[None]
         if self.measure(points).SCREENS:
             return euclidean.table(points.values, rows, centers)[:, 0]
         return self.distances(points, rows, centers)[0]
 
     def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        """Every point's distance to every centre, as users know it."""
+        """Return the `reported` distance from every point to every centre, of shape (m, k)."""
         return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
 
     def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        if not self.measure(points).SCREENS:
-            return self.reported(self.distances(points, np.arange(len(points)), centers).T)
-        centers = np.require(centers, requirements="W")
-        return self.reported(euclidean.whole_table(points.values, points.read, centers))
+        if self.measure(points).SCREENS:  # then `distances` is too rough to report
+            centers = np.require(centers, requirements="W")  # or the kernels would compile again
+            table = euclidean.whole_table(points.values, points.read, centers)
+        else:
+            table = self.distances(points, np.arange(len(points)), centers).T
+        return self.reported(table)
 
     @abstractmethod
     def centers(self, points: Points, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The best centre of `rows` under each row of weights."""
+        """Return the best centre of `rows` under each row of `weights`.
+
+        `weights` has shape (n_subsets, len(rows)), and takes the place of the points' own weights.
+        """
 
     def center(self, points: Points, rows: np.ndarray) -> np.ndarray:
-        """The best centre of `rows`."""
+        """Return the best centre of `rows`, under the points' own weights."""
         weights = np.ones(len(rows), np.uint8) if points.weights is None else points.weights[rows]
         return self.centers(points, rows, weights[None])[0]
 
     def reported(self, distances: np.ndarray) -> np.ndarray:
-        """Distances as users know them."""
+        """Convert distances to those that users are shown, which differ only for the cosine."""
         return distances
 
     def exact_center(self, points: Points, rows: np.ndarray) -> np.ndarray:
-        """`center` without float32 steps, whose rounding varies with the processor."""
-        return self._center_from(
-            KMEANS.center(points, rows), points, rows, points.mass()[rows], False
-        )
+        """Return `center` without float32 steps, whose rounding varies with the processor."""
+        mean = KMEANS.center(points, rows)
+        return self._center_from(mean, points, rows, points.mass()[rows], rough=False)
 
     def recenter(
         self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
-        """The clusters' best centres. With `previous`: roughly, and where members have changed."""
+        """Return each cluster's best centre under `labels`. An empty cluster keeps its centre.
+
+        If `previous` is given, `centers` must be the best centres under those labels. Clusters
+        whose members have not changed may then be skipped, and medians are only found roughly.
+        """
         groups = group_rows(labels, len(centers))
         result = centers.copy()
         weights = points.mass()
-        changed = list(range(len(centers)))
+        if previous is None:
+            changed = list(range(len(centers)))
+        else:
+            has_moved = labels != previous
+            joined_or_left = np.append(labels[has_moved], previous[has_moved])
+            n_moves = np.bincount(joined_or_left + 1)[1:]  # without the label -1
+            changed = np.flatnonzero(n_moves).tolist()
         rough = previous is not None
-        if previous is not None:
-            both = np.append(labels[labels != previous], previous[labels != previous])
-            changed = np.flatnonzero(np.bincount(both + 1)[1:]).tolist()
 
         def update(i: int) -> None:
-            if len(rows := groups[i]):
+            rows = groups[i]
+            if len(rows) > 0:
                 result[i] = self._center_from(centers[i], points, rows, weights[rows], rough)
 
-        pmap(update, changed, most=None if points.values.size > TASK_WORK // 4 else 1)
+        is_large = points.values.size > TASK_WORK // 4
+        pmap(update, changed, most=None if is_large else 1)
         return result
 
     def _center_from(
         self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
     ) -> np.ndarray:
+        """Return the best centre of `rows`. Only an iterative solver uses `start` and `rough`."""
         return self.centers(points, rows, weights[None])[0]
 
     def assign(self, points: Points, centers: np.ndarray) -> Solution:
         """Send every point to its nearest centre."""
-        return Solution.joined(points.each(partial(self.assign_part, centers=centers)), centers)
+        parts = points.each(partial(self.assign_part, centers=centers))
+        return Solution.joined(parts, centers)
 
     def assign_part(self, points: Points, centers: np.ndarray) -> Solution:
-        """`assign` for a part that lies in one memory, which need not send the centres back."""
+        """Do `assign` for one of the parts that `Points.each` hands out.
+
+        The result's `centers` is empty, so that a Dask worker need not send them back.
+        """
         centers = np.require(centers, requirements="W")  # or the kernels would compile again
         search = self.search(points, centers[None])
         labels = np.empty(len(points), np.int32)
@@ -144,29 +184,39 @@ class Objective(ABC):
 
         def run(span: slice) -> tuple[float, np.ndarray]:
             rows = np.arange(span.start, span.stop)
-            labels[span], (distances[span],), runner_up = search(rows)
+            nearest, distances_by_set, runner_up = search(rows)
+            labels[span] = nearest
+            distances[span] = distances_by_set[0]
             losses = points.weigh(distances[span] ** self.power, span)
-            return np.sum(losses), rows[~(runner_up > distances[span] * (1 + 1e-6))]
+            is_clear = runner_up > distances[span] * (1 + _CONTESTED)
+            return np.sum(losses), rows[~is_clear]
 
         costs, contested = zip(*points.map(run, min(len(centers), 1024)), strict=True)
         cost = self.factor * float(sum(costs))
         return Solution(np.empty(0), labels, distances, cost, np.concatenate(contested))
 
     def reorder(self, points: Points, solution: Solution, order: np.ndarray) -> Solution:
-        """The solution with centre `order[i]` as its i-th. Ties still go to the first."""
+        """Return the solution with centre `order[i]` as its i-th.
+
+        Ties must still go to the first centre, so the contested rows are assigned again.
+        """
         centers = solution.centers[order]
         rows = solution.contested
-        labels = np.argsort(order).astype(np.int32)[solution.labels]
+        new_numbers = np.argsort(order).astype(np.int32)
+        labels = new_numbers[solution.labels]
         search = self.search(points, centers[None])
 
         def run(span: slice) -> None:
-            labels[rows[span]] = search(rows[span])[0]
+            nearest, _, _ = search(rows[span])
+            labels[rows[span]] = nearest
 
         pmap(run, row_spans(len(rows), row_width(points.values) + len(centers)))
         return solution._replace(centers=centers, labels=labels)
 
 
 class _KMeans(Objective):
+    """The sum of squared Euclidean distances, whose best centre is the mean."""
+
     algo = "kmeans"
     power = 2
 
@@ -176,11 +226,15 @@ class _KMeans(Objective):
     def recenter(
         self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
-        return points.cluster_means(points.mass(), labels, previous, centers)[0]
+        means, _ = points.cluster_means(points.mass(), labels, previous, centers)
+        return means
 
 
 class _Cosine(_KMeans):
-    """Between points of length 1, half the squared distance is 1 - cosine."""
+    """Spherical k-means: the sum of 1 - cosine, whose best centre is the mean's direction.
+
+    Between points of length 1, 1 - cosine is half the squared Euclidean distance.
+    """
 
     spherical = True
     factor = 0.5
@@ -194,10 +248,14 @@ class _Cosine(_KMeans):
     def recenter(
         self, points: Points, labels: np.ndarray, centers: np.ndarray, previous: Labels = None
     ) -> np.ndarray:
-        return directions(super().recenter(points, labels, centers), centers)
+        # These centres are not the means under `previous`, so all the rows are summed anew.
+        means = super().recenter(points, labels, centers)
+        return directions(means, centers)
 
 
 class _KMedians(Objective):
+    """The sum of Euclidean distances, whose best centre is the geometric median."""
+
     algo = "kmedians"
     power = 1
 
@@ -207,10 +265,13 @@ class _KMedians(Objective):
     def _center_from(
         self, start: np.ndarray, points: Points, rows: np.ndarray, weights: np.ndarray, rough: bool
     ) -> np.ndarray:
-        return geometric_median(points.values, rows, weights, start, 3e-3 if rough else TOLERANCE)
+        tolerance = _ROUGH_TOLERANCE if rough else TOLERANCE
+        return geometric_median(points.values, rows, weights, start, tolerance)
 
 
 class _ManhattanKMedians(Objective):
+    """The sum of Manhattan distances, whose best centre is the coordinate-wise median."""
+
     algo = "kmedians"
     power = 1
     norm = 1
@@ -225,9 +286,14 @@ class _ManhattanKMedians(Objective):
         return manhattan.coordinate_medians(points.values, rows, weights)
 
 
-KMEANS, COSINE, KMEDIANS, MANHATTAN = _KMeans(), _Cosine(), _KMedians(), _ManhattanKMedians()
+KMEANS = _KMeans()
+COSINE = _Cosine()
+KMEDIANS = _KMedians()
+MANHATTAN = _ManhattanKMedians()
+
+#: The Euclidean objective of each `algo`.
 OBJECTIVES: dict[str, Objective] = {"kmeans": KMEANS, "kmedians": KMEDIANS}
-#: By the names that users give.
+#: Every objective, by `algo` and then by the name of the metric that users give.
 OBJECTIVES_BY_METRIC: dict[str, dict[str, Objective]] = {
     "kmeans": {"euclidean": KMEANS, "cosine": COSINE},
     "kmedians": {"euclidean": KMEDIANS, "manhattan": MANHATTAN},

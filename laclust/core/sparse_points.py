@@ -1,4 +1,4 @@
-"""Points of which only the non-zeros are stored. `Points` documents the methods."""
+"""`Points` for a CSR matrix, which is never made dense as a whole."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,27 +13,33 @@ from laclust.core.geometry import sparse as sparse_metric
 from laclust.core.geometry.metric import Metric
 from laclust.core.geometry.moves import Clusters
 from laclust.core.geometry.shortlists import Shortlists
-from laclust.core.points import Points, Rows, column_factors, inverse, read_only, value_bits
+from laclust.core.points import Points, Rows, column_factors, read_only, unit_scales, value_bits
 from laclust.core.running.rows import SparseRows, dense_rows
 
 
 class SparsePoints(Points):
+    """Points whose `values` is a `SparseRows`. The methods are documented in `Points`."""
+
     euclidean: ClassVar[Metric] = sparse_metric
     sparse = True
 
     @staticmethod
     def of(values: Any, weights: np.ndarray | None = None) -> "SparsePoints":
-        """Points from a sound CSR matrix in canonical form."""
+        """Wrap a checked CSR matrix, which has sorted indices and no duplicate entries."""
         data, indices, indptr = map(read_only, (values.data, values.indices, values.indptr))
         stored = SparseRows(data, indices, indptr, np.ones(values.shape[0]), values.shape)
         return SparsePoints(stored, weights)
 
+    def _unscaled(self, rows: Rows) -> csr_array:
+        """Return these rows as they are stored, without their factors `values.scale`."""
+        stored = self.values
+        return csr_array((stored.data, stored.indices, stored.indptr), stored.shape)[rows]
+
     def matrix(self, rows: Rows) -> csr_array:
-        """Some of the points, as a new float64 matrix."""
-        *arrays, scale, shape = self.values
-        part = csr_array(tuple(arrays), shape)[rows]
-        data = part.data * np.repeat(scale[rows], np.diff(part.indptr))
-        return csr_array((data, part.indices, part.indptr), part.shape)
+        """Return some of the points as a new float64 matrix."""
+        part = self._unscaled(rows)
+        entry_scales = np.repeat(self.values.scale[rows], np.diff(part.indptr))
+        return csr_array((part.data * entry_scales, part.indices, part.indptr), part.shape)
 
     def read(self, rows: Rows) -> np.ndarray:
         if isinstance(rows, slice):
@@ -41,40 +47,45 @@ class SparsePoints(Points):
         return dense_rows(self.values, np.ravel(rows)).reshape(*np.shape(rows), self.dim)
 
     def project(self, rows: Rows, origin: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        return self.matrix(rows) @ matrix - (origin @ matrix if origin.any() else 0)
+        # Subtracting the origin first would make the rows dense.
+        shift = origin @ matrix if origin.any() else 0
+        return self.matrix(rows) @ matrix - shift
 
     def subset(self, rows: np.ndarray, weights: np.ndarray | None = None) -> Points:
-        *arrays, scale, shape = self.values
-        part = SparsePoints.of(csr_array(tuple(arrays), shape)[rows], weights)
-        return replace(part, values=part.values._replace(scale=scale[rows]))
+        part = SparsePoints.of(self._unscaled(rows), weights)
+        return replace(part, values=part.values._replace(scale=self.values.scale[rows]))
 
     def unit(self, first_row: int = 0) -> Points:
-        def lengths(span: slice) -> np.ndarray:
+        def lengths_of(span: slice) -> np.ndarray:
             block = self.matrix(span)
-            filled = np.flatnonzero(np.diff(block.indptr))
-            found = np.zeros(block.shape[0])
-            found[filled] = np.hypot.reduceat(np.abs(block.data), block.indptr[filled])
-            return found
+            nonempty = np.flatnonzero(np.diff(block.indptr))
+            lengths = np.zeros(block.shape[0])
+            # Unlike a sum of squares, hypot does not underflow on tiny entries.
+            lengths[nonempty] = np.hypot.reduceat(np.abs(block.data), block.indptr[nonempty])
+            return lengths
 
-        scale = inverse(np.concatenate(self.map(lengths, 0)), first_row, self.weights)
+        scale = unit_scales(np.concatenate(self.map(lengths_of, 0)), first_row, self.weights)
         return replace(self, values=self.values._replace(scale=scale))
 
     def fingerprints(self) -> np.ndarray:
-        def run(span: slice) -> np.ndarray:
+        def hash_rows(span: slice) -> np.ndarray:
             block = self.matrix(span)
-            sums = np.cumsum(value_bits(block.data) * column_factors(block.indices))
-            return np.diff(np.append(np.uint64(0), sums)[block.indptr])
+            terms = value_bits(block.data) * column_factors(block.indices)
+            # A row's sum is a difference of prefix sums, which is exact modulo 2**64.
+            prefix_sums = np.append(np.uint64(0), np.cumsum(terms))
+            return np.diff(prefix_sums[block.indptr])
 
-        return np.concatenate(self.map(run, 0))
+        return np.concatenate(self.map(hash_rows, 0))
 
     def used_columns(self, rows: np.ndarray) -> np.ndarray | None:
-        return np.union1d(self.matrix(rows).indices, [0])  # at least one
+        return np.union1d(self.matrix(rows).indices, [0])  # with column 0, so that it is not empty
 
     def narrowed(self, columns: np.ndarray) -> Points:
         return SparsePoints.of(self.matrix(slice(None))[:, columns], self.weights)
 
     def subset_means(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return weights @ self.matrix(rows) / weights.sum(axis=1, keepdims=True, dtype=np.float64)
+        totals = weights.sum(axis=1, keepdims=True, dtype=np.float64)
+        return weights @ self.matrix(rows) / totals
 
     def cluster_means(
         self, mass: np.ndarray, labels: np.ndarray, previous: np.ndarray | None, centers: np.ndarray
@@ -82,7 +93,8 @@ class SparsePoints(Points):
         return means.sparse_means(self.values, mass, labels, centers)
 
     def shortlists(self, centers: np.ndarray, length: int, rng: np.random.Generator) -> Shortlists:
-        rng.permutation(len(centers))  # so that later draws are those of the same points, dense
+        # Dense points draw this permutation. Drawing it here too keeps the later draws the same.
+        rng.permutation(len(centers))
         distances = sparse_metric.Distances(self.values, centers)
         return shortlists.exact(self.values, distances, len(centers), length)
 
@@ -92,8 +104,10 @@ class SparsePoints(Points):
         yield runs.sparse_runs(self.matrix(rows), weights, ignored)
 
     def working_centers(self, means: np.ndarray, totals: np.ndarray, real: DTypeLike) -> np.ndarray:
+        # These are the clusters' sums, except that an empty cluster keeps its centre.
         return means * np.where(totals > 0, totals, 1)[:, None]
 
     def current_means(self, clusters: Clusters) -> np.ndarray:
+        sums = clusters.rounded
         totals = np.where(clusters.totals > 0, clusters.totals, 1)[:, None]
-        return np.divide(clusters.rounded, totals, out=clusters.centers)
+        return np.divide(sums, totals, out=clusters.centers)

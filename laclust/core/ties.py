@@ -1,7 +1,8 @@
-"""Choices that rounding must not make.
+"""Finding least values in a way that does not depend on rounding.
 
 Processors add in different orders, so numbers that are equal on paper differ in their last digits,
-and differently on each. Where such numbers steer a choice, they are tied, and the first wins.
+and differently on each. These functions treat values within a relative tolerance as tied, and let
+the first of them win.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ ROUGH = 1e-4
 
 
 def first_least(values: np.ndarray, tolerance: float = TIE) -> int:
-    """The first place that ties with the least value.
+    """Return the first index whose value ties with the least value.
 
     >>> first_least(np.array([0.5, 0.1 + 0.2, 0.3]))
     1
@@ -25,19 +26,27 @@ def first_least(values: np.ndarray, tolerance: float = TIE) -> int:
 
 
 def first_least_of_rough(rough: np.ndarray, measure: Callable[[int], float]) -> int:
-    """`first_least` of the values `measure(i)`, asked for only where `rough` leaves a doubt."""
-    close = np.flatnonzero(rough <= rough.min() * (1 + ROUGH)).tolist()
-    return close[first_least(np.array([measure(i) for i in close])) if len(close) > 1 else 0]
+    """Return `first_least` of the exact values `measure(i)`, of which `rough` holds estimates.
+
+    `measure` is called only if several estimates are within `ROUGH` of the least, and for those.
+    """
+    candidates = np.flatnonzero(rough <= rough.min() * (1 + ROUGH)).tolist()
+    if len(candidates) > 1:
+        exact = np.array([measure(i) for i in candidates])
+        return candidates[first_least(exact)]
+    return candidates[0]
 
 
 def first_smallest(values: np.ndarray, count: int, tolerance: float = TIE) -> np.ndarray:
-    """The places of the `count` smallest values, in ascending order of place.
+    """Return the indices of the `count` smallest values, in ascending order of index.
 
     >>> first_smallest(np.array([0.1 + 0.2, 0.3, 0.0]), 2)
     array([0, 2])
     """
-    edge = np.partition(values, count - 1)[count - 1]
-    chosen = values < edge - tolerance * abs(edge)
-    tied = np.flatnonzero(~chosen & (values <= edge + tolerance * abs(edge)))
-    chosen[tied[: count - np.count_nonzero(chosen)]] = True
+    threshold = np.partition(values, count - 1)[count - 1]
+    slack = tolerance * abs(threshold)
+    chosen = values < threshold - slack
+    tied = np.flatnonzero(~chosen & (values <= threshold + slack))
+    n_missing = count - np.count_nonzero(chosen)
+    chosen[tied[:n_missing]] = True
     return np.flatnonzero(chosen)
