@@ -1,1 +1,15 @@
-"""Putting labels right: evidence from the points around, weighed against a model of errors."""
+"""The algorithm of `LabelRepair`, which weighs each label against the rows around it.
+
+docs/repair-method.md gives an overview, and `judging.repair_labels` is the entry point.
+
+- `references`, `views`, `evidence`, `model` and `learning` compute what the other rows' labels say
+  about a row's class.
+- `noise` and `confusion` estimate how often labels are wrong: the first if classes may overlap, and
+  the second if they may not.
+- `graph` and `clusters` give a second opinion, from one compact cluster per class.
+- `opinions` combines these sources, and `answers` weighs them by the rows that the user checked.
+- `questions` chooses the rows to check next.
+
+Throughout, labels and classes are numbered from 0, and -1 marks a row without a label. An "answer"
+is the true class of a row that the user has checked.
+"""

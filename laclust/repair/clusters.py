@@ -1,7 +1,8 @@
 """One compact cluster for each class, fitted by soft k-means that is tied to the labels.
 
-A model's errors vary smoothly with X, so a row's neighbours share them, and evidence from the
-neighbours' labels repeats them. A class's centre has too little freedom to follow such errors.
+If the labels come from a model, its errors vary smoothly with X. A row's neighbours then share
+them, and evidence from the neighbours' labels repeats them. A class's centre has too little freedom
+to follow such errors.
 
 The centres start at the labels' means, as in seeded k-means (Basu, Banerjee and Mooney, ICML 2002).
 In each round, a centre is an average of that start and of the mean of its soft members, so that it
@@ -20,13 +21,13 @@ _N_ROUNDS = 6
 _WHITEN_AFTER = 2  # rounds
 _SHRINKAGE = 0.4  # of the covariance, towards a multiple of the identity
 _LABEL_BONUS = 1.0  # added to the logit of a row's own label, while the centres are fitted
-_MOST_TIED = 0.5  # the most weight that the labels' mean has in a centre
+_MAX_START_WEIGHT = 0.5  # the most weight that its start has in a centre
 _FEW_LABELS = 5  # a class with this many labels reaches that weight
-_FEW_ANSWERS = 3  # this many answers count as much as all of a class's labels
+_FEW_ANSWERS = 3  # in a centre's start, this many answers count as much as all the class's labels
 #: A cluster's edge is as soft as that of a Gaussian in at most this many dimensions. With all of an
 #: embedding's dimensions it would be far sharper than real classes are.
-_MOST_DIMENSIONS = 22
-_LEAST_LOGIT = -60.0
+_MAX_DIMENSIONS = 22
+_MIN_LOGIT = -60.0
 
 
 @dataclass(frozen=True)
@@ -37,30 +38,33 @@ class Clusters:
     exists: np.ndarray  # for each class, whether it has a centre
     by_cosine: bool
     whitening: np.ndarray | None = None
-    spread: float = 1.0  # the mean squared distance of a point from its nearest centre
+    variance: float = 1.0  # the mean squared distance of a point from its nearest centre
 
     def whitened(self, X: np.ndarray) -> np.ndarray:
-        """The points in the space in which distances are measured."""
+        """Return the points in the space in which distances are measured."""
         if self.whitening is not None:
             X = X @ self.whitening
         return unit_rows(X) if self.by_cosine else X
 
     def distances(self, X: np.ndarray) -> np.ndarray:
-        """Each point's squared distance to each centre; infinite for a class without one."""
+        """Return each point's squared distance to each centre; infinite for a class without one."""
         squared = squared_distances(self.whitened(X), self.whitened(self.centers))
         return np.where(self.exists, squared, np.inf)
 
     def logits(self, distances: np.ndarray) -> np.ndarray:
-        """The log chance of each class at these `distances`, relative to the likeliest class's."""
-        n_dimensions = min(self.centers.shape[1], _MOST_DIMENSIONS)
+        """Return each class's log probability at these `distances`, less the likeliest class's.
+
+        Each cluster is taken as a round Gaussian, whose dimensions share the `variance` evenly.
+        """
+        n_dimensions = min(self.centers.shape[1], _MAX_DIMENSIONS)
         excess = distances - distances.min(axis=1, keepdims=True)
-        return np.maximum(-excess * n_dimensions / (2 * self.spread), _LEAST_LOGIT)
+        return np.maximum(-excess * n_dimensions / (2 * self.variance), _MIN_LOGIT)
 
 
 def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The squared Euclidean distance of each row of `first` to each row of `second`."""
-    lengths = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1)
-    return np.maximum(lengths - 2 * first @ second.T, 0)
+    """Return the squared Euclidean distance of each row of `first` to each row of `second`."""
+    squared_lengths = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1)
+    return np.maximum(squared_lengths - 2 * first @ second.T, 0)
 
 
 def fit_clusters(
@@ -71,7 +75,7 @@ def fit_clusters(
     by_cosine: bool,
     answered: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Clusters:
-    """Fit a cluster to each label that occurs. -1 is no label.
+    """Fit a cluster to each class that occurs.
 
     `answered` holds further points and their true classes, which pull on those classes' centres.
     """
@@ -79,43 +83,44 @@ def fit_clusters(
     counts = has_label.sum(axis=0)
     starts = _means(X, has_label * weights[:, None])
     if answered is not None:
-        has_answer = answered[1][:, None] == np.arange(n_classes)
+        answered_points, answers = answered
+        has_answer = answers[:, None] == np.arange(n_classes)
         n_answers = has_answer.sum(axis=0)
-        pull = np.where(counts > 0, n_answers / (n_answers + _FEW_ANSWERS), 1)[:, None]
-        starts += pull * (_means(answered[0], has_answer) - starts)
+        answer_weights = np.where(counts > 0, n_answers / (n_answers + _FEW_ANSWERS), 1)
+        starts += answer_weights[:, None] * (_means(answered_points, has_answer) - starts)
         counts = counts + n_answers
-    tie = np.minimum(counts / (counts + _FEW_LABELS), _MOST_TIED)[:, None]
+    start_weights = np.minimum(counts / (counts + _FEW_LABELS), _MAX_START_WEIGHT)[:, None]
 
-    clusters, distances = _measured(Clusters(starts, counts > 0, by_cosine), X, weights)
+    clusters = Clusters(centers=starts, exists=counts > 0, by_cosine=by_cosine)
+    clusters, distances = _measure(clusters, X, weights)
     for n_done in range(1, _N_ROUNDS + 1):
         chances = softmax(clusters.logits(distances) + _LABEL_BONUS * has_label, axis=1)
         members = chances * weights[:, None]
         means = _means(X, members)
-        clusters = replace(clusters, centers=tie * starts + (1 - tie) * means)
+        clusters = replace(clusters, centers=start_weights * starts + (1 - start_weights) * means)
         if n_done == _WHITEN_AFTER:
             clusters = replace(clusters, whitening=_whitening(X, members, means))
-        clusters, distances = _measured(clusters, X, weights)
+        clusters, distances = _measure(clusters, X, weights)
     return clusters
 
 
-def _measured(
-    clusters: Clusters, X: np.ndarray, weights: np.ndarray
-) -> tuple[Clusters, np.ndarray]:
-    """The clusters with their `spread` brought up to date, and the points' distances to them."""
+def _measure(clusters: Clusters, X: np.ndarray, weights: np.ndarray) -> tuple[Clusters, np.ndarray]:
+    """Return the clusters with their `variance` updated, and the points' distances to them."""
     distances = clusters.distances(X)
-    spread = float(np.average(distances.min(axis=1), weights=weights))
-    return replace(clusters, spread=max(spread, 1e-30)), distances
+    variance = float(np.average(distances.min(axis=1), weights=weights))
+    return replace(clusters, variance=max(variance, 1e-30)), distances
 
 
 def _means(X: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Each class's mean, where row i gives the weight `members[i, c]` to class c."""
+    """Return each class's mean, where row i has the weight `members[i, c]` in class c."""
     return members.T @ X / np.maximum(members.sum(axis=0), 1e-30)[:, None]
 
 
 def _whitening(X: np.ndarray, members: np.ndarray, means: np.ndarray) -> np.ndarray | None:
-    """The map that makes the shrunk covariance within the clusters a multiple of the identity."""
-    within = X.T * members.sum(axis=1) @ X - means.T * members.sum(axis=0) @ means
-    variances, axes = np.linalg.eigh(within)
+    """Return the map that whitens the shrunk covariance within the clusters, or None if it is 0."""
+    total_scatter = (X.T * members.sum(axis=1)) @ X
+    scatter_of_means = (means.T * members.sum(axis=0)) @ means
+    variances, axes = np.linalg.eigh(total_scatter - scatter_of_means)
     variances = variances.clip(0)
     if not variances.any():
         return None

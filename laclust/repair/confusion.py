@@ -1,61 +1,75 @@
-"""The errors that there would be if the classes did not overlap.
+"""Estimating the errors in the labels, on the assumption that the classes do not overlap.
 
-The rows that are surest to be of a class then are of it, and their labels show a whole row of the
-confusion matrix. Such rows are known as anchors (Liu and Tao, 2016).
+The rows that are surest to be of a class then are of it, so their labels show a whole row of the
+confusion matrix. Such rows are known as anchor points (Liu and Tao, 2016).
 """
 
 import numpy as np
 from scipy.optimize import minimize
 
-from laclust.repair.noise import LEAST_WEIGHT, RIDGE, SOLVER, Noise, Sample, class_chances
+from laclust.repair.noise import MIN_WEIGHT, RIDGE, SOLVER_OPTIONS, Noise, Sample, class_chances
 
-_ANCHORS = 0.6  # the share of a class's rows that counts as sure
-_PRIOR_ROWS = 5  # rows with even errors that each class is taken to have had besides
-_LEAST_RATE = 0.002  # so that even clean labels are ranked
+_ANCHOR_SHARE = 0.6  # the share of a class's rows, the surest ones, that are its anchor points
+_PRIOR_ROWS = 5  # each class's counts are smoothed by this many rows with evenly spread errors
+_MIN_ERROR_RATE = 0.002  # so that even clean labels are ranked
 
 
 def read_confusion(chances: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The matrix of the chances that class c gets label l, from labelled rows' class chances."""
+    """Return the matrix whose entry [c, l] is the probability that class c gets the label l.
+
+    `chances` has the class probabilities of some labelled rows, of shape (n_rows, n_classes).
+    """
     k = chances.shape[1]
     if k < 2:
         return np.eye(k)
-    best = chances.argmax(axis=1)
+    predicted = chances.argmax(axis=1)
     sureness = chances.max(axis=1)
-    table = np.zeros((k, k))
-    for c in np.unique(best):
-        rows = np.flatnonzero(best == c)
-        anchors = rows[sureness[rows] >= np.quantile(sureness[rows], 1 - _ANCHORS)]
-        table[c] = np.bincount(labels[anchors], weights[anchors], k)
-    rate = np.clip(1 - np.trace(table) / table.sum(), _LEAST_RATE, 1 - 1 / k)
-    table += _PRIOR_ROWS * np.where(np.eye(k), 1 - rate, rate / (k - 1))
-    return table / table.sum(axis=1, keepdims=True)
+    counts = np.zeros((k, k))
+    for c in np.unique(predicted):
+        rows = np.flatnonzero(predicted == c)
+        threshold = np.quantile(sureness[rows], 1 - _ANCHOR_SHARE)
+        anchors = rows[sureness[rows] >= threshold]
+        counts[c] = np.bincount(labels[anchors], weights[anchors], k)
+
+    error_rate = np.clip(1 - np.trace(counts) / counts.sum(), _MIN_ERROR_RATE, 1 - 1 / k)
+    even_errors = np.full((k, k), error_rate / (k - 1))
+    np.fill_diagonal(even_errors, 1 - error_rate)
+    counts += _PRIOR_ROWS * even_errors
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def label_likelihoods(confusion: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The chance of each row's label under each class; 1 for a row without a label.
+    """Return the probability of each row's label under each class, or 1 if it has no label.
 
-    It is capped at the chance under the label's own class, so that no label speaks against itself.
+    It is capped at the probability under the label's own class, so that a label never counts
+    against that class.
     """
     capped = np.minimum(confusion, confusion.diagonal())
     return np.where(labels[:, None] >= 0, capped.T[labels], 1)
 
 
-def anchored(sample: Sample, careful: Noise) -> Noise:
-    """Read the confusions off the anchors, and with those fixed fit the weights again."""
-    evidence, labels, mass, _ = sample
+def fit_separate_noise(sample: Sample, careful: Noise) -> Noise:
+    """Return the model of the noise for separate classes, given the one for overlapping classes.
+
+    The confusion matrix is read off the anchor points. With it held fixed, the weights of the
+    evidence are fitted again by maximum likelihood. No error is put down to overlap.
+    """
     if careful.detected.sum() < 2:
         return careful
+    evidence, labels, mass, _ = sample
     errors = read_confusion(class_chances(careful.weights, evidence), labels, mass)
-    label_chances = errors.T[labels]
+    label_given_class = errors.T[labels]
 
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
         chances = class_chances(weights, evidence)
-        likelihood = np.einsum("ic,ic->i", chances, label_chances)
-        by_logit = mass[:, None] * chances * (label_chances / likelihood[:, None] - 1)
-        slopes = np.tensordot(evidence, by_logit, 2) - 2 * RIDGE * weights
-        value = mass @ np.log(likelihood) - RIDGE * weights @ weights
-        return -value / mass.sum(), -slopes / mass.sum()
+        likelihood = np.einsum("ic,ic->i", chances, label_given_class)
+        log_likelihood = mass @ np.log(likelihood) - RIDGE * weights @ weights
+        d_logits = mass[:, None] * chances * (label_given_class / likelihood[:, None] - 1)
+        gradient = np.tensordot(evidence, d_logits, 2) - 2 * RIDGE * weights
+        return -log_likelihood / mass.sum(), -gradient / mass.sum()
 
-    bounds = [(LEAST_WEIGHT, None)] * len(evidence)
-    weights = minimize(loss, careful.weights, jac=True, bounds=bounds, options=SOLVER).x
-    return careful._replace(weights=weights, errors=errors, excused=np.zeros_like(errors))
+    bounds = [(MIN_WEIGHT, None)] * len(evidence)
+    result = minimize(
+        loss_and_gradient, careful.weights, jac=True, bounds=bounds, options=SOLVER_OPTIONS
+    )
+    return careful._replace(weights=result.x, errors=errors, excused=np.zeros_like(errors))

@@ -1,7 +1,10 @@
 """What the rows around a row say about its class, never counting its own label or its copies'.
 
-There are two kinds of evidence: the weighted votes of the nearest reference rows, as in editing by
-nearest neighbours (Wilson, 1972), and the distance to each class's centre.
+There are two kinds of evidence: the weighted votes of the nearest references (`references.py`), as
+in editing by nearest neighbours (Wilson, 1972), and the distance to each class's centre.
+
+A copy is a row that is equal or nearly equal to another. It is likely to be the same observation,
+with the same error in its label, so it must not confirm that label.
 """
 
 from typing import NamedTuple
@@ -13,152 +16,181 @@ from laclust.core.running.blocks import squared_distance
 from laclust.core.running.jit import inner, kernel
 
 _NEIGHBOURS = 32
-_REACHES = np.array([2, 6, 20])  # a vote's weight falls to 1/e at the neighbour of such a rank
-_FEW_VOTES = 0.02  # added to a share before its logarithm is taken
+#: Votes are counted once for each of these. A vote's weight falls to 1/e at the voter of that rank.
+_BANDWIDTH_RANKS = np.array([2, 6, 20])
+_SHARE_FLOOR = 0.02  # added to a share of the votes before its logarithm is taken
 #: Up to this many equal rows are copies of one observation, and do not vote on each other. More
 #: than that are treated as separate observations, as they occur in discrete data.
-CROWD = 10
-#: A row also counts as a copy if its squared distance is below this share of the CROWD-th row's.
-_COPY = 0.25**2
-_ROUNDING = 1e-24  # a smaller share of a row's squared length is no distance
+MAX_COPIES = 10
+#: A neighbour is a copy if its squared distance is below this share of the MAX_COPIES-th voter's.
+_COPY_RADIUS = 0.25**2
+_ROUNDING = 1e-24  # a squared distance below this share of the row's squared length counts as zero
 
 
 class Votes(NamedTuple):
-    """The references' labels, how often each occurs, and how many rows it stands for."""
+    """The references as voters. Each array has an entry for each reference."""
 
     labels: np.ndarray
-    counts: np.ndarray
-    mass: np.ndarray
+    counts: np.ndarray  # how many rows equal it
+    mass: np.ndarray  # how many rows it stands for
     n_classes: int
 
 
 class Barred(NamedTuple):
-    """The references that have no vote on each row; -1 is none."""
+    """For each row, the references that may not vote on it. -1 fills the unused entries."""
 
-    own: np.ndarray  # the row itself. Its further occurrences do vote, unless they are copies
-    copies: np.ndarray  # filled as they are found, and kept from view to view
+    #: The reference that is the row itself. It loses one vote, and the rest if they are copies.
+    own: np.ndarray
+    #: Shape (n_rows, MAX_COPIES). `neighbours` fills it in, so that a copy that is found in one
+    #: view is barred in the next one too.
+    copies: np.ndarray
 
     @staticmethod
     def of(own: np.ndarray | None, n_rows: int) -> "Barred":
-        """New rows have no `own`, and no copies: a reference just like them is good evidence."""
-        copies = np.full((n_rows, 0 if own is None else CROWD), -1, np.int32)
-        return Barred(np.full(n_rows, -1, np.int32) if own is None else own, copies)
+        """Start with no known copies. `own` is None for rows that were not part of the fit."""
+        if own is None:
+            # A reference that is just like a new row is good evidence, so no copies are looked for.
+            return Barred(np.full(n_rows, -1, np.int32), np.empty((n_rows, 0), np.int32))
+        return Barred(own, np.full((n_rows, MAX_COPIES), -1, np.int32))
+
+
+def neighbours(X: np.ndarray, places: np.ndarray, votes: Votes, barred: Barred) -> np.ndarray:
+    """Return each class's share of the votes on each row, of shape (6, n_rows, n_classes).
+
+    The first three kinds are the shares at the three bandwidths, and the last three are their
+    scaled logarithms. `places` holds the references' coordinates, in the same view as X.
+    """
+    if len(places) < 2:
+        return np.zeros((2 * len(_BANDWIDTH_RANKS), len(X), votes.n_classes))
+    points = Points.of(X)
+    # One more neighbour is listed, since one may be the row itself.
+    near = points.shortlists(places, _NEIGHBOURS + 1, np.random.default_rng(0)).near
+    # Among few rows, a radius that is taken from the tenth voter could span a whole class.
+    quarter_of_class = int(votes.counts.sum()) // (4 * votes.n_classes)
+    copy_rank = min(MAX_COPIES - 1, quarter_of_class)
+    shares = _vote_shares(points.values, places, near, votes, barred, copy_rank)
+    return np.concatenate([shares, np.log(shares + _SHARE_FLOOR) / 4])
+
+
+def nearness(
+    X: np.ndarray, own_weights: np.ndarray, centers: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """Return how near each row is to each class's centre, of shape (1, n_rows, n_classes).
+
+    At the squared distance s it is -log(1 + s / v) sqrt(v) / 2, where v is the number of columns
+    plus 4. This has the heavy tails of a t distribution, so far rows are judged by ratios of
+    distances.
+
+    The distance is to the centre as it would be without the row. Of the weight `totals[c]` behind
+    centre c, row i holds `own_weights[i, c]`.
+    """
+    squared = np.sum(X**2, axis=1)[:, None] - 2 * X @ centers.T + np.sum(centers**2, axis=1)
+    # Taking a weight w out of a mean of weight W moves that mean W / (W - w) times as far away.
+    other_weights = np.maximum(totals - own_weights, 1e-3 * totals)
+    squared = np.abs(squared) * (totals / other_weights) ** 2
+    degrees_of_freedom = X.shape[1] + 4
+    return -np.log1p(squared / degrees_of_freedom)[None] * np.sqrt(degrees_of_freedom) / 2
+
+
+# In the kernels below, `near` lists a row's nearest references, the nearest first. `squared` has
+# their squared distances from the row, and `n_votes` the number of votes that each may cast.
 
 
 @inner
-def _at_rank(squared: np.ndarray, counts: np.ndarray, rank: int) -> float:
-    """The squared distance of the voter of that rank, counted from 0; or of the last voter."""
+def _squared_at_rank(squared: np.ndarray, n_votes: np.ndarray, rank: int) -> float:
+    """Return the squared distance of the voter of that rank, counted from 0, or of the last one."""
     n_passed = 0.0
     found = 0.0
     for j in range(len(squared)):
-        if counts[j] > 0 and n_passed <= rank:
-            n_passed += counts[j]
+        if n_votes[j] > 0 and n_passed <= rank:
+            n_passed += n_votes[j]
             found = squared[j]
     return found
 
 
 @inner
-def _measure(X: np.ndarray, i: int, places: np.ndarray, near: np.ndarray, out: np.ndarray) -> None:
-    """The squared distances from row i to the references `near`. Mere rounding counts as zero."""
+def _measure(
+    X: np.ndarray, i: int, places: np.ndarray, near: np.ndarray, squared: np.ndarray
+) -> None:
+    """Fill `squared` for row i. A distance that is mere rounding counts as zero."""
     squared_length = 0.0
     for value in X[i]:
         squared_length += value * value
-    for j, other in enumerate(near):
-        out[j] = squared_distance(X, i, places, other)
-        if out[j] <= _ROUNDING * squared_length:
-            out[j] = 0.0
+    for j, reference in enumerate(near):
+        squared[j] = squared_distance(X, i, places, reference)
+        if squared[j] <= _ROUNDING * squared_length:
+            squared[j] = 0.0
 
 
 @inner
-def _count_voters(near: np.ndarray, own: int, votes: Votes, counts: np.ndarray) -> None:
-    """How many rows vote through each of the references `near`. A row has no vote on itself."""
+def _count_votes(near: np.ndarray, own: int, votes: Votes, n_votes: np.ndarray) -> None:
+    """Fill `n_votes` with one vote for each row that equals a reference, but for the row itself."""
     n_others = 0
-    for j, other in enumerate(near):
-        counts[j] = votes.counts[other]
-        if other == own:
-            counts[j] -= 1
+    for j, reference in enumerate(near):
+        n_votes[j] = votes.counts[reference]
+        if reference == own:
+            n_votes[j] -= 1
         else:
             n_others += 1
         if n_others > _NEIGHBOURS:
-            counts[j] = 0
+            n_votes[j] = 0
 
 
 @inner
 def _bar_copies(
-    near: np.ndarray, squared: np.ndarray, counts: np.ndarray, copies: np.ndarray, rank: int
+    near: np.ndarray, squared: np.ndarray, n_votes: np.ndarray, copies: np.ndarray, copy_rank: int
 ) -> None:
-    """Take the vote from a row's copies: those known from another view, and those found here."""
-    radius = _COPY * _at_rank(squared, counts, rank)
-    for j, other in enumerate(near):
+    """Take the votes from the row's known `copies`, and from new ones, which are recorded there."""
+    squared_radius = _COPY_RADIUS * _squared_at_rank(squared, n_votes, copy_rank)
+    for j, reference in enumerate(near):
         for copy in copies:
-            if other == copy:
-                counts[j] = 0
+            if reference == copy:
+                n_votes[j] = 0
     for j in range(min(len(near), len(copies))):
-        if squared[j] < radius:
-            counts[j] = 0
+        if squared[j] < squared_radius:
+            n_votes[j] = 0
             copies[j] = near[j]
 
 
 @kernel
-def _shares(
-    X: np.ndarray, places: np.ndarray, near: np.ndarray, votes: Votes, barred: Barred, rank: int
+def _vote_shares(
+    X: np.ndarray,
+    places: np.ndarray,
+    near: np.ndarray,
+    votes: Votes,
+    barred: Barred,
+    copy_rank: int,
 ) -> np.ndarray:
-    """Each class's share of the votes on each row, of shape (reaches, rows, classes).
+    """Return each class's share of the votes, of shape (n_bandwidths, n_rows, n_classes).
 
     A voter at the squared distance s has the weight exp(-(s - s0) / (s1 - s0)), where s0 is that of
-    the nearest voter and s1 that of the voter whose rank is the reach.
+    the nearest voter and s1 that of the voter at the bandwidth's rank. A row without voters gets
+    zeros. Here `near` has a list for each row.
     """
-    shares = np.zeros((len(_REACHES), len(X), votes.n_classes))
+    shares = np.zeros((len(_BANDWIDTH_RANKS), len(X), votes.n_classes))
     squared = np.empty(near.shape[1])
-    counts = np.empty(near.shape[1])
+    n_votes = np.empty(near.shape[1])
     for i in range(len(X)):
         _measure(X, i, places, near[i], squared)
-        _count_voters(near[i], barred.own[i], votes, counts)
-        _bar_copies(near[i], squared, counts, barred.copies[i], rank)
+        _count_votes(near[i], barred.own[i], votes, n_votes)
+        _bar_copies(near[i], squared, n_votes, barred.copies[i], copy_rank)
+
         nearest = np.inf
-        for j in range(len(counts)):
-            if counts[j] > 0:
+        for j in range(len(n_votes)):
+            if n_votes[j] > 0:
                 nearest = min(nearest, squared[j])
         if nearest == np.inf:
             continue
-        for r, reach in enumerate(_REACHES):
-            width = max(_at_rank(squared, counts, reach) - nearest, 1e-300)
+
+        for b, rank in enumerate(_BANDWIDTH_RANKS):
+            bandwidth = max(_squared_at_rank(squared, n_votes, rank) - nearest, 1e-300)
             total = 0.0
-            for j, other in enumerate(near[i]):
-                if counts[j] > 0:
-                    vote = votes.mass[other] * counts[j] / votes.counts[other]
-                    vote *= np.exp((nearest - squared[j]) / width)
-                    shares[r, i, votes.labels[other]] += vote
+            for j, reference in enumerate(near[i]):
+                if n_votes[j] > 0:
+                    vote = votes.mass[reference] * n_votes[j] / votes.counts[reference]
+                    vote *= np.exp((nearest - squared[j]) / bandwidth)
+                    shares[b, i, votes.labels[reference]] += vote
                     total += vote
             for c in range(votes.n_classes):
-                shares[r, i, c] /= total
+                shares[b, i, c] /= total
     return shares
-
-
-def neighbours(X: np.ndarray, places: np.ndarray, votes: Votes, barred: Barred) -> np.ndarray:
-    """Each class's share of the labels around each row, at several reaches, and its logarithm.
-
-    The references lie at `places`. The shape is (6, rows, classes).
-    """
-    if len(places) < 2:
-        return np.zeros((2 * len(_REACHES), len(X), votes.n_classes))
-    points = Points.of(X)
-    near = points.shortlists(places, _NEIGHBOURS + 1, np.random.default_rng(0)).near
-    # Among few rows, a quarter of the way to the tenth may span a whole class.
-    rank = min(CROWD - 1, int(votes.counts.sum()) // (4 * votes.n_classes))
-    shares = _shares(points.values, places, near, votes, barred, rank)
-    return np.concatenate([shares, np.log(shares + _FEW_VOTES) / 4])
-
-
-def nearness(
-    X: np.ndarray, members: np.ndarray, centers: np.ndarray, totals: np.ndarray
-) -> np.ndarray:
-    """How near each row is to each class's centre, were the centre taken without that row.
-
-    Of the weight `totals[c]` behind centre c, row i holds `members[i, c]`. Far rows are judged by
-    ratios of distances, as under heavy tails. The shape is (1, rows, classes).
-    """
-    squared = np.sum(X**2, axis=1)[:, None] - 2 * X @ centers.T + np.sum(centers**2, axis=1)
-    squared = np.abs(squared) * (totals / np.maximum(totals - members, 1e-3 * totals)) ** 2
-    freedom = X.shape[1] + 4
-    return -np.log1p(squared / freedom)[None] * np.sqrt(freedom) / 2

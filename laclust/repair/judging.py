@@ -13,49 +13,59 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.points import Points
-from laclust.repair.answers import Support, fit_answers, prior_means, support_of
+from laclust.repair.answers import AnswerModel, Support, fit_answers, prior_means, support_of
 from laclust.repair.graph import build_graph
 from laclust.repair.learning import learn
 from laclust.repair.model import Model
 from laclust.repair.noise import fit_noise
-from laclust.repair.opinions import Advisers, Opinions, learn_advisers
+from laclust.repair.opinions import Opinions, Sources, learn_sources
 from laclust.repair.questions import order_questions
 
-#: A few answers leave the odds so uncertain that a label stands unless they are beyond these.
+#: A few answers leave the probabilities uncertain, so a label stands unless another class is at
+#: least this many times as likely.
 _MARGIN = 1.2
-_MOST_ANSWERS = 1_000_000  # rows times classes, to fit the model of the answers on
-_LITTLE_SUPPORT = 0.7  # with less of the answers borne out, the user is warned
-_FEWEST_FOR_NEW_CLASS = 3  # a class that fewer answers and no label have may be a slip
+_MAX_ANSWER_ENTRIES = 1_000_000  # rows times classes, to fit the model of the answers on
+_LITTLE_SUPPORT = 0.7  # if a smaller share of the answers is supported, the user may be warned
+_FEWEST_FOR_NEW_CLASS = 3  # a class that fewer answers and no label have may be a typo
 
 
 class Knowledge(NamedTuple):
     """What the user knows beyond the labels."""
 
-    separate: bool = False  # that the classes do not overlap
-    answers: np.ndarray | None = None  # true classes, and -1 elsewhere
-    probabilities: np.ndarray | None = None  # of each class, out of fold
+    separate: bool = False  # whether the classes are known not to overlap
+    answers: np.ndarray | None = None  # the true class of each checked row, and -1 for the others
+    probabilities: np.ndarray | None = None  # out of fold, of shape (n_rows, n_classes)
 
 
 @dataclass(frozen=True)
 class Repair:
-    """Each row's likeliest class, and the chance that its label is right (NaN if it has none)."""
+    """The result of `repair_labels`."""
 
-    model: Model  # for new rows
-    labels: np.ndarray
-    confidence: np.ndarray
-    contradicted: np.ndarray  # the rows whose label the points, or the answers, speak against
-    error_rate: float
-    is_lower_bound: bool
+    model: Model  # classifies new rows
+    labels: np.ndarray  # each row's repaired label
+    confidence: np.ndarray  # the probability that the given label is right; NaN if there is none
+    contradicted: np.ndarray  # marks the labels that the points, or the answers, speak against
+    error_rate: float  # the estimated share of the given labels that are wrong
+    is_lower_bound: bool  # whether that estimate was made without any checked label
     to_check: np.ndarray  # the unchecked rows, the most instructive first
     informed: bool  # whether the points say anything about the labels
-    doubted_answers: int  # how many answers were not learnt from, since nothing bears them out
+    doubted_answers: int  # the number of answers, if too few of them agree with anything; else 0
+
+
+class _Fit(NamedTuple):
+    """All that is learnt from the labels and the answers."""
+
+    sources: Sources
+    answer_model: AnswerModel | None
+    checked: np.ndarray  # the rows that `answer_model` was fitted on
+    support: Support
 
 
 class _Verdicts(NamedTuple):
-    """An entry for each of some rows."""
+    """The verdicts on some rows. Each array has an entry for each row."""
 
     labels: np.ndarray
-    doubt: np.ndarray  # the chance that the given label is wrong
+    error_chance: np.ndarray  # the probability that the given label is wrong
     confidence: np.ndarray
     contradicted: np.ndarray
     disagreement: np.ndarray
@@ -64,148 +74,208 @@ class _Verdicts(NamedTuple):
 def repair_labels(
     points: Points, labels: np.ndarray, seed: int, knows: Knowledge | None = None
 ) -> Repair:
-    """Weigh labels 0, 1, ... against the points around them. -1 is no label."""
-    knows = knows or Knowledge()
+    """Weigh the labels 0, 1, ... against the points around them. -1 marks a row without one."""
+    if knows is None:
+        knows = Knowledge()
     answers = np.full_like(labels, -1) if knows.answers is None else knows.answers
     n_classes = int(max(labels.max(), answers.max())) + 1
-    graph = build_graph(points, labels, n_classes, seed)
-    first = learn_advisers(graph, points, labels, n_classes, seed, knows.probabilities)
-    is_slip = _are_slips(labels, answers)
-    sound_answers = np.where(is_slip, -1, answers)
-    checked = _checked_rows(first, sound_answers)
-    of_known_class = checked[np.isin(answers[checked], labels)]
+    is_typo = _possible_typos(labels, answers)
 
-    # Answers that agree with nothing may be on the wrong rows. They then move no class or region.
-    support = Support(beyond_chance=True, share=1.0)
-    if len(of_known_class):
-        opinions = first.opinions(of_known_class, labels[of_known_class])
-        support = support_of(opinions, answers[of_known_class])
-    advisers = first
-    if not support.beyond_chance:
-        checked = of_known_class
-    elif len(checked):
-        known = np.where(sound_answers >= 0, sound_answers, labels)
-        advisers = learn_advisers(
-            graph, points, known, n_classes, seed, knows.probabilities, sound_answers
-        )
+    fit = _fit(points, labels, np.where(is_typo, -1, answers), n_classes, seed, knows)
+    sources = fit.sources
+    verdicts = _judge_all(fit, labels, knows.separate)
+    _overrule_by_answers(verdicts, labels, answers)
 
-    # The opinions are weighed as they were before the answers, unless they then lacked a class.
-    weighed = first if len(checked) == len(of_known_class) else advisers
-    answer_model = None
-    if len(checked):
-        opinions = weighed.opinions(checked, labels[checked])
-        prior = prior_means(knows.separate, weighed.trust)
-        answer_model = fit_answers(
-            opinions, answers[checked], prior, weighed.clusters, local=support.beyond_chance
-        )
-
-    def judge(span: slice) -> _Verdicts:
-        opinions = advisers.opinions(np.arange(span.start, span.stop), labels[span])
-        if answer_model is None:
-            return _judge_unaided(opinions, labels[span], advisers, knows.separate)
-        return _judge_by_answers(answer_model.chances(opinions), opinions, labels[span])
-
-    blocks = advisers.neighbors.learnt.model.blocks(judge, len(points))
-    verdicts = _Verdicts(*map(np.concatenate, zip(*blocks, strict=True)))
-    del blocks
-    _keep_answers(verdicts, labels, answers)
-
-    learnt = advisers.neighbors.learnt
-    model = replace(learnt.model, weights=advisers.neighbors.careful.weights)
     knows_more = knows.separate or knows.probabilities is not None or answers.max() >= 0
-    if knows_more or advisers.unlabelled_share > 0.5:
-        model = _predictor(points, np.where(is_slip, -1, verdicts.labels), n_classes, seed)
+    if knows_more or sources.unlabelled_share > 0.5:
+        # A new row brings only its values, so all else that was known must reach it through the
+        # repaired labels.
+        model = _fit_classifier(points, np.where(is_typo, -1, verdicts.labels), n_classes, seed)
+    else:
+        model = replace(sources.training.model, weights=sources.careful_noise.weights)
 
-    def places_of(rows: np.ndarray) -> np.ndarray:
-        return advisers.clusters.whitened(graph.smoothed(*graph.steps_from(rows)))
-
-    width = advisers.clusters.spread / 2
     to_check = order_questions(
-        labels, answers >= 0, verdicts.disagreement, graph.nodes.waits, places_of, width
+        labels,
+        is_answered=answers >= 0,
+        disagreement=verdicts.disagreement,
+        sort_keys=sources.graph.nodes.sort_keys,
+        coordinates_of=lambda rows: sources.clusters.whitened(sources.graph.smoothed_rows(rows)),
+        width=sources.clusters.variance / 2,
     )
-    is_doubted = not support.beyond_chance and support.share < _LITTLE_SUPPORT
+    are_answers_doubted = not fit.support.beyond_chance and fit.support.share < _LITTLE_SUPPORT
     return Repair(
         model=model,
         labels=verdicts.labels,
         confidence=verdicts.confidence,
         contradicted=verdicts.contradicted,
-        error_rate=float(verdicts.doubt[labels >= 0].mean()),
-        is_lower_bound=not np.any(labels[checked] >= 0),
+        error_rate=float(verdicts.error_chance[labels >= 0].mean()),
+        is_lower_bound=not np.any(labels[fit.checked] >= 0),
         to_check=to_check,
-        informed=advisers.neighbors.careful.informed,
-        doubted_answers=len(checked) if is_doubted else 0,
+        informed=sources.careful_noise.informed,
+        doubted_answers=len(fit.checked) if are_answers_doubted else 0,
     )
 
 
 def likeliest(chances: np.ndarray) -> np.ndarray:
-    """Each row's likeliest class."""
+    """Return each row's likeliest class."""
     return chances.argmax(axis=1)
 
 
-def _are_slips(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
-    """Mark the answers of a class that no label and hardly any other answer has."""
-    rare = np.flatnonzero(np.bincount(answers[answers >= 0]) < _FEWEST_FOR_NEW_CLASS)
-    is_slip = np.isin(answers, np.setdiff1d(rare, labels))
-    return is_slip & ~is_slip.all()
+def _possible_typos(labels: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    """Mark the answers of a class that no label and hardly any other answer has.
+
+    Such an answer holds for its own row, but nothing is learnt from it.
+    """
+    class_sizes = np.bincount(answers[answers >= 0])
+    rare_classes = np.flatnonzero(class_sizes < _FEWEST_FOR_NEW_CLASS)
+    is_typo = np.isin(answers, np.setdiff1d(rare_classes, labels))
+    if is_typo.all():  # no row would be left to learn from
+        is_typo[:] = False
+    return is_typo
 
 
-def _checked_rows(advisers: Advisers, answers: np.ndarray) -> np.ndarray:
-    """The rows to fit the model of the answers on, in an order that only their content decides."""
+def _fit(
+    points: Points,
+    labels: np.ndarray,
+    answers: np.ndarray,
+    n_classes: int,
+    seed: int,
+    knows: Knowledge,
+) -> _Fit:
+    """Take steps 1 and 2 of the module's docstring. `answers` is free of possible typos."""
+    graph = build_graph(points, labels, n_classes, seed)
+    before = learn_sources(graph, points, labels, n_classes, seed, knows.probabilities)
+    checked = _checked_rows(before, answers)
+    support = Support(beyond_chance=True, share=1.0)
+    if not len(checked):
+        return _Fit(before, None, checked, support)
+
+    # Only an answer of a class that some label has can agree with an opinion.
+    of_known_class = checked[np.isin(answers[checked], labels)]
+    if len(of_known_class):
+        opinions = before.opinions(of_known_class, labels[of_known_class])
+        support = support_of(opinions, answers[of_known_class])
+
+    if support.beyond_chance:
+        corrected = np.where(answers >= 0, answers, labels)
+        after = learn_sources(
+            graph, points, corrected, n_classes, seed, knows.probabilities, answers
+        )
+    else:
+        # Answers that agree with nothing may be on the wrong rows. They then only weigh the
+        # opinions, and neither move a class nor correct a region.
+        after = before
+        checked = of_known_class
+
+    # The opinions are weighed as they were before the answers, unless they then lacked a class.
+    has_new_class = len(checked) > len(of_known_class)
+    weighed = after if has_new_class else before
+    answer_model = fit_answers(
+        weighed.opinions(checked, labels[checked]),
+        answers[checked],
+        prior_means(knows.separate, weighed.trust),
+        weighed.clusters,
+        local=support.beyond_chance,
+    )
+    return _Fit(after, answer_model, checked, support)
+
+
+def _checked_rows(sources: Sources, answers: np.ndarray) -> np.ndarray:
+    """Return the rows to fit the answers' model on, in an order that only their content decides."""
     rows = np.flatnonzero(answers >= 0)
-    rows = rows[np.argsort(advisers.graph.nodes.waits[rows], kind="stable")]
-    return rows[: _MOST_ANSWERS // len(advisers.clusters.centers)]
+    rows = rows[np.argsort(sources.graph.nodes.sort_keys[rows], kind="stable")]
+    n_classes = len(sources.clusters.centers)
+    return rows[: _MAX_ANSWER_ENTRIES // n_classes]
 
 
-def _judge_unaided(
-    opinions: Opinions, labels: np.ndarray, advisers: Advisers, separate: bool
+def _judge_all(fit: _Fit, labels: np.ndarray, separate: bool) -> _Verdicts:
+    """Return the verdicts on all the rows, which are judged a block at a time."""
+    sources = fit.sources
+
+    def judge(span: slice) -> _Verdicts:
+        opinions = sources.opinions(np.arange(span.start, span.stop), labels[span])
+        if fit.answer_model is None:
+            detected = sources.careful_noise.detected
+            return _judge_without_answers(opinions, labels[span], detected, separate)
+        return _judge_with_answers(opinions, labels[span], fit.answer_model)
+
+    blocks = sources.training.model.map_blocks(judge, len(labels))
+    fields = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+    return _Verdicts(*fields)
+
+
+def _judge_without_answers(
+    opinions: Opinions, labels: np.ndarray, detected: np.ndarray, separate: bool
 ) -> _Verdicts:
+    """Judge some rows by their opinions. `detected` marks the classes that the evidence finds."""
+    rows = np.arange(len(labels))
     chances = opinions.separate if separate else opinions.careful
-    own = (np.arange(len(labels)), labels)
-    confidence = chances[own]
-    if not separate:  # to rank, errors that may be overlap count too
-        confidence = np.minimum(confidence, opinions.by_evidence()[own])
-    is_detected = advisers.neighbors.careful.detected[labels]
-    outvoted = is_detected & (likeliest(opinions.evidence) != labels)
-    return _verdicts(likeliest(chances), chances[own], confidence, outvoted, opinions, labels)
+    label_chance = chances[rows, labels]
+    confidence = label_chance
+    if not separate:  # errors that may be overlap change no label, but they count for the ranking
+        confidence = np.minimum(label_chance, opinions.by_evidence()[rows, labels])
+    is_outvoted = detected[labels] & (likeliest(opinions.evidence) != labels)
+    return _verdicts(
+        opinions,
+        labels,
+        repaired=likeliest(chances),
+        label_chance=label_chance,
+        confidence=confidence,
+        is_outvoted=is_outvoted,
+    )
 
 
-def _judge_by_answers(chances: np.ndarray, opinions: Opinions, labels: np.ndarray) -> _Verdicts:
-    own = chances[np.arange(len(labels)), labels]
-    stands = (labels >= 0) & (chances.max(axis=1) < _MARGIN * own)
-    repaired = np.where(stands, labels, likeliest(chances))
-    return _verdicts(repaired, own, own, np.zeros(len(labels), bool), opinions, labels)
+def _judge_with_answers(opinions: Opinions, labels: np.ndarray, model: AnswerModel) -> _Verdicts:
+    """Judge some rows by the model that was fitted to the answers."""
+    chances = model.chances(opinions)
+    label_chance = chances[np.arange(len(labels)), labels]
+    keeps_label = (labels >= 0) & (chances.max(axis=1) < _MARGIN * label_chance)
+    return _verdicts(
+        opinions,
+        labels,
+        repaired=np.where(keeps_label, labels, likeliest(chances)),
+        label_chance=label_chance,
+        confidence=label_chance,
+        is_outvoted=np.zeros(len(labels), bool),
+    )
 
 
 def _verdicts(
-    repaired: np.ndarray,
-    chance: np.ndarray,
-    confidence: np.ndarray,
-    outvoted: np.ndarray,
     opinions: Opinions,
     labels: np.ndarray,
+    *,
+    repaired: np.ndarray,
+    label_chance: np.ndarray,
+    confidence: np.ndarray,
+    is_outvoted: np.ndarray,
 ) -> _Verdicts:
-    """`chance` is that of the given label being right, and `confidence` ranks the labels."""
-    labelled = labels >= 0
+    """Assemble the verdicts on some rows.
+
+    `label_chance` is the probability that the given label is right, and gives the error rate.
+    `confidence` ranks the labels, and may be lower.
+    """
+    is_labelled = labels >= 0
     return _Verdicts(
         labels=repaired.astype(np.int32),
-        doubt=1 - chance,
-        confidence=np.where(labelled, confidence, np.nan),
-        contradicted=labelled & (outvoted | (confidence < 0.5)),
+        error_chance=1 - label_chance,
+        confidence=np.where(is_labelled, confidence, np.nan),
+        contradicted=is_labelled & (is_outvoted | (confidence < 0.5)),
         disagreement=opinions.disagreement().astype(np.float32),
     )
 
 
-def _keep_answers(verdicts: _Verdicts, labels: np.ndarray, answers: np.ndarray) -> None:
-    """Overrule the verdicts on the checked rows."""
+def _overrule_by_answers(verdicts: _Verdicts, labels: np.ndarray, answers: np.ndarray) -> None:
+    """Replace the verdicts on the checked rows by their answers, in place."""
     verdicts.labels[answers >= 0] = answers[answers >= 0]
     rows = np.flatnonzero((answers >= 0) & (labels >= 0))
-    is_right = answers[rows] == labels[rows]
-    verdicts.confidence[rows] = is_right
-    verdicts.doubt[rows] = ~is_right
-    verdicts.contradicted[rows] = ~is_right
+    is_wrong = answers[rows] != labels[rows]
+    verdicts.confidence[rows] = np.where(is_wrong, 0.0, 1.0)
+    verdicts.error_chance[rows] = np.where(is_wrong, 1.0, 0.0)
+    verdicts.contradicted[rows] = is_wrong
 
 
-def _predictor(points: Points, repaired: np.ndarray, n_classes: int, seed: int) -> Model:
-    """New rows bring nothing but their place, so what else was known reaches them by the labels."""
-    learnt = learn(points, repaired, n_classes, seed)
-    return replace(learnt.model, weights=fit_noise(learnt.sample(), learnt.model.shares).weights)
+def _fit_classifier(points: Points, labels: np.ndarray, n_classes: int, seed: int) -> Model:
+    """Return a model for new rows that is learnt from these labels alone."""
+    training = learn(points, labels, n_classes, seed)
+    noise = fit_noise(training.sample(), training.model.shares)
+    return replace(training.model, weights=noise.weights)

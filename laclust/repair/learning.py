@@ -1,103 +1,134 @@
 """Learning the evidence from the labels, in two stages.
 
-The first stage asks each row's neighbours along the principal axes, and gives a first verdict on
-its class. The second finds Fisher's discriminants for those classes, and also asks the neighbours
-and the classes' centres along these. A "view" is such a linear map of the points.
+The first stage counts the votes of each row's neighbours along the principal axes, which gives a
+first estimate of its class. The second finds Fisher's discriminants for those classes. Along these
+it counts the votes again, and measures the distance to each class's centre.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from laclust.core.points import Points, Rows
 from laclust.repair import views
-from laclust.repair.evidence import CROWD
+from laclust.repair.evidence import MAX_COPIES
 from laclust.repair.model import Model
 from laclust.repair.noise import Noise, Sample, class_chances, fit_noise, posterior
 from laclust.repair.references import References, draw_references
 
-_FIT_ENTRIES, _FIT_ROWS = 200_000, 300  # rows times classes to fit the noise on; but these rows
-_NOWHERE = 1e6  # the centre of a class without rows
-_TRACE = 0.01  # a reference's smaller chances do not count towards a class's centre
+_SAMPLE_ENTRIES = 200_000  # rows times classes in the sample that the noise is fitted on
+_MIN_SAMPLE_ROWS = 300
+_FAR_AWAY = 1e6  # each coordinate of the centre of a class that no reference is labelled as
+_MIN_MEMBERSHIP = 0.01  # a reference counts towards a class's centre only above this probability
 
 
 @dataclass(frozen=True)
-class Learnt:
-    """A model, and what it takes to ask it about the rows that it was learnt from."""
+class Training:
+    """A model with the data that it was learnt from, so that a row can be left out of it."""
 
     points: Points
     references: References
     model: Model
-    scaled: np.ndarray  # a map to columns on one scale
-    members: Any = None  # the weight that each reference gives each class's centre
+    standardized_axes: np.ndarray  # the view within which the discriminants are found
+    members: csr_array | None = None  # the weight of each reference in each class's centre
 
     def evidence(self, rows: Rows) -> np.ndarray:
+        """Return the evidence on these rows of the data, each without its own label."""
         return self.model.evidence(self.points, rows, self.references.own[rows], self.members)
 
-    def viewed(self, matrix: np.ndarray) -> np.ndarray:
-        """The references under a map."""
+    def project_references(self, matrix: np.ndarray) -> np.ndarray:
+        """Return the references' coordinates in the view `matrix`."""
         rows = self.references.rows
-        origin = self.model.origin
-        parts = self.model.blocks(lambda s: self.points.project(rows[s], origin, matrix), len(rows))
-        return np.vstack(parts)
+
+        def project(span: slice) -> np.ndarray:
+            return self.points.project(rows[span], self.model.origin, matrix)
+
+        return np.vstack(self.model.map_blocks(project, len(rows)))
 
     def sample(self) -> Sample:
-        """Some of the references, with their evidence. A lone label cannot be checked."""
-        rows, labels, counts, mass, *_ = self.references
-        few = np.flatnonzero(np.bincount(labels, counts)[labels] > 1)
-        few = few[: max(_FIT_ENTRIES // len(self.model.shares), _FIT_ROWS)]
-        parts = self.model.blocks(lambda s: self.evidence(rows[few[s]]), len(few))
-        evidence = np.concatenate(parts or [self.evidence(rows[:1])[:, :0]], axis=1)
-        size = np.where(counts[few] > CROWD, counts[few], 1).sum()  # copies tell nothing new
-        return Sample(evidence, labels[few], mass[few] * size / (mass[few].sum() or 1), rows[few])
+        """Return some of the references with their evidence, to fit the noise on."""
+        references = self.references
+        # A label that only one row has cannot be confirmed by any other row.
+        label_sizes = np.bincount(references.labels, references.counts)
+        usable = np.flatnonzero(label_sizes[references.labels] > 1)
+        n_classes = len(self.model.shares)
+        chosen = usable[: max(_SAMPLE_ENTRIES // n_classes, _MIN_SAMPLE_ROWS)]
+        rows = references.rows[chosen]
+
+        if len(rows):
+            blocks = self.model.map_blocks(lambda span: self.evidence(rows[span]), len(rows))
+            evidence = np.concatenate(blocks, axis=1)
+        else:  # the sample is empty, but its shape must still tell the number of kinds
+            evidence = self.evidence(references.rows[:1])[:, :0]
+
+        # Copies of one observation tell nothing new, so they count once.
+        counts = references.counts[chosen]
+        n_independent = np.where(counts > MAX_COPIES, counts, 1).sum()
+        mass = references.mass[chosen]
+        mass = mass * n_independent / (mass.sum() or 1)
+        return Sample(evidence, references.labels[chosen], mass, rows)
 
 
-def learn(points: Points, labels: np.ndarray, k: int, seed: int) -> Learnt:
-    """From labels 0 to k - 1; -1 is none. The model still lacks its weights."""
-    first = _neighbours_alone(points, draw_references(points, labels, k, seed), k)
-    return _with_class_view(first, fit_noise(first.sample(), first.model.shares))
+def learn(points: Points, labels: np.ndarray, n_classes: int, seed: int) -> Training:
+    """Run both stages. The model's `weights` are left empty, for the caller to fit."""
+    references = draw_references(points, labels, n_classes, seed)
+    first = _first_stage(points, references, n_classes)
+    noise = fit_noise(first.sample(), first.model.shares)
+    return _second_stage(first, noise)
 
 
-def _neighbours_alone(points: Points, references: References, k: int) -> Learnt:
-    rows, labels, counts, mass, *_ = references
-    if (columns := points.used_columns(rows)) is not None:
+def _first_stage(points: Points, references: References, n_classes: int) -> Training:
+    """Return a model whose only view is that of the principal axes."""
+    columns = points.used_columns(references.rows)
+    if columns is not None:
         points = points.narrowed(columns)
-    origin, plain, scaled = views.first_views(points, rows)
-    shares = np.bincount(labels, mass, k).clip(1e-3)
-    none = np.empty(0)
+    origin, plain_axes, standardized_axes = views.first_views(points, references.rows)
+    shares = np.bincount(references.labels, references.mass, n_classes).clip(1e-3)
     shares /= shares.sum()
+
+    not_fitted = np.empty(0)
     model = Model(
         origin=origin,
         shares=shares,
-        voter_labels=labels,
-        voter_weights=mass,
-        maps=[plain],
+        voter_labels=references.labels,
+        voter_weights=references.mass,
+        maps=[plain_axes],
         places=[],
-        centers=none,
-        totals=none,
-        weights=none,
-        counts=counts,
+        centers=not_fitted,
+        totals=not_fitted,
+        weights=not_fitted,
+        counts=references.counts,
         columns=columns,
     )
-    learnt = Learnt(points, references, model, scaled)
-    return replace(learnt, model=replace(model, places=[learnt.viewed(plain)]))
+    training = Training(points, references, model, standardized_axes)
+    model = replace(model, places=[training.project_references(plain_axes)])
+    return replace(training, model=model)
 
 
-def _with_class_view(first: Learnt, noise: Noise) -> Learnt:
-    model, (rows, labels, _, mass, *_) = first.model, first.references
+def _second_stage(first: Training, noise: Noise) -> Training:
+    """Add the view of the discriminants, and the classes' centres in it."""
+    references = first.references
 
-    def verdict(span: slice) -> csr_array:
-        chances = class_chances(noise.weights, first.evidence(rows[span]))
-        chances = posterior(chances, labels[span], noise)
-        return csr_array(chances * (chances > _TRACE) * mass[span, None])
+    def memberships(span: slice) -> csr_array:
+        chances = class_chances(noise.weights, first.evidence(references.rows[span]))
+        chances = posterior(chances, references.labels[span], noise)
+        chances[chances <= _MIN_MEMBERSHIP] = 0
+        return csr_array(chances * references.mass[span, None])
 
-    members = csr_array(vstack(model.blocks(verdict, len(rows))))
-    scaled_places = first.viewed(first.scaled)
-    turn = views.discriminant(scaled_places, members)
-    places = scaled_places @ turn
+    members = csr_array(vstack(first.model.map_blocks(memberships, len(references.rows))))
+    standardized = first.project_references(first.standardized_axes)
+    discriminants = views.discriminant(standardized, members)
+    places = standardized @ discriminants
     centers, totals = views.class_centers(places, members)
-    centers[np.bincount(labels, minlength=len(centers)) == 0] = _NOWHERE
-    model = replace(model, maps=[*model.maps, first.scaled @ turn], places=[*model.places, places])
-    return replace(first, model=replace(model, centers=centers, totals=totals), members=members)
+    label_sizes = np.bincount(references.labels, minlength=len(centers))
+    centers[label_sizes == 0] = _FAR_AWAY
+
+    model = replace(
+        first.model,
+        maps=[*first.model.maps, first.standardized_axes @ discriminants],
+        places=[*first.model.places, places],
+        centers=centers,
+        totals=totals,
+    )
+    return replace(first, model=model, members=members)

@@ -1,4 +1,8 @@
-"""What a repair learns, and how it is applied a block of rows at a time."""
+"""The fitted model of a repair, which computes the evidence on any rows, a block at a time.
+
+`learning.py` fits it, and `evidence.py` has the formulas. A "view" is a linear map of the points,
+and the "references" are the labelled rows that every row is compared with.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,58 +17,71 @@ from laclust.repair.evidence import Barred, Votes, nearness, neighbours
 from laclust.repair.noise import class_chances
 
 R = TypeVar("R")
-_BLOCK_ENTRIES, _BLOCK_ROWS = 1 << 18, 4096
+_BLOCK_ENTRIES = 1 << 18  # rows times classes in a block
+_MIN_BLOCK_ROWS, _MAX_BLOCK_ROWS = 64, 4096
 
 
 @dataclass(frozen=True)
 class Model:
-    """All that judging a row takes. Users pickle these fields, so they are plain arrays."""
+    """All that is needed to classify a row. Users pickle these fields, so they are plain arrays."""
 
-    origin: np.ndarray
-    shares: np.ndarray  # of the labels
-    voter_labels: np.ndarray
-    voter_weights: np.ndarray
-    maps: list[np.ndarray]  # the plain view, and then the one that parts the classes
-    places: list[np.ndarray]  # the references in each view
-    centers: np.ndarray  # of the classes, in the second view
-    totals: np.ndarray  # the weight behind each
-    weights: np.ndarray  # of the kinds of evidence
-    counts: np.ndarray | None = None  # how often each reference occurs; None: once
-    columns: np.ndarray | None = None  # those of the data that the rest speaks of; None: all
+    origin: np.ndarray  # is subtracted from a row before a map is applied
+    shares: np.ndarray  # each label's frequency
+    voter_labels: np.ndarray  # each reference's label
+    voter_weights: np.ndarray  # the number of rows that each reference stands for
+    maps: list[np.ndarray]  # the views: onto the principal axes, and then onto the discriminants
+    places: list[np.ndarray]  # the references' coordinates in each view
+    centers: np.ndarray  # each class's centre in the second view
+    totals: np.ndarray  # the total weight of the references behind each centre
+    weights: np.ndarray  # the weight of each kind of evidence
+    counts: np.ndarray | None = None  # how often each reference occurs; None means once
+    columns: np.ndarray | None = None  # the columns of the data that are used; None means all
 
     def evidence(
         self, points: Points, rows: Rows, own: np.ndarray | None, members: csr_array | None
     ) -> np.ndarray:
-        """Shape (kinds, rows, classes). Row i of the fit is reference `own[i]`, or -1.
+        """Return the evidence for each class, of shape (n_kinds, n_rows, n_classes).
 
-        `members` has each reference's part in each centre, so that it can be left out.
+        The kinds are the log frequency of the class, the neighbours' votes in each view, and, once
+        there is a second view, the nearness to the class's centre.
+
+        `own` and `members` serve to leave a row of the fit out of its own evidence, and are None
+        for new rows. `own[i]` is the reference that the i-th of `rows` is, or -1. `members[r, c]`
+        is the weight of reference r in the centre of class c.
         """
-        k = len(self.shares)
-        kinds = []
+        n_classes = len(self.shares)
         counts = np.ones(len(self.voter_labels), np.intp) if self.counts is None else self.counts
-        votes = Votes(self.voter_labels, counts, self.voter_weights, k)
+        votes = Votes(self.voter_labels, counts, self.voter_weights, n_classes)
         views = [points.project(rows, self.origin, matrix) for matrix in self.maps]
-        viewed = views[-1]
-        barred = Barred.of(own, len(views[0]))
+        n_rows = len(views[0])
+
+        kinds = [np.broadcast_to(np.log(self.shares), (1, n_rows, n_classes))]
+        barred = Barred.of(own, n_rows)
         for view, places in zip(views, self.places, strict=True):
             kinds.append(neighbours(view, places, votes, barred))
         if len(self.maps) > 1:
-            parts = np.zeros(1)
+            own_weights = np.zeros(1)
             if members is not None and own is not None:
-                parts = members[own].toarray() * (own >= 0)[:, None]
-            kinds.append(nearness(viewed, parts, self.centers, self.totals))
-        return np.concatenate([np.broadcast_to(np.log(self.shares), (1, len(viewed), k)), *kinds])
+                own_weights = members[own].toarray()
+                own_weights[own < 0] = 0
+            kinds.append(nearness(views[-1], own_weights, self.centers, self.totals))
+        return np.concatenate(kinds)
 
-    def blocks(self, function: Callable[[slice], R], n_rows: int) -> list[R]:
-        """Map over blocks of rows whose evidence fits in a few megabytes."""
-        step = min(_BLOCK_ENTRIES // len(self.shares), 4 * _BLOCK_ENTRIES // len(self.origin))
-        return pmap(function, spans(n_rows, min(max(step, 64), _BLOCK_ROWS)))
+    def map_blocks(self, function: Callable[[slice], R], n_rows: int) -> list[R]:
+        """Apply `function` to blocks of range(n_rows) whose evidence fits in a few megabytes."""
+        n_classes = len(self.shares)
+        n_columns = len(self.origin)
+        block_rows = min(_BLOCK_ENTRIES // n_classes, 4 * _BLOCK_ENTRIES // n_columns)
+        block_rows = min(max(block_rows, _MIN_BLOCK_ROWS), _MAX_BLOCK_ROWS)
+        return pmap(function, spans(n_rows, block_rows))
 
     def map_chances(self, function: Callable[[np.ndarray], R], points: Points) -> list[R]:
-        """Apply `function` to the classes' chances for each block of new rows."""
-        points = points if self.columns is None else points.narrowed(self.columns)
+        """Apply `function` to the class probabilities of each block of new rows."""
+        if self.columns is not None:
+            points = points.narrowed(self.columns)
 
         def run(rows: slice) -> R:
-            return function(class_chances(self.weights, self.evidence(points, rows, None, None)))
+            evidence = self.evidence(points, rows, own=None, members=None)
+            return function(class_chances(self.weights, evidence))
 
-        return self.blocks(run, len(points))
+        return self.map_blocks(run, len(points))

@@ -1,10 +1,18 @@
-"""How far to trust the evidence and how often labels err, by maximum likelihood on the labels.
+"""Estimating how far to trust the evidence and how often labels are wrong, by maximum likelihood.
 
-A row's class is c with probability softmax(weights . evidence)[c], and class c gets the label l
-with probability `errors[c, l]`. Errors are of three kinds: a label drawn evenly, a label drawn by
-the labels' frequencies, and a few pairs of classes where one is taken for the other. A classifier
-and its label noise are fitted together as by Lawrence and Schölkopf (ICML 2001), and by Bootkrajang
-and Kabán (ECML 2012).
+A row's class is c with the probability p[c], where p = softmax(weights . evidence). Its label then
+arises in one of three ways:
+
+- at the `even_rate`, it is drawn uniformly from all the labels;
+- at the `frequency_rate`, it is drawn in proportion to the labels' frequencies;
+- otherwise it is the class, unless the class has a usual mistake. That is a "pair" of a source
+  class and a target label, and it is made at the pair's own rate.
+
+The weights and the rates are fitted together, as a classifier and its label noise are by Lawrence
+and Schölkopf (ICML 2001), and by Bootkrajang and Kabán (ECML 2012).
+
+Classes that overlap look like labels that are wrong. So a part of each fitted rate is "excused": it
+is put down to the evidence being wrong, and is not held against the labels.
 """
 
 from typing import NamedTuple
@@ -13,30 +21,41 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-RIDGE = 0.005  # pulls the weights towards 0, where labels are left alone
-SOLVER = {"maxiter": 150, "ftol": 1e-7}
-LEAST_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few the labels
-_LEAST_RANDOM = 1e-9  # the bounds of each of the two random rates
-_MOST_RANDOM = 0.45
-_MOST_PAIRED = 0.45  # beyond a half, a pair could not be told from two classes that swapped names
-_LEAST_PAIRED = 0.03
-_SIGNIFICANT = 3.0  # standard errors that a pair's rate must reach
-_ATYPICAL = 0.3  # pairs are looked for without this share of a class, its least typical rows
-_PAIR_SEARCHES = 3
-_INFORMED = 8.0  # the log-likelihood that evidence must add; twice that, to overrule a label
-#: Classes that overlap look like labels that err. So errors up to these multiples of the overlap
-#: that the evidence itself shows are excused, and not held against the labels.
+RIDGE = 0.005  # pulls the weights towards 0, at which the labels are left alone
+SOLVER_OPTIONS = {"maxiter": 150, "ftol": 1e-7}
+MIN_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few the labels
+_MIN_RANDOM_RATE, _MAX_RANDOM_RATE = 1e-9, 0.45  # for each of the two rates of random labels
+_MAX_PAIR_RATE = 0.45  # beyond a half, a pair could not be told from classes that swapped names
+
+#: A pair is suspected if its excess of labels is this share of the class, and this many standard
+#: errors.
+_MIN_PAIR_EXCESS = 0.03
+_MIN_PAIR_Z_SCORE = 3.0
+_ATYPICAL_SHARE = 0.3  # pairs are looked for without this share of a class, its least typical rows
+_MAX_PAIR_SEARCHES = 3
+
+#: The log-likelihood that the evidence must add to be informative. To overrule a label, it must add
+#: twice as much.
+_MIN_INFORMATION = 8.0
+_CHANCE_GAIN = 8.0  # the log-likelihood that the weights can gain by chance
+
+#: Errors are excused up to these multiples of the overlap that the evidence itself shows.
 _EXCUSED_RANDOM = 0.05
 _EXCUSED_PAIRED = 0.5
-_LOST = 0.5  # evidence that misses a class more often than this cannot show its usual mistake
-_FAR_APART_SLACK = 8.0  # the log-likelihood that the weights can gain by chance
+_MAX_MISS_RATE = 0.5  # evidence that misses a class more often cannot show its usual mistake
+
+_NO_PAIRS = np.empty((2, 0), np.intp)
 
 
 class Noise(NamedTuple):
-    """The fitted model. Where the evidence says class c, a row has the label l either by mistake,
-    with probability `errors[c, l]`, or rightly so, with probability `excused[c, l]`."""
+    """The fitted model of the noise.
 
-    weights: np.ndarray  # of the kinds of evidence
+    Where the evidence says class c, a row has the label l with the probability
+    `errors[c, l] + excused[c, l]`. In the first part the row is of class c. In the second, the
+    evidence is wrong and the row is of class l.
+    """
+
+    weights: np.ndarray  # of each kind of evidence
     errors: np.ndarray
     excused: np.ndarray
     detected: np.ndarray  # for each class, whether the evidence finds it anywhere
@@ -44,67 +63,73 @@ class Noise(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Labelled rows to learn from."""
+    """Labelled rows to fit the noise on."""
 
-    evidence: np.ndarray  # shape (kinds, rows, classes)
+    evidence: np.ndarray  # shape (n_kinds, n_rows, n_classes)
     labels: np.ndarray
     mass: np.ndarray  # the rows' weights, which sum to the number of independent rows
-    rows: np.ndarray
+    rows: np.ndarray  # their row numbers in the data
 
 
 class _Parameters(NamedTuple):
-    """What the likelihood is maximised over."""
+    """The parameters of the likelihood, as the module's docstring describes them."""
 
     weights: np.ndarray
-    even_rate: float  # the share of labels that are drawn evenly
-    frequency_rate: float  # the share that are drawn by the labels' frequencies
-    pairs: np.ndarray  # shape (2, n_pairs): a class, and the label that it is mistaken for
-    pair_rates: np.ndarray  # the share that is so mistaken, of the labels that are not drawn
+    even_rate: float
+    frequency_rate: float
+    pairs: np.ndarray  # shape (2, n_pairs): the sources and the targets. A fit holds them fixed
+    pair_rates: np.ndarray  # as shares of the source's labels that are not drawn at random
 
     @property
-    def undrawn(self) -> float:
+    def nonrandom_rate(self) -> float:
+        """The share of the labels that are not drawn at random."""
         return 1 - self.even_rate - self.frequency_rate
 
     def to_vector(self) -> np.ndarray:
-        return np.concatenate(
-            [self.weights, [self.even_rate, self.frequency_rate], self.pair_rates]
+        """Return the free parameters as one vector, for the solver."""
+        random_rates = [self.even_rate, self.frequency_rate]
+        return np.concatenate([self.weights, random_rates, self.pair_rates])
+
+    def from_vector(self, vector: np.ndarray) -> "_Parameters":
+        """Return parameters with the same pairs, and the values in `vector`; see `to_vector`."""
+        n_kinds = len(self.weights)
+        return _Parameters(
+            weights=vector[:n_kinds],
+            even_rate=vector[n_kinds],
+            frequency_rate=vector[n_kinds + 1],
+            pairs=self.pairs,
+            pair_rates=vector[n_kinds + 2 :],
         )
 
-    def from_vector(self, x: np.ndarray) -> "_Parameters":
-        """Parameters of the same shape, with the values that `to_vector` would give as x."""
-        n = len(self.weights)
-        return _Parameters(x[:n], x[n], x[n + 1], self.pairs, x[n + 2 :])
-
     def with_pairs(self, pairs: np.ndarray) -> "_Parameters":
+        """Return a starting point for a fit with these pairs."""
         return self._replace(pairs=pairs, pair_rates=np.full(pairs.shape[1], 0.1))
 
     def random_errors(self, shares: np.ndarray) -> np.ndarray:
-        """The chance that class c gets the label l, without the pairs."""
+        """Return the probability [c, l] that class c gets the label l, if there were no pairs."""
         k = len(shares)
-        return self.undrawn * np.eye(k) + (self.even_rate / k + self.frequency_rate * shares)
+        drawn_at_random = self.even_rate / k + self.frequency_rate * shares
+        return self.nonrandom_rate * np.eye(k) + drawn_at_random
 
     def errors(self, shares: np.ndarray) -> np.ndarray:
-        """The same with the pairs. A class is the source of at most one."""
+        """Return `random_errors` with the pairs added. A class is the source of at most one."""
         errors = self.random_errors(shares)
-        source, target = self.pairs
-        errors[source, target] += self.undrawn * self.pair_rates
-        errors[source, source] -= self.undrawn * self.pair_rates
+        sources, targets = self.pairs
+        errors[sources, targets] += self.nonrandom_rate * self.pair_rates
+        errors[sources, sources] -= self.nonrandom_rate * self.pair_rates
         return errors
 
 
-_NO_PAIRS = np.empty((2, 0), np.intp)
-
-
 def class_chances(weights: np.ndarray, evidence: np.ndarray) -> np.ndarray:
-    """Each row's chance of each class, going by the evidence alone."""
+    """Return each row's class probabilities, going by the evidence alone."""
     return softmax(np.tensordot(weights, evidence, 1), axis=1)
 
 
 def posterior(chances: np.ndarray, labels: np.ndarray, noise: Noise) -> np.ndarray:
-    """Bayes' rule: the chances once the labels are known too. -1 is no label."""
+    """Return the class probabilities once the labels are known too, by Bayes' rule."""
     joint = (chances + 1e-12) * noise.errors.T[labels]
-    rightly_labelled = np.einsum("ic,ic->i", chances, noise.excused.T[labels])
-    joint[np.arange(len(labels)), labels] += rightly_labelled
+    excused = np.einsum("ic,ic->i", chances, noise.excused.T[labels])
+    joint[np.arange(len(labels)), labels] += excused
     joint[labels < 0] = chances[labels < 0]
     return joint / joint.sum(axis=1, keepdims=True)
 
@@ -115,71 +140,97 @@ def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
     A class that the evidence detects nowhere could be explained away as errors. So errors count
     only if at least two classes are detected, and only such a class can be a pair's target.
     """
-    n_kinds, k = len(sample.evidence), len(shares)
-    if not len(sample.labels):  # nothing to learn from, so the labels stand
-        return Noise(np.ones(n_kinds), np.eye(k), np.zeros((k, k)), np.zeros(k, bool), True)
-    start = _Parameters(np.full(n_kinds, 0.5), 0.02, 0.02, _NO_PAIRS, np.empty(0))
+    n_kinds = len(sample.evidence)
+    k = len(shares)
+    no_errors = np.eye(k)
+    none_excused = np.zeros((k, k))
+    if not len(sample.labels):  # there is nothing to learn from, so the labels stand
+        none_detected = np.zeros(k, bool)
+        return Noise(np.ones(n_kinds), no_errors, none_excused, none_detected, informed=True)
+
+    start = _Parameters(
+        weights=np.full(n_kinds, 0.5),
+        even_rate=0.02,
+        frequency_rate=0.02,
+        pairs=_NO_PAIRS,
+        pair_rates=np.empty(0),
+    )
     fitted, log_likelihood = _maximise(sample, shares, start)
 
+    # The information is the log-likelihood that the evidence adds to the labels' frequencies. It
+    # cannot exceed their entropy, so less is asked of a small sample.
     entropy = -sample.mass @ np.log(shares[sample.labels])
-    information = log_likelihood + entropy  # what the evidence adds to the labels' frequencies
-    informed = k == 1 or information > min(_INFORMED, entropy / 4)
-    detected = _detected(sample, class_chances(fitted.weights, sample.evidence))
-    if information <= min(2 * _INFORMED, entropy / 4):
+    information = log_likelihood + entropy
+    informed = k == 1 or information > min(_MIN_INFORMATION, entropy / 4)
+    detected = _detected_classes(sample, class_chances(fitted.weights, sample.evidence))
+    if information <= min(2 * _MIN_INFORMATION, entropy / 4):
         detected[:] = False
 
     if k > 1 and detected.all():
-        fitted = _sharp_if_far_apart(sample, shares, fitted, log_likelihood)
-    fitted = _with_usual_mistakes(sample, shares, fitted, detected)
+        fitted = _sharpen_if_far_apart(sample, shares, fitted, log_likelihood)
+    fitted = _fit_pairs(sample, shares, fitted, detected)
+
     if detected.sum() < 2:
-        errorless, _ = _maximise(sample, shares, fitted.with_pairs(_NO_PAIRS), _LEAST_RANDOM)
-        return Noise(errorless.weights, np.eye(k), np.zeros((k, k)), detected, informed)
+        without_pairs = fitted.with_pairs(_NO_PAIRS)
+        errorless, _ = _maximise(sample, shares, without_pairs, max_rate=_MIN_RANDOM_RATE)
+        return Noise(errorless.weights, no_errors, none_excused, detected, informed)
     overlap = _overlap(class_chances(fitted.weights, sample.evidence), sample.mass)
     excused = _excused(fitted, shares, overlap)
     return Noise(fitted.weights, fitted.errors(shares) - excused, excused, detected, informed)
 
 
-def _detected(sample: Sample, chances: np.ndarray) -> np.ndarray:
-    """The classes whose own label clearly leads among the rows that the evidence gives them."""
+def _detected_classes(sample: Sample, chances: np.ndarray) -> np.ndarray:
+    """Mark the classes whose own label clearly leads among the rows that are predicted as them.
+
+    It must lead the next commonest label by one standard error, taking both counts as Poisson.
+    """
     k = chances.shape[1]
     cells = chances.argmax(axis=1) * k + sample.labels
-    table = np.bincount(cells, sample.mass, k * k).reshape(k, k)
-    own = table.diagonal()
-    rival = (table - np.diag(own)).max(axis=1)
-    return own - rival > np.sqrt(own + rival)
+    counts = np.bincount(cells, sample.mass, k * k).reshape(k, k)  # [predicted class, label]
+    own = counts.diagonal()
+    runner_up = (counts - np.diag(own)).max(axis=1)
+    return own - runner_up > np.sqrt(own + runner_up)
 
 
-def _sharp_if_far_apart(
+def _sharpen_if_far_apart(
     sample: Sample, shares: np.ndarray, fitted: _Parameters, log_likelihood: float
 ) -> _Parameters:
-    """Settle a tie between two explanations, which rounding would otherwise settle.
+    """Break a tie between two explanations, which rounding would otherwise break.
 
     Where the classes lie far apart, unsure evidence with right labels fits as well as sure evidence
     with random errors. The second is the true one if the labels that the evidence outvotes are no
-    nearer a boundary than the others are, so that its sureness adds next to no likelihood.
+    nearer a boundary than the others are. The fit is then hardly likelier than a model that gives
+    all rows the same error rate, and it is repeated with the random rates held up.
     """
     k = len(shares)
-    is_outvoted = class_chances(fitted.weights, sample.evidence).argmax(axis=1) != sample.labels
+    predicted = class_chances(fitted.weights, sample.evidence).argmax(axis=1)
+    is_outvoted = predicted != sample.labels
     n_outvoted = sample.mass[is_outvoted].sum()
-    share = n_outvoted / sample.mass.sum()
-    rate = min(share * k / (k - 1), 2 * _MOST_RANDOM)  # a random label can also be right
-    if 1 - fitted.undrawn >= 0.9 * rate:  # that explanation has won already
+    outvoted_share = n_outvoted / sample.mass.sum()
+    # The rate of random labels that would explain that share, since one in k of them is right.
+    needed_rate = min(outvoted_share * k / (k - 1), 2 * _MAX_RANDOM_RATE)
+    if 1 - fitted.nonrandom_rate >= 0.9 * needed_rate:  # the second explanation has won already
         return fitted
-    if_sure = sample.mass @ np.log(np.where(is_outvoted, share / (k - 1), 1 - share))
-    if log_likelihood - if_sure > min(_FAR_APART_SLACK, n_outvoted / 2):
+
+    likelihoods_if_sure = np.where(is_outvoted, outvoted_share / (k - 1), 1 - outvoted_share)
+    gain_over_sure = log_likelihood - sample.mass @ np.log(likelihoods_if_sure)
+    if gain_over_sure > min(_CHANCE_GAIN, n_outvoted / 2):
         return fitted
-    sharp = fitted._replace(weights=4 * fitted.weights)
-    return _maximise(sample, shares, sharp, least_rate=rate / 2)[0]
+
+    start = fitted._replace(weights=4 * fitted.weights)
+    sharpened, _ = _maximise(sample, shares, start, min_rate=needed_rate / 2)
+    return sharpened
 
 
-def _with_usual_mistakes(
+def _fit_pairs(
     sample: Sample, shares: np.ndarray, fitted: _Parameters, detected: np.ndarray
 ) -> _Parameters:
-    """Look for pairs of confused classes and fit again, until the pairs stay the same."""
-    for _ in range(_PAIR_SEARCHES):
+    """Look for the classes' usual mistakes and fit again, until the pairs stay the same."""
+    for _ in range(_MAX_PAIR_SEARCHES):
         chances = class_chances(fitted.weights, sample.evidence)
         pairs = _suspect_pairs(sample, chances, fitted.random_errors(shares))
-        pairs = pairs[:, detected[pairs[1]]]
+        _, targets = pairs
+        pairs = pairs[:, detected[targets]]
         if np.array_equal(pairs, fitted.pairs):
             break
         fitted, _ = _maximise(sample, shares, fitted.with_pairs(pairs))
@@ -190,76 +241,95 @@ def _maximise(
     sample: Sample,
     shares: np.ndarray,
     start: _Parameters,
-    most_rate: float = _MOST_RANDOM,
-    least_rate: float = _LEAST_RANDOM,
+    *,
+    min_rate: float = _MIN_RANDOM_RATE,
+    max_rate: float = _MAX_RANDOM_RATE,
 ) -> tuple[_Parameters, float]:
-    """The likeliest parameters with the pairs of `start`, and their penalised log-likelihood.
+    """Return the likeliest parameters with the pairs of `start`, and their log-likelihood.
 
-    Each of the two random rates is held between `least_rate` and `most_rate`.
+    A row with the label l and the class probabilities p has the likelihood
+
+        nonrandom_rate * (sum over c of p[c] T[c, l]) + even_rate / k + frequency_rate * shares[l],
+
+    where T is the identity matrix, with each pair's rate moved from its source to its target. The
+    log-likelihood includes the ridge penalty. `min_rate` and `max_rate` bound both random rates.
     """
     evidence, labels, mass, _ = sample
     k = len(shares)
-    source, target = start.pairs
+    sources, targets = start.pairs
     # A pair makes its target's label likelier, and its source's own label less likely.
-    signs = (labels[:, None] == target) * 1.0 - (labels[:, None] == source)
+    pair_signs = np.zeros((len(labels), len(sources)))
+    pair_signs[labels[:, None] == targets] += 1
+    pair_signs[labels[:, None] == sources] -= 1
 
-    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        at = start.from_vector(x)
-        chances = class_chances(at.weights, evidence)
-        # The chance of each row's label under each class, if the label was not drawn at random.
-        by_class = np.zeros_like(chances)
-        by_class[np.arange(len(labels)), labels] = 1
-        by_class[:, source] += signs * at.pair_rates
-        if_undrawn = np.einsum("ic,ic->i", chances, by_class)
+    def loss_and_gradient(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        params = start.from_vector(vector)
+        chances = class_chances(params.weights, evidence)
+        label_given_class = np.zeros_like(chances)  # T[c, l] for each row's label l
+        label_given_class[np.arange(len(labels)), labels] = 1
+        label_given_class[:, sources] += pair_signs * params.pair_rates
+        if_nonrandom = np.einsum("ic,ic->i", chances, label_given_class)
         likelihood = (
-            at.undrawn * if_undrawn + at.even_rate / k + at.frequency_rate * shares[labels] + 1e-12
+            params.nonrandom_rate * if_nonrandom
+            + params.even_rate / k
+            + params.frequency_rate * shares[labels]
+            + 1e-12
         )
-        value = mass @ np.log(likelihood) - RIDGE * at.weights @ at.weights
+        log_likelihood = mass @ np.log(likelihood) - RIDGE * params.weights @ params.weights
 
-        by_likelihood = mass / likelihood
-        by_logit = (
-            (at.undrawn * by_likelihood)[:, None] * chances * (by_class - if_undrawn[:, None])
+        # d_x is the derivative of the log-likelihood with respect to x.
+        d_likelihood = mass / likelihood
+        d_if_nonrandom = params.nonrandom_rate * d_likelihood
+        d_logits = d_if_nonrandom[:, None] * chances * (label_given_class - if_nonrandom[:, None])
+        gradient = params._replace(
+            weights=np.tensordot(evidence, d_logits, 2) - 2 * RIDGE * params.weights,
+            even_rate=d_likelihood @ (1 / k - if_nonrandom),
+            frequency_rate=d_likelihood @ (shares[labels] - if_nonrandom),
+            pair_rates=d_if_nonrandom @ (chances[:, sources] * pair_signs),
         )
-        slopes = at._replace(
-            weights=np.tensordot(evidence, by_logit, 2) - 2 * RIDGE * at.weights,
-            even_rate=by_likelihood @ (1 / k - if_undrawn),
-            frequency_rate=by_likelihood @ (shares[labels] - if_undrawn),
-            pair_rates=at.undrawn * by_likelihood @ (chances[:, source] * signs),
-        )
-        return -value / mass.sum(), -slopes.to_vector() / mass.sum()
+        return -log_likelihood / mass.sum(), -gradient.to_vector() / mass.sum()
 
-    bounds: list[tuple[float, float | None]] = [(LEAST_WEIGHT, None)] * len(evidence)
-    bounds += [(least_rate, most_rate)] * 2 + [(0, _MOST_PAIRED)] * len(source)
-    found = minimize(loss, start.to_vector(), jac=True, bounds=bounds, options=SOLVER)
-    return start.from_vector(found.x), -found.fun * mass.sum()
+    weight_bounds = [(MIN_WEIGHT, None)] * len(evidence)
+    random_rate_bounds = [(min_rate, max_rate)] * 2
+    pair_rate_bounds = [(0, _MAX_PAIR_RATE)] * len(sources)
+    bounds = [*weight_bounds, *random_rate_bounds, *pair_rate_bounds]
+    result = minimize(
+        loss_and_gradient, start.to_vector(), jac=True, bounds=bounds, options=SOLVER_OPTIONS
+    )
+    return start.from_vector(result.x), -result.fun * mass.sum()
 
 
 def _suspect_pairs(sample: Sample, chances: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """For each class, another label that its typical rows bear more often than by `errors`."""
+    """Return the pairs whose source's typical rows have the target more often than `errors` says.
+
+    The shape is (2, n_pairs), with at most one pair for each source.
+    """
     k = len(errors)
     if k < 2:
         return _NO_PAIRS
-    best = chances.argmax(axis=1)
+    predicted = chances.argmax(axis=1)
     sureness = chances.max(axis=1)
     pairs = []
-    for c in np.unique(best):
-        rows = np.flatnonzero(best == c)
-        rows = rows[sureness[rows] >= np.quantile(sureness[rows], _ATYPICAL)]
-        weights = sample.mass[rows]
-        seen = np.bincount(sample.labels[rows], weights, k)
-        expected = weights.sum() * errors[c] * (np.arange(k) != c)
-        # After Anscombe's transform, a Poisson count has a standard error of 1.
-        surprise = 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(expected + 3 / 8))
-        surprise[c] = 0
-        other = surprise.argmax()
-        excess = (seen[other] - expected[other]) / weights.sum()
-        if surprise[other] > _SIGNIFICANT and excess > _LEAST_PAIRED:
-            pairs.append((c, other))
+    for source in np.unique(predicted):
+        rows = np.flatnonzero(predicted == source)
+        typical = rows[sureness[rows] >= np.quantile(sureness[rows], _ATYPICAL_SHARE)]
+        weights = sample.mass[typical]
+        observed = np.bincount(sample.labels[typical], weights, k)
+        expected = weights.sum() * errors[source]
+        expected[source] = 0
+
+        # After Anscombe's transform, 2 sqrt(n + 3/8), a Poisson count has a standard error of 1.
+        z_scores = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
+        z_scores[source] = 0
+        target = z_scores.argmax()
+        excess = (observed[target] - expected[target]) / weights.sum()
+        if z_scores[target] > _MIN_PAIR_Z_SCORE and excess > _MIN_PAIR_EXCESS:
+            pairs.append((source, target))
     return np.array(pairs, np.intp).reshape(-1, 2).T
 
 
 def _overlap(chances: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """How often the evidence itself takes a row of one class for each other class."""
+    """Return how often, by its own probabilities, the evidence takes class c for class l != c."""
     weighted = chances * mass[:, None]
     overlap = weighted.T @ chances / (weighted.sum(axis=0)[:, None] + 1e-12)
     np.fill_diagonal(overlap, 0)
@@ -267,12 +337,13 @@ def _overlap(chances: np.ndarray, mass: np.ndarray) -> np.ndarray:
 
 
 def _excused(fitted: _Parameters, shares: np.ndarray, overlap: np.ndarray) -> np.ndarray:
-    """The part of each fitted error that is put down to the evidence being wrong, not the label."""
+    """Return the part of each fitted error that is put down to the evidence, and not the label."""
     excused = fitted.random_errors(shares)
     np.fill_diagonal(excused, 0)
     excused *= min(1, _EXCUSED_RANDOM * overlap.sum() / (excused.sum() or 1))
-    source, target = fitted.pairs
-    is_lost = overlap.sum(axis=1)[source] > _LOST
-    most = np.where(is_lost, 1, _EXCUSED_PAIRED * overlap[source, target])
-    excused[source, target] += np.minimum(fitted.undrawn * fitted.pair_rates, most)
+
+    sources, targets = fitted.pairs
+    is_mostly_missed = overlap.sum(axis=1)[sources] > _MAX_MISS_RATE
+    max_excused = np.where(is_mostly_missed, 1, _EXCUSED_PAIRED * overlap[sources, targets])
+    excused[sources, targets] += np.minimum(fitted.nonrandom_rate * fitted.pair_rates, max_excused)
     return excused

@@ -1,8 +1,11 @@
 """What the neighbours, the clusters and the label each say about a row's class.
 
-`Advisers` holds all that is learnt from the labels, and gives `Opinions` on any rows of the fit.
+`Sources` holds all that is learnt from the labels, and gives `Opinions` on any rows of the fit.
 The neighbours' evidence can follow classes of any shape, but also a model's errors. The clusters
 resist those errors, but only suit classes that are compact.
+
+The sources are combined by Bayes' rule into two verdicts. The "careful" one allows that classes
+overlap, and the "separate" one assumes that they do not.
 """
 
 from dataclasses import dataclass, replace
@@ -13,124 +16,136 @@ from scipy.special import entr, softmax
 
 from laclust.core.points import Points
 from laclust.repair.clusters import Clusters, fit_clusters
-from laclust.repair.confusion import anchored, label_likelihoods, read_confusion
+from laclust.repair.confusion import fit_separate_noise, label_likelihoods, read_confusion
 from laclust.repair.graph import Graph
-from laclust.repair.learning import Learnt, learn
+from laclust.repair.learning import Training, learn
 from laclust.repair.noise import Noise, class_chances, fit_noise, posterior
 
-#: Both sources are learnt from confused labels, so they are less sure than separate classes allow.
+#: For separate classes, the probabilities of the evidence and of the clusters are raised to this
+#: power. Both are learnt from noisy labels, so they are less sure than such classes allow.
 _SHARPER = 1.5
-_LEAST_PROBABILITY = 1e-4  # of the user's, which may hold zeros
-_FLOOR = 1e-3  # added to a chance before its logarithm is taken, so that no source has a veto
+_USERS_FLOOR = 1e-4  # added to the user's probabilities, which may hold zeros, before a logarithm
+_FLOOR = 1e-3  # added to a probability before its logarithm is taken, so that no source has a veto
 #: Trust in the clusters rises from 0 to 1 over each of these ranges; see `_trust_in_clusters`.
 _KAPPA_RANGE = (0.65, 0.8)
 _KAPPA_RANGE_FEW_COLUMNS = (0.85, 0.95)  # there, even an arbitrary cut parts few neighbours
 _GAIN_RANGE = (0.01, 0.06)
-_FEW_LABELS = 10  # per class
-_DISTINCT_SCORE = 2.0  # standard errors
+_FEW_LABELS = 10  # per class; see `Sources.too_few_labels`
+_DISTINCT_Z_SCORE = 2.0
 
 
 class Opinions(NamedTuple):
-    """Each has a row for each of some rows and, but for `places`, a column for each class."""
+    """The opinions on some rows. All but `coordinates` have the shape (n_rows, n_classes)."""
 
-    label: np.ndarray  # 1 for the row's label; all zeros if it has none
-    evidence: np.ndarray  # the class's chance, going by the other rows' labels
-    likelihood: np.ndarray  # the chance of the row's label under the class, if classes are separate
-    careful: np.ndarray  # the class's chance, given the label, if classes may overlap
-    separate: np.ndarray  # and if they may not
-    clusters: np.ndarray  # the class's logit, going by the row's place among the clusters
-    places: np.ndarray  # the row's smoothed coordinates in the graph
+    label: np.ndarray  # the row's label, one-hot; all zeros if it has none
+    evidence: np.ndarray  # the class's probability, going by the other rows' labels
+    likelihood: np.ndarray  # the probability of the row's label under the class, if it is separate
+    careful: np.ndarray  # the class's probability given the label, if classes may overlap
+    separate: np.ndarray  # the same, if they may not
+    clusters: np.ndarray  # the class's logit, going by the row's distances from the clusters
+    coordinates: np.ndarray  # the row's smoothed coordinates in the graph
 
-    def by_evidence(self, sharpness: float = 1.0) -> np.ndarray:
-        """The class's chance, given the label, if classes are separate and of any shape."""
-        return _normalised((self.evidence + 1e-12) ** sharpness * self.likelihood)
+    def by_evidence(self) -> np.ndarray:
+        """Return the class probabilities given the label, for separate classes of any shape."""
+        return _normalised((self.evidence + 1e-12) * self.likelihood)
 
     def disagreement(self) -> np.ndarray:
-        """How much a row's true label would teach: the Jensen-Shannon divergence of four views."""
-        label = np.where(self.label.any(axis=1, keepdims=True), self.label, self.careful)
-        views = np.array([label, self.separate, self.evidence, softmax(self.clusters, axis=1)])
-        return entr(views.mean(axis=0)).sum(axis=1) - entr(views).sum(axis=2).mean(axis=0)
+        """Return the Jensen-Shannon divergence of four opinions on each row.
 
-
-class _Neighbors(NamedTuple):
-    """The evidence of the neighbours' labels, with the two models of the errors that go with it."""
-
-    learnt: Learnt
-    probabilities: np.ndarray | None  # the user's, which count as further evidence
-    careful: Noise  # if classes may overlap
-    anchored: Noise  # if they may not
-
-    def evidence(self, rows: np.ndarray) -> np.ndarray:
-        return _with_probabilities(self.learnt.evidence(rows), rows, self.probabilities)
+        That is the entropy of their mean, less the mean of their entropies. It serves as a measure
+        of how much the row's true label would teach.
+        """
+        has_label = self.label.any(axis=1, keepdims=True)
+        label = np.where(has_label, self.label, self.careful)
+        chances = np.array([label, self.separate, self.evidence, softmax(self.clusters, axis=1)])
+        entropy_of_mean = entr(chances.mean(axis=0)).sum(axis=1)
+        mean_entropy = entr(chances).sum(axis=2).mean(axis=0)
+        return entropy_of_mean - mean_entropy
 
 
 @dataclass(frozen=True)
-class Advisers:
+class Sources:
     """All that was learnt from the labels."""
 
-    neighbors: _Neighbors
+    # The evidence, and the two models of the noise that go with it:
+    training: Training
+    probabilities: np.ndarray | None  # the user's, which count as further evidence
+    careful_noise: Noise
+    separate_noise: Noise
+
+    # The clusters:
     graph: Graph
     clusters: Clusters
-    cluster_confusion: np.ndarray
-    distinct: (
-        np.ndarray
-    )  # for each class, whether its cluster differs from all others in the labels
-    spread_labels: np.ndarray | None  # for each node of the graph; None if all rows are labelled
+    cluster_confusion: np.ndarray  # [c, l] is the probability of the label l in cluster c
+    is_distinct: np.ndarray  # for each class; see `_distinct_clusters`
+
+    # The rows without a label:
+    spread_labels: np.ndarray | None  # each node's class probabilities; None if all have labels
     unlabelled_share: float
-    too_few_labels: bool  # for them to overrule each other by default
+    too_few_labels: bool  # if so, the careful verdict keeps every label
+
     trust: float = 0.0  # in the clusters, from 0 to 1
 
     def opinions(self, rows: np.ndarray, labels: np.ndarray) -> Opinions:
-        """The opinions on these rows of the fit, which have these labels."""
-        careful_noise = self.neighbors.careful
-        evidence = self.neighbors.evidence(rows)
-        chances = class_chances(self.neighbors.anchored.weights, evidence)
-        likelihood = label_likelihoods(self.neighbors.anchored.errors, labels)
-        careful = posterior(class_chances(careful_noise.weights, evidence), labels, careful_noise)
+        """Return the opinions on these rows of the fit, which have these labels."""
+        is_labelled = labels >= 0
+        evidence = _with_probabilities(self.training.evidence(rows), rows, self.probabilities)
+        chances = class_chances(self.separate_noise.weights, evidence)
+        likelihood = label_likelihoods(self.separate_noise.errors, labels)
+        one_hot = (labels[:, None] == np.arange(chances.shape[1])).astype(np.float64)
 
-        places, steps = self.graph.steps_from(rows)
-        places = self.graph.smoothed(places, steps)
-        logits = self.clusters.logits(self.clusters.distances(places))
+        coordinates, transitions = self.graph.locate(rows)
+        smoothed = self.graph.smoothed(coordinates, transitions)
+        logits = self.clusters.logits(self.clusters.distances(smoothed))
 
-        label = (labels[:, None] == np.arange(chances.shape[1])).astype(np.float64)
+        careful_chances = class_chances(self.careful_noise.weights, evidence)
+        careful = posterior(careful_chances, labels, self.careful_noise)
         if self.too_few_labels:
-            careful[labels >= 0] = label[labels >= 0]
+            careful[is_labelled] = one_hot[is_labelled]
 
         by_evidence = _normalised((chances + 1e-12) ** _SHARPER * likelihood)
-        # A class that the evidence does not detect anywhere would be erased, so its labels stand.
-        stands = (labels >= 0) & ~careful_noise.detected[labels]
-        by_evidence[stands] = careful[stands]
-        cluster_likelihood = label_likelihoods(self.cluster_confusion, labels)
-        by_clusters = softmax(_SHARPER * logits + np.log(cluster_likelihood), axis=1)
-        either_distinct = self.distinct[labels] | self.distinct[logits.argmax(axis=1)]
-        trust = self.trust * either_distinct[:, None]
-        separate = (1 - trust) * by_evidence + trust * by_clusters
+        # A class that the evidence never detects would be erased, so the careful verdict holds.
+        is_undetected = is_labelled & ~self.careful_noise.detected[labels]
+        by_evidence[is_undetected] = careful[is_undetected]
+        separate = self._mix_with_clusters(by_evidence, logits, labels)
 
-        if self.spread_labels is not None and (blank := labels < 0).any():
-            spread = steps @ self.spread_labels
-            careful[blank] = self._fill_in(careful[blank], logits[blank], spread[blank], 0.0)
-            separate[blank] = self._fill_in(
-                chances[blank], logits[blank], spread[blank], self.trust
-            )
-        return Opinions(label, chances, likelihood, careful, separate, logits, places)
+        blank = ~is_labelled
+        if self.spread_labels is not None and blank.any():
+            spread = (transitions @ self.spread_labels)[blank]
+            careful[blank] = self._fill_in(careful[blank], logits[blank], spread, trust=0.0)
+            separate[blank] = self._fill_in(chances[blank], logits[blank], spread, self.trust)
+        return Opinions(one_hot, chances, likelihood, careful, separate, logits, smoothed)
+
+    def _mix_with_clusters(
+        self, by_evidence: np.ndarray, logits: np.ndarray, labels: np.ndarray
+    ) -> np.ndarray:
+        """Return the average of the evidence's verdict and the clusters', weighted by `trust`.
+
+        The clusters count only for a row whose label or whose nearest cluster is distinct.
+        """
+        likelihood = label_likelihoods(self.cluster_confusion, labels)
+        by_clusters = softmax(_SHARPER * logits + np.log(likelihood), axis=1)
+        is_either_distinct = self.is_distinct[labels] | self.is_distinct[logits.argmax(axis=1)]
+        trust = np.where(is_either_distinct, self.trust, 0.0)[:, None]
+        return (1 - trust) * by_evidence + trust * by_clusters
 
     def _fill_in(
         self, evidence: np.ndarray, logits: np.ndarray, spread: np.ndarray, trust: float
     ) -> np.ndarray:
-        """The classes' chances for rows without a label, as a weighted product of three sources.
+        """Return class probabilities for unlabelled rows, as a weighted product of three sources.
 
         The clusters and the spread labels learn from the unlabelled rows too, so they count for
         more where those are many. Where the clusters are trusted, the other two count for less.
         """
-        clusters = np.log(softmax(logits, axis=1) + _FLOOR)
-        clusters += np.log(self.neighbors.learnt.model.shares) / 2
-        share = self.unlabelled_share**2
-        total = np.log(evidence + _FLOOR) + 2 * share * np.log(spread + 1e-12)
-        total = (1 - trust / 2) * total + max(share, trust) * clusters
-        return softmax(np.where(self.clusters.exists, total, -1e3), axis=1)
+        log_clusters = np.log(softmax(logits, axis=1) + _FLOOR)
+        log_clusters += np.log(self.training.model.shares) / 2
+        unlabelled_weight = self.unlabelled_share**2
+        log_others = np.log(evidence + _FLOOR) + 2 * unlabelled_weight * np.log(spread + 1e-12)
+        log_product = (1 - trust / 2) * log_others + max(unlabelled_weight, trust) * log_clusters
+        return softmax(np.where(self.clusters.exists, log_product, -1e3), axis=1)
 
 
-def learn_advisers(
+def learn_sources(
     graph: Graph,
     points: Points,
     labels: np.ndarray,
@@ -138,81 +153,104 @@ def learn_advisers(
     seed: int,
     probabilities: np.ndarray | None,
     answers: np.ndarray | None = None,
-) -> Advisers:
-    """Learn from labels 0, 1, ..., with -1 for none. `answers` is like them, but true."""
-    learnt = learn(points, labels, n_classes, seed)
-    sample = learnt.sample()
+) -> Sources:
+    """Learn the evidence, the noise and the clusters from the labels.
+
+    `probabilities` are the user's own, of shape (n_rows, n_classes). `answers` holds the true class
+    of each checked row, and -1 for the others.
+    """
+    training = learn(points, labels, n_classes, seed)
+    sample = training.sample()
     sample = sample._replace(
         evidence=_with_probabilities(sample.evidence, sample.rows, probabilities)
     )
-    careful = fit_noise(sample, learnt.model.shares)
-    neighbors = _Neighbors(learnt, probabilities, careful, anchored(sample, careful))
+    careful_noise = fit_noise(sample, training.model.shares)
+    separate_noise = fit_separate_noise(sample, careful_noise)
 
-    places = graph.smoothed(graph.places, graph.walk)
+    smoothed = graph.smoothed(graph.coordinates, graph.transitions)
     node_labels = labels[graph.nodes.rows]
     mass = graph.nodes.mass
     answered = None
     if answers is not None:
-        rows = np.flatnonzero(answers >= 0)
-        answered = graph.smoothed(*graph.steps_from(rows)), answers[rows]
-    clusters = fit_clusters(places, mass, node_labels, n_classes, graph.view.by_cosine, answered)
-    logits = clusters.logits(clusters.distances(places))
-    labelled = node_labels >= 0
-    weights = mass[labelled] / mass[labelled].mean()
-    confusion = read_confusion(softmax(logits[labelled], axis=1), node_labels[labelled], weights)
+        checked = np.flatnonzero(answers >= 0)
+        answered = graph.smoothed_rows(checked), answers[checked]
+    clusters = fit_clusters(smoothed, mass, node_labels, n_classes, graph.view.by_cosine, answered)
+    logits = clusters.logits(clusters.distances(smoothed))
+    node_clusters = logits.argmax(axis=1)
 
-    distinct = _distinct(logits[labelled].argmax(axis=1), node_labels[labelled], weights, n_classes)
+    # How the labels fall into the clusters is read off the labelled nodes.
+    is_labelled = node_labels >= 0
+    given = node_labels[is_labelled]
+    weights = mass[is_labelled] / mass[is_labelled].mean()
+    cluster_confusion = read_confusion(softmax(logits[is_labelled], axis=1), given, weights)
+    is_distinct = _distinct_clusters(node_clusters[is_labelled], given, weights, n_classes)
 
     unlabelled_share = float(np.mean(labels < 0))
-    too_few = unlabelled_share > 0.5 and int(np.sum(labels >= 0)) < _FEW_LABELS * n_classes
-    spread = graph.spread(node_labels, n_classes) if unlabelled_share else None
-    advisers = Advisers(
-        neighbors, graph, clusters, confusion, distinct, spread, unlabelled_share, too_few
+    too_few_labels = unlabelled_share > 0.5 and int(np.sum(labels >= 0)) < _FEW_LABELS * n_classes
+    sources = Sources(
+        training=training,
+        probabilities=probabilities,
+        careful_noise=careful_noise,
+        separate_noise=separate_noise,
+        graph=graph,
+        clusters=clusters,
+        cluster_confusion=cluster_confusion,
+        is_distinct=is_distinct,
+        spread_labels=graph.spread(node_labels, n_classes) if unlabelled_share > 0 else None,
+        unlabelled_share=unlabelled_share,
+        too_few_labels=too_few_labels,
     )
-    return replace(advisers, trust=_trust_in_clusters(advisers, node_labels, logits.argmax(axis=1)))
+    return replace(sources, trust=_trust_in_clusters(sources, node_labels, node_clusters))
 
 
-def _distinct(
+def _distinct_clusters(
     clusters: np.ndarray, labels: np.ndarray, weights: np.ndarray, n_classes: int
 ) -> np.ndarray:
-    """For each class, whether its label is clearly commoner in its cluster than in any other.
+    """Mark the classes whose label is clearly commoner in their own cluster than in any other.
 
     Where one class lies within another, k-means cuts their cloud in two, and both halves have the
-    same mixture of labels.
+    same mixture of labels. Such clusters say nothing about the classes.
     """
     cells = clusters * n_classes + labels
-    table = np.bincount(cells, weights, n_classes**2).reshape(n_classes, n_classes)
-    sizes = table.sum(axis=1).clip(1)
-    # After the arcsine, a share of n rows has the variance 1 / (4 n), whatever its value.
-    angles = np.arcsin(np.sqrt((table / sizes[:, None]).clip(0, 1)))
-    scores = (angles.diagonal() - angles) / np.sqrt((1 / sizes + 1 / sizes[:, None]) / 4)
-    np.fill_diagonal(scores, np.inf)
-    scores[table == 0] = np.inf
-    return (scores.min(axis=0) > _DISTINCT_SCORE) & (table.diagonal() > 0)
+    counts = np.bincount(cells, weights, n_classes**2).reshape(n_classes, n_classes)
+    sizes = counts.sum(axis=1).clip(1)
+    shares = (counts / sizes[:, None]).clip(0, 1)  # [c, l] is the share of label l in cluster c
+
+    # After the arcsine transform, a share of n rows has the variance 1 / (4 n), whatever its value.
+    angles = np.arcsin(np.sqrt(shares))
+    standard_errors = np.sqrt((1 / sizes + 1 / sizes[:, None]) / 4)
+    z_scores = (angles.diagonal() - angles) / standard_errors
+    np.fill_diagonal(z_scores, np.inf)
+    z_scores[counts == 0] = np.inf
+    return (z_scores.min(axis=0) > _DISTINCT_Z_SCORE) & (counts.diagonal() > 0)
 
 
-def _trust_in_clusters(advisers: Advisers, labels: np.ndarray, clustered: np.ndarray) -> float:
-    """How far the clusters are taken for the classes, from 0 to 1. The arguments are per node.
+def _trust_in_clusters(
+    sources: Sources, node_labels: np.ndarray, node_clusters: np.ndarray
+) -> float:
+    """Return how far the clusters are taken for the classes, from 0 to 1.
 
     Soft k-means cuts any cloud into pieces, so two things are asked of its result. Neighbours must
     share a cluster far more often than by chance, as Cohen's kappa measures it. And they must do so
     more often than they share a class under the evidence alone, which is not so for rings, say.
+
+    `sources.trust` must still be 0, so that its verdicts are those of the evidence alone.
     """
-    graph = advisers.graph
-    shares = np.bincount(clustered, graph.nodes.mass) / graph.nodes.mass.sum()
+    graph = sources.graph
+    shares = np.bincount(node_clusters, graph.nodes.mass) / graph.nodes.mass.sum()
     by_chance = shares @ shares
-    agreement = graph.agreement(clustered)
+    agreement = graph.agreement(node_clusters)
     kappa = (agreement - by_chance) / max(1 - by_chance, 1e-12)
     kappa_range = _KAPPA_RANGE if graph.view.by_cosine else _KAPPA_RANGE_FEW_COLUMNS
     if kappa <= kappa_range[0]:
         return 0.0
 
     def classes_by_evidence(span: slice) -> np.ndarray:
-        opinions = advisers.opinions(graph.nodes.rows[span], labels[span])  # with no trust yet
-        chances = np.where(labels[span, None] >= 0, opinions.separate, opinions.evidence)
+        opinions = sources.opinions(graph.nodes.rows[span], node_labels[span])
+        chances = np.where(node_labels[span, None] >= 0, opinions.separate, opinions.evidence)
         return chances.argmax(axis=1)
 
-    blocks = advisers.neighbors.learnt.model.blocks(classes_by_evidence, len(labels))
+    blocks = sources.training.model.map_blocks(classes_by_evidence, len(node_labels))
     gain = agreement - graph.agreement(np.concatenate(blocks))
     return float(np.interp(kappa, kappa_range, (0, 1)) * np.interp(gain, _GAIN_RANGE, (0, 1)))
 
@@ -220,10 +258,11 @@ def _trust_in_clusters(advisers: Advisers, labels: np.ndarray, clustered: np.nda
 def _with_probabilities(
     evidence: np.ndarray, rows: np.ndarray, probabilities: np.ndarray | None
 ) -> np.ndarray:
+    """Append the user's probabilities for `rows` and their logarithms, as two more kinds."""
     if probabilities is None:
         return evidence
-    own = probabilities[rows]
-    return np.concatenate([evidence, [own, np.log(own + _LEAST_PROBABILITY) / 4]])
+    of_rows = probabilities[rows]
+    return np.concatenate([evidence, [of_rows, np.log(of_rows + _USERS_FLOOR) / 4]])
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
