@@ -16,10 +16,10 @@ from laclust.core.running.parallel import TASK_WORK, pmap
 
 
 class Limit(NamedTuple):
-    """Row i belongs with centre `homes[i]`, or is free if that is -1. A weight `room` may leave."""
+    """The constraint that `max_moved` sets."""
 
-    homes: np.ndarray
-    room: float
+    homes: np.ndarray  # each row's home, or -1 if the row is free to go anywhere
+    room: float  # the total weight of the rows that may be away from home
 
 
 class HeldBack(NamedTuple):
@@ -27,12 +27,12 @@ class HeldBack(NamedTuple):
 
     rows: np.ndarray
     distances: np.ndarray  # of those rows from their homes
-    gains: np.ndarray  # what each of all the rows would save at its nearest centre, per weight
-    penalty: float
+    gains: np.ndarray  # for every row, what it would save at its nearest centre, per unit of weight
+    penalty: float  # the Lagrange multiplier of the limit
 
 
 def admit(gains: np.ndarray, weights: np.ndarray | None, room: float) -> tuple[np.ndarray, float]:
-    """The rows that gain most and whose weights fit the room, and the penalty.
+    """Return the rows that gain most and whose weights fit the room, and the penalty.
 
     Gains are per unit of weight. Without weights the choice is exact, and with them it is a
     knapsack problem.
@@ -40,28 +40,33 @@ def admit(gains: np.ndarray, weights: np.ndarray | None, room: float) -> tuple[n
     >>> admit(np.array([3.0, -1, 5, 4]), None, 2.5)
     (array([2, 3]), 3.0)
     """
-    wanting = np.flatnonzero(gains > 0)
-    wanted_room = len(wanting) if weights is None else weights[wanting].sum()
-    if wanted_room <= room:
-        return wanting, 0.0
+    gaining = np.flatnonzero(gains > 0)
+    needed_room = len(gaining) if weights is None else weights[gaining].sum()
+    if needed_room <= room:
+        return gaining, 0.0
     if weights is not None:
-        return _knapsack(wanting, gains, weights, room)
-    n_places = int(room)
-    penalty = float(np.partition(gains[wanting], -n_places - 1)[-n_places - 1])
-    above = wanting[gains[wanting] > penalty]
-    tied = wanting[gains[wanting] == penalty]
-    return np.append(above, tied[: n_places - len(above)]), penalty
+        return _knapsack(gaining, gains, weights, room)
+
+    n_admitted = int(room)
+    first_refused = len(gaining) - n_admitted - 1  # its index, in ascending order of gain
+    penalty = float(np.partition(gains[gaining], first_refused)[first_refused])
+    above = gaining[gains[gaining] > penalty]
+    tied = gaining[gains[gaining] == penalty]
+    return np.append(above, tied[: n_admitted - len(above)]), penalty
 
 
 def _knapsack(
     rows: np.ndarray, gains: np.ndarray, weights: np.ndarray, room: float
 ) -> tuple[np.ndarray, float]:
-    """Fill the room greedily, or else starting with the first row that did not fit.
+    """Return the `rows` to admit and the penalty, where rows have weights.
 
-    The better of the two gains at least half as much as the best choice, if every row fits alone.
+    The room is filled greedily twice: in the order of the gains, and starting with the first row
+    that did not fit. The better of the two gains at least half as much as the best choice, if every
+    row fits alone.
     """
     by_gain = rows[np.argsort(-gains[rows])]
-    misfit = np.searchsorted(np.cumsum(weights[by_gain]), room, "right").clip(max=len(rows) - 1)
+    n_fitting = np.searchsorted(np.cumsum(weights[by_gain]), room, "right")
+    misfit = n_fitting.clip(max=len(rows) - 1)
     misfit_first = np.append(by_gain[misfit], np.delete(by_gain, misfit))
     choices = [_fill(order, weights, room) for order in (by_gain, misfit_first)]
     best = max(choices, key=lambda chosen: gains[chosen] @ weights[chosen])
@@ -70,14 +75,14 @@ def _knapsack(
 
 def _fill(order: np.ndarray, weights: np.ndarray, room: float) -> np.ndarray:
     """Go through the rows in this order, and take each one that still fits."""
-    taken = [order[:0]]
+    taken = [np.empty(0, order.dtype)]
     order = order[weights[order] <= room]
     while len(order):
         totals = np.cumsum(weights[order])
-        count = np.searchsorted(totals, room, "right")
-        taken.append(order[:count])
-        room -= totals[count - 1]
-        order = order[count:]
+        n_fitting = np.searchsorted(totals, room, "right")
+        taken.append(order[:n_fitting])
+        room -= totals[n_fitting - 1]
+        order = order[n_fitting:]
         order = order[weights[order] <= room]
     return np.concatenate(taken)
 
@@ -90,7 +95,7 @@ def held_back(
     to_nearest: np.ndarray,
     limit: Limit,
 ) -> HeldBack:
-    """Which rows must stay at home, given each row's nearest centre and its distance from it."""
+    """Find the rows that must stay at home, given each row's nearest centre and its distance."""
     homes_to_leave = np.where(nearest == limit.homes, -1, limit.homes)
     groups = group_rows(homes_to_leave, len(centers))
     to_home = to_nearest.astype(np.float64)
@@ -98,8 +103,9 @@ def held_back(
     def measure(c: int) -> None:
         to_home[groups[c]] = objective.distances_to(points, groups[c], centers[c])
 
-    busy = [c for c, rows in enumerate(groups) if len(rows)]
-    pmap(measure, busy, most=None if points.values.size > TASK_WORK else 1)
+    nonempty = [c for c, rows in enumerate(groups) if len(rows)]
+    pmap(measure, nonempty, most=None if points.values.size > TASK_WORK else 1)
+
     gains = to_home**objective.power - to_nearest.astype(np.float64) ** objective.power
     leaving, penalty = admit(gains, points.weights, limit.room)
     is_held = homes_to_leave >= 0
@@ -111,7 +117,7 @@ def held_back(
 def assign_within(
     points: Points, objective: Objective, centers: np.ndarray, limit: Limit
 ) -> tuple[Solution, float]:
-    """The cheapest assignment to these centres that keeps the limit, and its penalty."""
+    """Return the cheapest assignment to these centres that keeps the limit, and its penalty."""
     found = objective.assign(points, centers)
     held = held_back(points, objective, centers, found.labels, found.distances, limit)
     found.labels[held.rows] = limit.homes[held.rows]
@@ -123,7 +129,10 @@ def assign_within(
 def lloyd_within(
     points: Points, objective: Objective, centers: np.ndarray, limit: Limit, steps: int, gain: float
 ) -> tuple[Solution, float]:
-    """Assign within the limit and recentre, until a step saves less than the share `gain`."""
+    """Run Lloyd's iteration within the limit, and return the best solution and its penalty.
+
+    It ends after `steps` steps, or once a step saves less than the share `gain` of the cost.
+    """
     best, penalty = assign_within(points, objective, centers, limit)
     for _ in range(steps):
         cost_before = best.cost

@@ -21,10 +21,11 @@ def lloyd(
 ) -> Solution:
     """Assign and recentre until at most a share `tolerance` of the points change cluster.
 
-    With `rough`, the last centres are not recomputed to full precision.
+    The steps take rough centres, which are recomputed to full precision at the end. With `rough`,
+    that is left out.
     """
     labels = np.full(len(points), -1, np.int32)
-    # Hamerly's bound: by how much a point's own centre is at least nearer than any other.
+    # Hamerly's bound: a point's own centre is nearer than any other by at least this much.
     margins = np.zeros(len(points))
 
     def reassign(centers: np.ndarray, loss_of_margin: np.ndarray) -> None:
@@ -33,20 +34,23 @@ def lloyd(
         def run(span: slice) -> None:
             margins[span] -= loss_of_margin[labels[span]]
             rows = span.start + np.flatnonzero(margins[span] <= 0)
-            labels[rows], (own,), runner_up = search(rows)
-            margins[rows] = runner_up - own
+            nearest, distances, to_runner_up = search(rows)
+            labels[rows] = nearest
+            margins[rows] = to_runner_up - distances[0]
 
-        points.map(run, len(centers) // 2)
+        points.map(run, work=len(centers) // 2)
 
     drift = np.zeros(len(centers))
     for _ in range(MAX_STEPS):
         previous = labels.copy()
+        # At worst, a point's own centre has moved away from it, and another one towards it.
         reassign(centers, drift + drift.max())
         if np.count_nonzero(labels != previous) <= tolerance * len(points):
             break
-        moved = objective.recenter(points, labels, centers, previous)
-        drift = np.linalg.norm(moved - centers, objective.norm, axis=1)
-        centers = moved
+        new_centers = objective.recenter(points, labels, centers, previous)
+        drift = np.linalg.norm(new_centers - centers, objective.norm, axis=1)
+        centers = new_centers
+
     if not rough:
         centers = objective.recenter(points, labels, centers)
     return objective.assign(points, centers)

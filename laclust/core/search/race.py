@@ -11,23 +11,27 @@ from laclust.core.points import Points
 from laclust.core.running.parallel import pmap
 from laclust.core.search.resize import draw
 
-_PILOT_ROWS = 512
-_FIRST_ROWS = 256
-_RISK = 1e-12  # the chance of ruling out a set that is not costlier, on any data
-_STAKES = np.array([[0.25], [0.9]])  # the larger wins sooner where the ratios vary little
+_PILOT_ROWS = 512  # the size of the sample that `likeliest` measures
+_MIN_BATCH_ROWS = 256  # a test looks at this many rows at first, and later at half as many again
+_RISK = 1e-12  # on any data, a set that is not costlier is ruled out with at most this probability
+#: The test is run with each of these. The larger decides sooner where the ratios vary little.
+_STAKES = np.array([[0.25], [0.9]])
 
 
 def is_worth_racing(points: Points, k: int) -> bool:
-    """Whether samples are small beside the data, and a pass over the data is slow."""
+    """Return whether samples are small beside the data, and a pass over the data is slow."""
     return len(points) >= 32 * _PILOT_ROWS and k >= 64 and points.values.size * k >= 1e9
 
 
 def likeliest(points: Points, sets: np.ndarray, objective: Objective) -> int:
-    """The set that costs least on a sample."""
-    rows = np.sort(draw(points.mass(), np.random.default_rng(0).random(_PILOT_ROWS)))
+    """Return the index of the set that costs least on a small sample."""
+    uniforms = np.random.default_rng(0).random(_PILOT_ROWS)
+    rows = np.sort(draw(points.mass(), uniforms))
 
     def cost(centers: np.ndarray) -> float:
-        return np.sum(objective.search(points, centers[None])(rows)[1] ** objective.power)
+        search = objective.search(points, centers[None])
+        _, distances, _ = search(rows)
+        return np.sum(distances**objective.power)
 
     return int(np.argmin(pmap(cost, list(sets))))
 
@@ -35,32 +39,38 @@ def likeliest(points: Points, sets: np.ndarray, objective: Objective) -> int:
 def not_costlier(
     points: Points, sets: np.ndarray, known: Solution, objective: Objective
 ) -> np.ndarray:
-    """The numbers of the sets that samples cannot show to cost more than `known`.
+    """Return the indices of the sets that samples cannot show to cost more than `known`.
 
-    Draw points in proportion to their cost in `known`, and take the ratio r of their cost in a
-    set to that. Unless the set is costlier, r averages at most 1. Then for any stake s in [0, 1]
-    the product of the 1 + s (r - 1) is a supermartingale, and by Ville's inequality it ever
-    reaches 1 / _RISK with a chance of at most _RISK.
+    Draw points in proportion to their cost in `known`, and let r be a point's cost in a set over
+    its cost in `known`. Unless the set is costlier, r averages at most 1. Then for any stake s in
+    [0, 1] the product of the 1 + s (r - 1) is a supermartingale, and by Ville's inequality it ever
+    reaches 1 / p with a probability of at most p. The stakes share `_RISK` evenly as their p.
     """
     if known.cost == 0:
         return np.arange(len(sets))
-    most = len(points) // 3  # beyond that, a whole pass is the better buy
+    max_rows = len(points) // 3  # beyond that, a whole pass pays better
     losses = points.weigh(known.distances**objective.power)
-    drawn = draw(losses, 1 - np.random.default_rng(1).random(most))
-    enough = np.log(len(_STAKES) / _RISK)
+    # These uniform numbers are never 0, so that no point without a cost is drawn.
+    drawn = draw(losses, 1 - np.random.default_rng(1).random(max_rows))
+    log_threshold = np.log(len(_STAKES) / _RISK)
 
     def survives(centers: np.ndarray) -> bool:
         search = objective.search(points, centers[None])
-        evidence = np.zeros(len(_STAKES))
-        done = 0
-        while done < most:
-            rows = np.sort(drawn[done : done + max(_FIRST_ROWS, done // 2)])
-            ratios = (search(rows)[1][0] / known.distances[rows]) ** objective.power
-            evidence += np.log1p(_STAKES * (ratios - 1)).sum(axis=1)
-            done += len(rows)
-            if evidence.max() >= enough:
+        log_products = np.zeros(len(_STAKES))
+        n_seen = 0
+        while n_seen < max_rows:
+            batch_size = max(_MIN_BATCH_ROWS, n_seen // 2)
+            rows = np.sort(drawn[n_seen : n_seen + batch_size])
+            _, distances, _ = search(rows)
+            ratios = (distances[0] / known.distances[rows]) ** objective.power
+            log_products += np.log1p(_STAKES * (ratios - 1)).sum(axis=1)
+            n_seen += len(rows)
+            if log_products.max() >= log_threshold:
                 return False
-            if done > most // 8 and evidence.max() / done < enough / most / 2:  # out of reach
+
+            # Give up if, at this pace, all the rows would not lead even halfway to the threshold.
+            is_too_slow = log_products.max() / n_seen < log_threshold / max_rows / 2
+            if n_seen > max_rows // 8 and is_too_slow:
                 break
         return True
 

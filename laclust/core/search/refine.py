@@ -23,24 +23,31 @@ from laclust.core.search.swaps import breathe, promising_swaps
 
 #: Change it when the results of `Refiner` or `lloyd` change; stored trials are then redone.
 VERSION = 4
-# Shares of the cost that a step gains:
-_ROUNDING = 1e-6  # a gain below this may be the same minimum again, numbered otherwise
-_STALLED = 3e-4  # a round that gains less ends a descent
-_CLEAR = 2e-3  # a breath that gains more uses no patience; a sample's find must gain as much
-_LARGE = 5e-3  # a round that gains more, or promises to, is followed by another beyond the budget
-_MISLED = 0.05  # a sample that was drawn for a solution this much costlier is drawn again
+
+# Thresholds on the share of the cost that a step gains:
+_ROUNDING_GAIN = 1e-6  # a smaller gain may be the same minimum again, numbered otherwise
+_STALLED_GAIN = 3e-4  # a round that gains less ends a descent
+_CLEAR_GAIN = 2e-3  # a breath that gains less uses up patience; a gain on a sample must reach it
+_LARGE_GAIN = 5e-3  # a round that gains or promises more is followed by another, budget or not
+_RESAMPLE_GAIN = 0.05  # after such a gain, the sample is drawn again
+
 _DISCOUNT = 0.5  # once the others adapt, a centre costs about this share of its removal cost
-_TRIAL = 1e-4  # the tolerance to which a breath's outcome is settled
-_SETTLED = 1e-4  # the share of the points that may still change cluster at the end
+_BREATH_TOLERANCE = 1e-4  # the tolerance to which a breath's outcome is settled
+_FINAL_MOVED_SHARE = 1e-4  # the share of the points that may still change cluster at the end
 
 
 def _cheaper(kept: Settled, found: Settled) -> Settled:
-    return found if found.cost < (1 - _ROUNDING) * kept.cost else kept
+    """Return `found` if it is cheaper by more than rounding, and otherwise `kept`."""
+    return found if found.cost < (1 - _ROUNDING_GAIN) * kept.cost else kept
 
 
 @dataclass
 class Refiner:
-    """`report(done, cost)` hears the share of the work that is done, and the cost so far."""
+    """Runs the refinement, and keeps count of its work in the units of `budget.py`.
+
+    After each round, `report(done, cost)` is called with an estimate of the share of the work that
+    is done, and with the least cost so far. `rounds` counts those rounds.
+    """
 
     points: Points
     objective: Objective
@@ -48,15 +55,15 @@ class Refiner:
     effort: float
     report: Callable[[float, float], None]
     rounds: int = 0
-    _allowed: float = 0.0
-    _spent: float = 0.0
-    _least: float = np.inf
+    _work_allowed: float = 0.0
+    _work_spent: float = 0.0
+    _least_cost: float = np.inf
 
     def refine(self, centers: np.ndarray) -> Solution:
-        """The best solution found from `centers`."""
+        """Return the best solution that is found from `centers`."""
         points = self.points
         k = len(centers)
-        self._allowed = self._spent + budget.allowance(self._work(points, k), self.effort)
+        self._work_allowed = self._work_spent + budget.allowance(self._work(points, k), self.effort)
         best = self._descend(centers)
         while best.cost > 0 and k > 1:
             size = budget.sample_size(points, k, self.effort)
@@ -66,12 +73,14 @@ class Refiner:
             centers_found = self._explore(sample, best)
             if centers_found is None:
                 break
+
             cost_before = best.cost
             best = _cheaper(best, self._descend(centers_found))
             # A sample favours the points that were costly, so after a large gain it is out of date.
-            is_sample_outdated = sample is not points and best.cost <= (1 - _MISLED) * cost_before
-            if not is_sample_outdated:
+            is_large_gain = best.cost <= (1 - _RESAMPLE_GAIN) * cost_before
+            if sample is points or not is_large_gain:
                 break
+
         centers, labels = best.centers, best.labels
         del best  # which frees its distances
         return self._finish(centers, labels)
@@ -80,37 +89,41 @@ class Refiner:
         return budget.round_work(points, k, self.objective)
 
     def _settle(self, points: Points, centers: np.ndarray, tolerance: float) -> Settled:
+        """Run one round on all the points or on a sample, count its work, and report progress."""
         found = settle(points, centers, self.objective, tolerance, self.rng)
         self.rounds += 1
-        self._spent += self._work(points, len(centers))
+        self._work_spent += self._work(points, len(centers))
         if points is self.points:
-            self._least = min(self._least, self.objective.factor * found.cost)
-        self.report(self._spent / (max(self._spent, self._allowed) + budget.QUICK), self._least)
+            self._least_cost = min(self._least_cost, self.objective.factor * found.cost)
+        expected_work = max(self._work_spent, self._work_allowed) + budget.QUICK
+        self.report(self._work_spent / expected_work, self._least_cost)
         return found
 
     def _is_within_budget(self) -> bool:
-        return self._spent < self._allowed
+        return self._work_spent < self._work_allowed
 
     def _can_afford_breath(self, round_work: float) -> bool:
-        """A breath takes two rounds: one with the added centres, and one without."""
-        return self._spent + 2 * round_work <= self._allowed
+        # A breath takes two rounds: one with the added centres, and one without.
+        return self._work_spent + 2 * round_work <= self._work_allowed
 
     def _descend(self, centers: np.ndarray) -> Settled:
-        """Rounds on all the points, each but the first after the swaps that promise to gain.
+        """Run rounds on all the points, each but the first after the swaps that promise to gain.
 
-        The descent starts hopeful, and discounts the removal costs. Once such swaps have failed it
-        turns cautious, and makes only those that cannot lose. It ends when a cautious round fails,
-        or when neither the last round's gain nor the promised one is large enough.
+        At first the removal costs are discounted, which admits swaps that may lose. Once such swaps
+        have failed, the descent turns cautious, and makes only those that cannot lose. It ends when
+        a cautious round fails, or when neither the last round's gain nor the promised one is large
+        enough.
         """
         points = self.points
         k = len(centers)
         tolerance = budget.tolerance(self._work(points, k), k, self.effort)
         best = self._settle(points, centers, tolerance)
         last_gain = best.gain  # as a share of the cost
-        promised = np.inf  # by the last swaps, in units of the cost
+        promised = np.inf  # the gain that the last swaps promised, in units of the cost
         is_cautious = False
         while best.cost > 0 and k > 1:
-            needed_gain = (_STALLED if self._is_within_budget() else _LARGE) / self.effort
+            threshold = _STALLED_GAIN if self._is_within_budget() else _LARGE_GAIN
+            needed_gain = threshold / self.effort
             # Promises shrink from round to round, so the last one can spare the search for swaps.
             if max(last_gain, promised / best.cost) < needed_gain:
                 break
@@ -125,19 +138,18 @@ class Refiner:
                 last_gain = 1 - best.cost / cost_before
                 if not self._is_within_budget():  # then only real gains justify another round
                     promised = 0.0
-            elif promised and not is_cautious:
+            elif promised != 0 and not is_cautious:
                 is_cautious = True
             else:
                 break
         return best
 
     def _explore(self, sample: Points, start: Settled) -> np.ndarray | None:
-        """Better centres, if breaths find any.
+        """Return better centres than those of `start`, or None if breaths find none.
 
         The first breath splits a tenth of the clusters, and each that fails halves that number, but
-        it never falls below a random 1, 2 or 3.
-        Every breath without a clear gain uses up some patience, and the search ends with the
-        patience or with the budget.
+        it never falls below a random 1, 2 or 3. Every breath without a clear gain uses up some
+        patience, and the search ends with the patience or with the budget.
         """
         k = len(start.centers)
         is_whole_data = sample is self.points
@@ -146,11 +158,11 @@ class Refiner:
         if not is_whole_data:  # however long the descent took, a small sample is worth a search
             half_allowance = budget.allowance(self._work(self.points, k), self.effort) / 2
             extra_work = min(half_allowance, 4 * patience * round_work)
-            self._allowed = max(self._allowed, self._spent + extra_work)
+            self._work_allowed = max(self._work_allowed, self._work_spent + extra_work)
         if not self._can_afford_breath(round_work):
             return None
         if not is_whole_data:
-            start = self._settle(sample, start.centers, _TRIAL)
+            start = self._settle(sample, start.centers, _BREATH_TOLERANCE)
 
         best = start
         n_splits = k // 10
@@ -163,24 +175,27 @@ class Refiner:
                 n_hopeless += 1
                 continue
             n_hopeless = 0
-            self._spent += round_work
-            found = self._settle(sample, centers, _TRIAL)
-            if not found.cost < (1 - _CLEAR) * best.cost:
+            self._work_spent += round_work  # for the round inside `breathe`
+            found = self._settle(sample, centers, _BREATH_TOLERANCE)
+            if not found.cost < (1 - _CLEAR_GAIN) * best.cost:
                 patience -= 1
             best = _cheaper(best, found)
             if best is not found:
                 n_splits //= 2
 
-        needed_gain = 0 if is_whole_data else _CLEAR  # a small gain on a sample may be chance
-        return best.centers if best.cost < (1 - needed_gain) * start.cost else None
+        needed_gain = 0 if is_whole_data else _CLEAR_GAIN  # a small gain on a sample may be chance
+        if best.cost < (1 - needed_gain) * start.cost:
+            return best.centers
+        return None
 
     def _finish(self, centers: np.ndarray, labels: np.ndarray) -> Solution:
-        """Lloyd's steps at full precision: one, and more while points move and steps are quick."""
+        """Take Lloyd's steps in full precision: one, and more while points move and it is quick."""
         points, objective = self.points, self.objective
-        for _ in range(budget.last_steps(self._work(points, len(centers)), self.effort)):
+        max_steps = budget.last_steps(self._work(points, len(centers)), self.effort)
+        for _ in range(max_steps):
             centers = objective.recenter(points, labels, centers)
             solution = objective.assign(points, centers)
-            if np.count_nonzero(solution.labels != labels) <= _SETTLED * len(points):
+            if np.count_nonzero(solution.labels != labels) <= _FINAL_MOVED_SHARE * len(points):
                 break
             labels = solution.labels
         return solution

@@ -15,11 +15,12 @@ from laclust.core.running.parallel import pmap, spans
 from laclust.core.search.sample import draw_sample
 from laclust.core.ties import ROUGH, first_least_of_rough
 
-_TABLE_ENTRIES = 1 << 22
-_PART = 512  # centres that are compared with others at a time
-_SEED_ROWS = 20  # rows per centre in the sample that `grow_quickly` draws from
-_GUIDES = 32  # centres by whose distances that sample is drawn
-_BATCHES = 12  # it doubles the centres, but adds at most one in so many of all at a time
+_TABLE_ENTRIES = 1 << 22  # the size of a table of distances
+_CENTERS_PER_TASK = 512  # `least_missed` measures the distances to this many centres at a time
+# For `grow_quickly`:
+_ROWS_PER_CENTER = 20  # in the sample that it draws the centres from
+_N_GUIDES = 32  # that sample is drawn by the distances to this many centres
+_MIN_BATCHES = 12  # a batch doubles the centres, but adds at most about k over this
 
 
 def grow(
@@ -27,101 +28,120 @@ def grow(
 ) -> np.ndarray:
     """Extend `centers`, which may be empty, to k by greedy k-means++.
 
-    Each new centre is the best of 2 + ln(k) points drawn in proportion to their cost.
+    Each new centre is the best of 2 + ln(k) points that are drawn in proportion to their cost.
     """
     mass = points.mass()
     if not len(centers):
         centers = points.read(draw(mass, rng.random(1)))
-    gaps = objective.assign(points, centers).distances
+    distances = objective.assign(points, centers).distances
+    losses = distances**objective.power * mass
+    n_candidates = 2 + int(np.log(k))
+
     added = []
-    chances = gaps**objective.power * mass
     for _ in range(k - len(centers)):
-        candidates = points.read(draw(chances, rng.random(2 + int(np.log(k)))))
-        center, rows, nearer = _best_addition(points, candidates, gaps, objective)
-        gaps[rows] = nearer
-        chances[rows] = nearer**objective.power * mass[rows]
+        candidates = points.read(draw(losses, rng.random(n_candidates)))
+        center, rows, new_distances = _best_addition(points, candidates, distances, objective)
+        distances[rows] = new_distances
+        losses[rows] = new_distances**objective.power * mass[rows]
         added.append(center)
     return np.vstack([centers, *added])
 
 
 @kernel
-def _lowered_costs(
-    table: np.ndarray, gaps: np.ndarray, mass: np.ndarray, power: int, won: np.ndarray
+def _costs_with_candidates(
+    table: np.ndarray, distances: np.ndarray, mass: np.ndarray, power: int, may_take: np.ndarray
 ) -> np.ndarray:
-    """The cost with each candidate added. `won` marks the points that it may take."""
+    """Return the cost with each candidate added, and mark in `may_take` the points it may take.
+
+    `table[c, i]` is the rough distance from candidate c to point i, and `distances[i]` is that from
+    the point to its nearest centre so far.
+    """
     costs = np.empty(len(table))
     for c in range(len(table)):
         total = 0.0
-        for i in range(len(gaps)):
-            gap = table[c, i] if table[c, i] < gaps[i] else gaps[i]
-            won[c, i] = table[c, i] < gaps[i] * (1 + ROUGH)
-            total += mass[i] * (gap * gap if power == 2 else gap)
+        for i in range(len(distances)):
+            distance = table[c, i] if table[c, i] < distances[i] else distances[i]
+            may_take[c, i] = table[c, i] < distances[i] * (1 + ROUGH)
+            total += mass[i] * (distance * distance if power == 2 else distance)
         costs[c] = total
     return costs
 
 
 def _best_addition(
-    points: Points, candidates: np.ndarray, gaps: np.ndarray, objective: Objective
+    points: Points, candidates: np.ndarray, distances: np.ndarray, objective: Objective
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The candidate that lowers the cost most, the rows that it may take, and their new `gaps`.
+    """Return the best of the candidates, the rows that it may take, and their new distances.
 
-    The next draw follows those, so they are measured exactly.
+    The next draw depends on those distances, so they are measured exactly.
     """
     power = objective.power
     mass = points.mass()
-    rough = np.zeros(len(candidates))
-    won = []
-    for part in spans(len(points), _TABLE_ENTRIES // len(candidates)):
-        table = objective.distances(points, np.arange(part.start, part.stop), candidates)
-        won.append(np.empty(table.shape, bool))
-        rough += _lowered_costs(np.ascontiguousarray(table), gaps[part], mass[part], power, won[-1])
+    rough_costs = np.zeros(len(candidates))
+    may_take_by_block = []
+    for block in spans(len(points), _TABLE_ENTRIES // len(candidates)):
+        table = objective.distances(points, np.arange(block.start, block.stop), candidates)
+        may_take = np.empty(table.shape, bool)
+        rough_costs += _costs_with_candidates(
+            np.ascontiguousarray(table), distances[block], mass[block], power, may_take
+        )
+        may_take_by_block.append(may_take)
 
-    def lowered(i: int) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.flatnonzero(np.concatenate([part[i] for part in won]))
-        return rows, np.minimum(gaps[rows], objective.distances_to(points, rows, candidates[i]))
+    def changes(c: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.flatnonzero(np.concatenate([marks[c] for marks in may_take_by_block]))
+        to_candidate = objective.distances_to(points, rows, candidates[c])
+        return rows, np.minimum(distances[rows], to_candidate)
 
-    def exact(i: int) -> float:
-        rows, nearer = lowered(i)
-        after = gaps.copy()
-        after[rows] = nearer
+    def exact_cost(c: int) -> float:
+        rows, new_distances = changes(c)
+        after = distances.copy()
+        after[rows] = new_distances
         return np.sum(points.weigh(after**power))
 
-    best = first_least_of_rough(rough, exact)
-    return candidates[best], *lowered(best)
+    best = first_least_of_rough(rough_costs, exact_cost)
+    rows, new_distances = changes(best)
+    return candidates[best], rows, new_distances
 
 
 def grow_quickly(
     points: Points, centers: np.ndarray, k: int, objective: Objective, rng: np.random.Generator
 ) -> np.ndarray:
-    """A rougher `grow`, in batches and on a sample. `grow` takes a pass for every centre.
+    """Extend `centers` to k in batches and on a sample, where `grow` takes a pass for each centre.
 
-    The new centres end amid their points: in many dimensions a bare point is a poor guide.
+    Each new centre is finally moved to the middle of its points, since in many dimensions a single
+    point is a poor centre. The given centres stay where they are.
     """
-    given = len(centers)
-    if not given:
+    n_given = len(centers)
+    if n_given == 0:
         centers = points.read(draw(points.mass(), rng.random(1)))
-    start = objective.assign(points, centers[:_GUIDES])
-    size = _SEED_ROWS * min(k, 5 * (k - given) + 100)
-    sample = draw_sample(points, start.labels, start.distances, objective, size, rng)
-    _, labels, distances, _, _ = objective.assign(sample, centers)
+    guide = objective.assign(points, centers[:_N_GUIDES])
+    size = _ROWS_PER_CENTER * min(k, 5 * (k - n_given) + 100)
+    sample = draw_sample(points, guide.labels, guide.distances, objective, size, rng)
+
+    start = objective.assign(sample, centers)
+    labels, distances = start.labels, start.distances
     batches = [centers]
-    count = len(centers)
-    while count < k:
-        uniforms = rng.random(min(count, k // _BATCHES + 1, k - count))
-        rows = draw(sample.weigh(distances**objective.power), uniforms)
-        batches.append(sample.read(np.unique(rows) if distances.any() else rows))
-        found = objective.assign(sample, batches[-1])
-        won = found.distances < distances
-        labels[won] = count + found.labels[won]
-        distances[won] = found.distances[won]
-        count += len(batches[-1])
-    centers = objective.recenter(sample, labels, np.vstack(batches), np.full_like(labels, -1))
-    centers[:given] = batches[0][:given]
-    return centers
+    n_centers = len(centers)
+    while n_centers < k:
+        batch_size = min(n_centers, k // _MIN_BATCHES + 1, k - n_centers)
+        rows = draw(sample.weigh(distances**objective.power), rng.random(batch_size))
+        if distances.any():  # otherwise every point is a centre already, and centres must repeat
+            rows = np.unique(rows)
+        batch = sample.read(rows)
+        in_batch = objective.assign(sample, batch)
+        is_nearer = in_batch.distances < distances
+        labels[is_nearer] = n_centers + in_batch.labels[is_nearer]
+        distances[is_nearer] = in_batch.distances[is_nearer]
+        batches.append(batch)
+        n_centers += len(batch)
+
+    # Previous labels of -1 ask for rough centres of all the clusters.
+    grown = objective.recenter(sample, labels, np.vstack(batches), np.full_like(labels, -1))
+    grown[:n_given] = centers[:n_given]
+    return grown
 
 
 def draw(chances: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """For each number in [0, 1), a place drawn in proportion to its chance."""
+    """Return an index for each uniform number, drawn in proportion to `chances`."""
     cumulative = np.cumsum(chances, dtype=np.float64)
     return np.searchsorted(cumulative, uniforms * cumulative[-1]).clip(max=len(chances) - 1)
 
@@ -138,35 +158,42 @@ def shrink(points: Points, centers: np.ndarray, k: int, objective: Objective) ->
 def least_missed(
     centers: np.ndarray, costs: np.ndarray, count: int, objective: Objective
 ) -> np.ndarray:
-    """Up to `count` centres that can be removed together, in the order of their removal `costs`."""
+    """Return up to `count` centres that can be removed together, by ascending removal `costs`.
+
+    Two centres that share a cluster both look cheap to remove, but only one of them is. So each
+    centre that is removed protects its nearest remaining neighbour.
+    """
     cheapest = np.argsort(costs, kind="stable")[: 2 * count]
     if count < 2:
         return cheapest[:count]
+
     removed: list[int] = []
-    gone, relied_on = np.zeros((2, len(centers)), bool)
-    parts = [centers[span] for span in spans(len(centers), _PART)]
-    step = max(_TABLE_ENTRIES // 8 // len(centers), centers.shape[1] // 2)
-    for batch in spans(len(cheapest), step):
-        table = np.hstack(pmap(partial(objective.between, centers[cheapest[batch]]), parts))
-        for i, gaps in zip(cheapest[batch], table, strict=True):
-            if len(removed) < count and not relied_on[i]:
-                # Two centres that share a cluster both look cheap, but only one of them is.
-                removed.append(i)
-                gone[i] = True
-                gaps[gone] = np.inf
-                relied_on[gaps.argmin()] = True
+    is_removed = np.zeros(len(centers), bool)
+    is_protected = np.zeros(len(centers), bool)
+    parts = [centers[span] for span in spans(len(centers), _CENTERS_PER_TASK)]
+    batch_size = max(_TABLE_ENTRIES // 8 // len(centers), centers.shape[1] // 2)
+    for span in spans(len(cheapest), batch_size):
+        batch = cheapest[span]
+        table = np.hstack(pmap(partial(objective.between, centers[batch]), parts))
+        for center, to_others in zip(batch, table, strict=True):
+            if len(removed) < count and not is_protected[center]:
+                removed.append(center)
+                is_removed[center] = True
+                to_others[is_removed] = np.inf
+                is_protected[to_others.argmin()] = True
         if len(removed) == count:
             break
     return np.array(removed, np.intp)
 
 
 def removal_costs(points: Points, centers: np.ndarray, objective: Objective) -> np.ndarray:
-    """The rise in cost if each centre alone were removed."""
+    """Return, for each centre, the rise in cost if it alone were removed."""
     search = objective.search(points, centers[None], tight=True)
 
     def run(span: slice) -> np.ndarray:
-        labels, (own,), runner_up = search(np.arange(span.start, span.stop))
-        rise = np.maximum(runner_up, own) ** objective.power - own**objective.power
+        labels, distances, to_runner_up = search(np.arange(span.start, span.stop))
+        to_own = distances[0]
+        rise = np.maximum(to_runner_up, to_own) ** objective.power - to_own**objective.power
         return np.bincount(labels, points.weigh(rise, span), len(centers))
 
     return np.sum(points.map(run, len(centers)), axis=0)

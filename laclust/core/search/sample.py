@@ -15,20 +15,21 @@ from laclust.core.points import Points
 def sample_chances(
     points: Points, labels: np.ndarray, distances: np.ndarray, objective: Objective, size: float
 ) -> np.ndarray:
-    """Each point's chance to be among about `size`.
+    """Return each point's probability of being in a sample of about `size`. It may exceed 1.
 
     Half of the sample goes to the points that are costly in the given partition, and half evenly
     to its clusters, so that rare far points and tiny clusters are not missed.
     """
-    sizes = np.bincount(labels, points.weights)
     chances = points.weigh(np.power(distances, objective.power, dtype=np.float64))
     chances *= size / 2 / (chances.sum() or 1)
-    shares = size / 2 / len(sizes) / np.where(sizes > 0, sizes, 1)
-    chances += (
-        shares.astype(np.float32)[labels]
-        if points.weights is None
-        else shares[labels] * points.weights
-    )
+
+    cluster_weights = np.bincount(labels, points.weights)
+    rows_per_cluster = size / 2 / len(cluster_weights)
+    chance_per_weight = rows_per_cluster / np.where(cluster_weights > 0, cluster_weights, 1)
+    if points.weights is None:
+        chances += chance_per_weight.astype(np.float32)[labels]
+    else:
+        chances += chance_per_weight[labels] * points.weights
     return chances
 
 
@@ -40,7 +41,11 @@ def draw_sample(
     size: float,
     rng: np.random.Generator,
 ) -> Points:
-    """About `size` points whose weighted cost estimates the whole data's, for any centres."""
+    """Return about `size` points whose weighted cost estimates the whole data's, for any centres.
+
+    `labels` and `distances` describe a partition of the points. If there are no more than `size`
+    points, the result is `points` itself.
+    """
     if len(points) <= size:
         return points
     chances = sample_chances(points, labels, distances, objective, size)

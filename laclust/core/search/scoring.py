@@ -1,12 +1,14 @@
 """Which of several sets of centres costs least on the whole data.
 
-The answer is that of measuring every set in float64, but most sets are ruled out sooner: by balls
-around each cluster's centres if the sets are alike, by samples (`race.py`) if the data is large,
-and otherwise by bounds from float32 products.
+The answer is that of measuring every set in float64, but there are three shortcuts to it:
+
+- If the sets are alike, each cluster's centres lie in a small ball. A point is then measured only
+  against the centres in the few balls that are near it.
+- Otherwise, if the data is large, samples rule out most sets (`race.py`).
+- Otherwise, bounds on the costs from float32 products do.
 """
 
-from functools import reduce
-from itertools import chain
+import math
 
 import numpy as np
 
@@ -20,118 +22,161 @@ from laclust.core.running.products import products
 from laclust.core.search.race import is_worth_racing, likeliest, not_costlier
 from laclust.core.ties import TIE, first_least
 
-_UNIT_ROUNDOFF = 2.0**-24
-_BLOCK = 512  # rows per product, for each of which BLAS repacks all the sets
-_BLOCK_ENTRIES = 1 << 19  # of a block and its products
-_EXACT_PRICE = 5  # a distance from float64 differences, in distances from a float32 product
+_UNIT_ROUNDOFF = 2.0**-24  # of float32
+_MAX_SQUARED_LENGTH = 1e36  # beyond this, a float32 product may overflow
+_MIN_BLOCK_ROWS = 512  # BLAS repacks the centres for each block of rows, so blocks are not short
+_BLOCK_ENTRIES = 1 << 19  # the size of a block of rows and its products together
+_CENTERS_PER_PRODUCT = 512  # rounded down to whole sets, but at least one set
+_EXACT_PRICE = 5  # an exact distance takes as long as this many from a float32 product
+_PROBE_ROWS = 64  # the sample on which the balls are tried
 
 
 @kernel
-def _least(dots: np.ndarray, lengths: np.ndarray, k: int, out: np.ndarray) -> None:
-    """Lower each set's row of `out` to the least |c|^2 - 2 c.x of its k centres."""
+def _update_minima(dots: np.ndarray, center_norms: np.ndarray, k: int, minima: np.ndarray) -> None:
+    """Lower `minima[s, i]` to the least |c|^2 - 2 c.x over the centres c of set s, for point i.
+
+    `dots[c, i]` is c.x and `center_norms[c]` is |c|^2. Each k consecutive centres are one set.
+    """
     for c in range(len(dots)):
-        length = lengths[c]
+        center_norm = center_norms[c]
         dot = dots[c]
-        least = out[c // k]
+        least = minima[c // k]
         for i in range(len(dot)):
-            value = length - np.float32(2) * dot[i]
+            value = center_norm - np.float32(2) * dot[i]
             least[i] = value if value < least[i] else least[i]
 
 
 def _rough_bounds(points: Points, sets: np.ndarray, power: int) -> np.ndarray:
-    """Lower and upper bounds, shape (2, n_sets), on each set's cost, from float32 products."""
+    """Return lower and upper bounds on each set's cost, of shape (2, n_sets).
+
+    The squared distances are taken as |x|^2 + |c|^2 - 2 c.x in float32. If that overflows, the
+    bounds are 0 and infinity.
+    """
     n_sets, k, d = sets.shape
     X = points.values
     mass = points.mass()
-    step = max(_BLOCK, _BLOCK_ENTRIES // (d + n_sets * k))
-    together = max(1, _BLOCK // k) * k
-    origin, centers, lengths, _ = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), step)
+    block_rows = max(_MIN_BLOCK_ROWS, _BLOCK_ENTRIES // (d + n_sets * k))
+    batch_size = max(1, _CENTERS_PER_PRODUCT // k) * k
+    frame = centred(sets.reshape(-1, d), pivot(sets[n_sets // 2], X), block_rows)
     # Rounding errors of a d-term sum grow like sqrt(d). Every point is allowed four times that,
     # and all in the same direction.
     error = 4 * (d + 8) ** 0.5 * _UNIT_ROUNDOFF
 
     @np.errstate(all="ignore")
-    def run(span: slice) -> np.ndarray:
-        block, norms = load(X, np.arange(span.start, span.stop), origin)
-        least = np.full((n_sets, len(block)), np.inf, np.float32)
-        for first in range(0, len(centers), together):
-            some = slice(first, first + together)
-            _least(products(centers[some], block), lengths[some], k, least[first // k :])
-        squared = np.abs(least + norms)
-        # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
-        slack = 2 * error * squared + (3 * error * norms + FLOAT32_TINY)
-        ends = np.array([np.maximum(squared - slack, 0), squared + slack])
-        return (ends if power == 2 else np.sqrt(ends)) @ mass[span].astype(np.float64)
+    def bounds_of_block(span: slice) -> np.ndarray:
+        block, row_norms = load(X, np.arange(span.start, span.stop), frame.origin)
+        minima = np.full((n_sets, len(block)), np.inf, np.float32)
+        for first in range(0, len(frame.centers), batch_size):
+            batch = slice(first, first + batch_size)
+            dots = products(frame.centers[batch], block)
+            _update_minima(dots, frame.norms[batch], k, minima[first // k :])
+        squared = np.abs(minima + row_norms)
 
-    bounds = np.sum(pmap(run, spans(len(points), step)), axis=0)
-    overflowed = not (np.isfinite(bounds[1]).all() and lengths.max() < 1e36)
-    return np.repeat([[0], [np.inf]], n_sets, axis=1) if overflowed else bounds
+        # The error scales with |x|^2 + |c|^2, and |c| <= |x| + distance.
+        slack = 2 * error * squared + (3 * error * row_norms + FLOAT32_TINY)
+        losses = np.array([np.maximum(squared - slack, 0), squared + slack])
+        if power != 2:
+            losses = np.sqrt(losses)
+        return losses @ mass[span].astype(np.float64)
+
+    bounds = np.sum(pmap(bounds_of_block, spans(len(points), block_rows)), axis=0)
+    if np.isfinite(bounds[1]).all() and frame.norms.max() < _MAX_SQUARED_LENGTH:
+        return bounds
+    return np.array([np.zeros(n_sets), np.full(n_sets, np.inf)])
 
 
 def _balls_prune_well(points: Points, sets: np.ndarray, objective: Objective) -> bool:
-    """Whether a search of all sets at once has few enough centres to measure, on a sample."""
-    base, radii = enclose(sets)
-    table = objective.between(base, points.read(slice(None, None, -(-len(points) // 64))))
-    reach = np.min(table + radii[:, None], axis=0)
-    rivals = np.mean(np.sum(table - radii[:, None] <= reach, axis=0))
-    return _EXACT_PRICE * rivals < len(base)
+    """Return whether, on a sample, so few balls are near a point that exact distances pay."""
+    ball_centers, radii = enclose(sets)
+    stride = math.ceil(len(points) / _PROBE_ROWS)
+    to_balls = objective.between(ball_centers, points.read(slice(None, None, stride)))
+    # In every set, a point has a centre within this distance. Balls beyond it are ruled out.
+    upper_bounds = np.min(to_balls + radii[:, None], axis=0)
+    n_near_balls = np.sum(to_balls - radii[:, None] <= upper_bounds, axis=0)
+    return _EXACT_PRICE * np.mean(n_near_balls) < len(ball_centers)
 
 
 def costs(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
-    """The exact cost of each set, but for the objective's factor."""
+    """Return the exact cost of each set, not yet multiplied by `objective.factor`."""
     search = objective.search(points, sets)
 
     def run(span: slice) -> np.ndarray:
         _, distances, _ = search(np.arange(span.start, span.stop))
         return np.sum(points.weigh(distances**objective.power, span), axis=1)
 
-    return np.sum(points.map(run, sets.shape[1] + 4 * len(sets)), axis=0)
+    return np.sum(points.map(run, work=sets.shape[1] + 4 * len(sets)), axis=0)
 
 
 def cost_bounds(points: Points, sets: np.ndarray, objective: Objective) -> np.ndarray:
-    """Quick bounds on dense points' `costs`, of shape (2, n_sets). Those of parts add up."""
+    """Return quick lower and upper bounds on dense points' `costs`, of shape (2, n_sets).
+
+    The bounds for parts of the data add up to bounds for the whole.
+    """
     if _balls_prune_well(points, sets, objective):
         return np.tile(costs(points, sets, objective), (2, 1))
     return _rough_bounds(points, sets, objective.power)
 
 
 def not_ruled_out(bounds: np.ndarray) -> np.ndarray:
-    """The sets that may be the cheapest, or tie with it."""
-    return np.flatnonzero(bounds[0] <= bounds[1].min() * (1 + TIE))
+    """Return the indices of the sets that may be the cheapest, or tie with it."""
+    lower, upper = bounds
+    return np.flatnonzero(lower <= upper.min() * (1 + TIE))
 
 
 def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int, Solution]:
-    """The first cheapest of the sets, of shape (n_sets, k, d): its index and its solution."""
-    repeats = [g > 0 and np.array_equal(sets[g], sets[g - 1]) for g in range(len(sets))]
-    running = np.flatnonzero(np.logical_not(repeats))
-    known = []
-    if len(running) > 1:
-        rivals = sets[running] if any(repeats) else sets
-        if not objective.measure(points).SCREENS:  # a search copies its sets, so each gets its own
-            each = pmap(lambda centers: costs(points, centers[None], objective), list(rivals))
-            running = running[[first_least(np.concatenate(each))]]
-        elif _balls_prune_well(points, rivals, objective):
-            running = running[[first_least(costs(points, rivals, objective))]]
-        elif is_worth_racing(points, sets.shape[1]):
-            leader = int(running[likeliest(points, rivals, objective)])
-            known.append((leader, objective.assign(points, sets[leader].copy())))
-            running = running[running != leader]
-            running = running[not_costlier(points, sets[running], known[0][1], objective)]
-        else:
-            running = running[not_ruled_out(_rough_bounds(points, rivals, objective.power))]
-    finalists = ((int(g), objective.assign(points, sets[g].copy())) for g in running)
-    return reduce(_better, chain(known, finalists))
+    """Return the index of the cheapest set, the first on ties, and its solution.
+
+    `sets` has the shape (n_sets, k, d).
+    """
+
+    def solve(index: int) -> tuple[int, Solution]:
+        return int(index), objective.assign(points, sets[index].copy())
+
+    # Neighbouring guesses often give the same set.
+    distinct = np.array(
+        [i for i in range(len(sets)) if i == 0 or not np.array_equal(sets[i], sets[i - 1])]
+    )
+    if len(distinct) == 1:
+        return solve(0)
+    rivals = sets if len(distinct) == len(sets) else sets[distinct]
+
+    if not objective.measure(points).SCREENS:
+        # Such a search copies its sets, so each set gets a search of its own.
+        each = pmap(lambda centers: costs(points, centers[None], objective), list(rivals))
+        return solve(distinct[first_least(np.concatenate(each))])
+    if _balls_prune_well(points, rivals, objective):
+        return solve(distinct[first_least(costs(points, rivals, objective))])
+
+    if is_worth_racing(points, sets.shape[1]):
+        leader = distinct[likeliest(points, rivals, objective)]
+        best = solve(leader)
+        others = distinct[distinct != leader]
+        challengers = others[not_costlier(points, sets[others], best[1], objective)]
+    else:
+        finalists = distinct[not_ruled_out(_rough_bounds(points, rivals, objective.power))]
+        best = solve(finalists[0])
+        challengers = finalists[1:]
+    for index in challengers:
+        best = _better(best, solve(index))
+    return best
 
 
 def _better(a: tuple[int, Solution], b: tuple[int, Solution]) -> tuple[int, Solution]:
-    first, second = (a, b) if a[0] < b[0] else (b, a)
-    return second if second[1].cost < first[1].cost * (1 - TIE) else first
+    """Return the cheaper of two pairs of an index and a solution. The lower index wins a tie."""
+    earlier, later = (a, b) if a[0] < b[0] else (b, a)
+    if later[1].cost < earlier[1].cost * (1 - TIE):
+        return later
+    return earlier
 
 
 def costs_of_labels(
     points: Points, labels: np.ndarray, objective: Objective
 ) -> tuple[float, float]:
-    """With a centre per label: the cost if labelled points stay, and if all take the nearest."""
+    """Put a centre amid each label's points, and return two costs.
+
+    In the first, each labelled point stays with its label's centre. In the second, every point goes
+    to its nearest centre.
+    """
     groups = label_groups(labels)
     centers = np.array(map_clusters(lambda i: objective.center(points, groups[i]), groups))
     nearest = objective.assign(points, centers)

@@ -19,16 +19,17 @@ from laclust.core.search.limit import Limit, admit, held_back, lloyd_within
 from laclust.core.search.lloyd import MAX_STEPS, lloyd
 from laclust.core.search.resize import removal_costs
 
-#: Centres on a point's list. With up to _FEW clusters or dimensions, a point has few rivals.
+#: The number of centres on a point's list. The short one serves for up to _FEW clusters or
+#: dimensions, where a point has few centres near it.
 _LONG_LIST, _SHORT_LIST = 8, 4
 _FEW = 32
 #: A centre rarely drifts straight at a point, so only this share of its drift lowers a margin.
-_HEAD_ON = 0.4
-_BATCH = 12  # blocks of rows that are screened side by side, before their points move in turn
-_FLOOR = 0.03  # `Clusters.floor` for k-medians, as a share of the mean distance
-_OVERHEAD = 0.05  # a sweep that looks at no point still takes this share of a full one's time
-#: Lloyd's steps gain about as little as a tolerance once this many times as large a share moves.
-_MOVERS = 100
+_DRIFT_SHARE = 0.4
+_BLOCKS_PER_BATCH = 12  # this many are screened side by side, before their points move in turn
+_DISTANCE_FLOOR = 0.03  # `Clusters.floor` for k-medians, as a share of the mean distance
+_SWEEP_OVERHEAD = 0.05  # a sweep that looks at no point takes this share of a full one's time
+#: One of Lloyd's steps gains a share t of the cost when about this times t of the points move.
+_MOVED_PER_GAIN = 100
 
 
 class Settled(NamedTuple):
@@ -61,14 +62,19 @@ def settle(
     rng: np.random.Generator,
     limit: Limit | None = None,
 ) -> Settled:
-    """Descend until a sweep's worth of work gains less than a share `tolerance` of the cost."""
+    """Run one round from `centers`, under the `limit` if there is one.
+
+    The sweeps end when they gain less than the share `tolerance` of the cost per full sweep's worth
+    of work.
+    """
     k = len(centers)
     if objective.norm != 2 or k == 1:
         return _by_lloyd(points, centers, objective, tolerance, limit)
-    clusters, distances, first_cost, penalties = _start(points, centers, objective, rng, limit)
+
+    clusters, distances, first_cost, penalties = _first_step(points, centers, objective, rng, limit)
     X = points.values
     last_centers = centers.copy()
-    drift_share = max(_HEAD_ON, points.dim**-0.5)
+    drift_share = max(_DRIFT_SHARE, points.dim**-0.5)
 
     def current_centers() -> np.ndarray:
         means = points.current_means(clusters)
@@ -79,10 +85,11 @@ def settle(
         n_seen, gain = _sweep(X, clusters, drift, penalties)
         if limit is not None and penalties is not None:
             penalties = _with_new_penalty(points, clusters, penalties, limit)
-        work = _OVERHEAD + n_seen / X.shape[0]
+        work = _SWEEP_OVERHEAD + n_seen / X.shape[0]  # as a share of a full sweep's
         if not gain > tolerance * first_cost * work:
             break
 
+    # This overwrites `distances`, and sums each cluster's cost with and without its centre.
     tasks = spans(len(points), max(TASK_WORK // row_width(X), 64 * k))
     parts = pmap(lambda span: moves.measure(X, clusters, span.start, span.stop, distances), tasks)
     costs, costs_elsewhere = sum(parts[1:], parts[0])
@@ -103,26 +110,26 @@ def settle(
 def _by_lloyd(
     points: Points, centers: np.ndarray, objective: Objective, tolerance: float, limit: Limit | None
 ) -> Settled:
-    """`settle` by Lloyd's steps alone."""
-    threshold = _MOVERS * tolerance
+    """Do what `settle` does, by Lloyd's steps alone."""
+    threshold = _MOVED_PER_GAIN * tolerance
     if limit is None:
-        end = lloyd(points, centers, objective, threshold, rough=True)
+        solution = lloyd(points, centers, objective, threshold, rough=True)
     else:
-        end, penalty = lloyd_within(points, objective, centers, limit, MAX_STEPS, threshold)
-    losses = points.weigh(end.distances**objective.power)
+        solution, penalty = lloyd_within(points, objective, centers, limit, MAX_STEPS, threshold)
+    losses = points.weigh(solution.distances**objective.power)
     found = Settled(
-        centers=end.centers,
-        labels=end.labels,
-        distances=end.distances,
-        costs=np.bincount(end.labels, losses, len(centers)),
-        removal_costs=removal_costs(points, end.centers, objective),
-        cost=end.cost,
+        centers=solution.centers,
+        labels=solution.labels,
+        distances=solution.distances,
+        costs=np.bincount(solution.labels, losses, len(centers)),
+        removal_costs=removal_costs(points, solution.centers, objective),
+        cost=solution.cost,
         gain=0.0,
     )
     if limit is None:
         return found
     found = _with_penalties(points, found, limit, np.zeros(len(points)), penalty)
-    return found._replace(cost=end.cost)  # which already keeps the limit exactly
+    return found._replace(cost=solution.cost)  # which already keeps the limit exactly
 
 
 def _with_penalties(
@@ -135,10 +142,11 @@ def _with_penalties(
     at_home = found.labels == limit.homes
     has_moved = ~at_home & (limit.homes >= 0)
     moved_weight = points.weigh(has_moved.astype(np.float64)).sum()
+    # A row at home would pay the penalty to leave, less what it would gain by leaving anyway.
     leaving_costs = points.weigh(np.where(at_home, penalty - gains.clip(0, penalty), 0))
-    extra = np.bincount(found.labels, leaving_costs, len(found.centers))
+    cluster_leaving_costs = np.bincount(found.labels, leaving_costs, len(found.centers))
     return found._replace(
-        removal_costs=found.removal_costs + extra,
+        removal_costs=found.removal_costs + cluster_leaving_costs,
         cost=found.cost + penalty * (moved_weight - limit.room),
         penalties=penalty * at_home,
     )
@@ -155,7 +163,7 @@ def _with_new_penalty(
     return penalties._replace(penalty=penalty)
 
 
-def _start(
+def _first_step(
     points: Points,
     centers: np.ndarray,
     objective: Objective,
@@ -179,15 +187,19 @@ def _start(
     mean_distance = (cost / mass.sum(dtype=np.float64)) ** (1 / power)
     pulls = mass
     floor = 0.0
-    if power == 1:
-        floor = _FLOOR * mean_distance or 1.0
+    if power == 1:  # a point pulls on a median in inverse proportion to its distance
+        floor = _DISTANCE_FLOOR * mean_distance
+        if floor == 0:
+            floor = 1.0
         pulls = (mass / np.maximum(to_own / floor, 1)).astype(mass.dtype, copy=False)
 
-    squares_fit = 1e-12 < mean_distance < 1e12 or mean_distance == 0
+    # Far from 1, squared distances could overflow or underflow in float32.
+    is_moderate_scale = 1e-12 < mean_distance < 1e12 or mean_distance == 0
+    working_dtype = to_own.dtype if is_moderate_scale else np.float64
     means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
     clusters = moves.Clusters(
         centers=means,
-        rounded=points.working_centers(means, totals, to_own.dtype if squares_fit else np.float64),
+        rounded=points.working_centers(means, totals, working_dtype),
         totals=totals,
         near=near,
         pulls=pulls,
@@ -208,17 +220,18 @@ def _list_homes(near: np.ndarray, homes: np.ndarray, held: np.ndarray) -> None:
     away = np.flatnonzero((homes >= 0) & (homes != near[:, 0]))
     unlisted = away[(near[away] != homes[away, None]).all(axis=1)]
     near[unlisted, -1] = homes[unlisted]
-    places = (near[held] == homes[held, None]).argmax(axis=1)
-    near[held, places] = near[held, 0]
+    home_columns = (near[held] == homes[held, None]).argmax(axis=1)
+    near[held, home_columns] = near[held, 0]
     near[held, 0] = homes[held]
 
 
 def _sweep(
     X: Stored, clusters: moves.Clusters, drift: np.ndarray, penalties: moves.Penalties | None
 ) -> tuple[int, float]:
-    """Look at the points whose margin has run out. Returns their number, and the fall in cost.
+    """Visit the points whose margin has run out, and return their number and the fall in cost.
 
-    Moves are made in the order of the rows, so threads cannot change them.
+    Threads only screen out the rows that will not move. One thread then makes the moves in the
+    order of the rows, so the number of threads cannot change them.
     """
     tasks = row_spans(X.shape[0], row_width(X))
     if len(tasks) == 1:
@@ -231,7 +244,7 @@ def _sweep(
 
     n_seen = 0
     gain = 0.0
-    for batch in spans(len(tasks), _BATCH):
+    for batch in spans(len(tasks), _BLOCKS_PER_BATCH):
         for n_due, rows in pmap(screen, tasks[batch]):
             n_seen += n_due
             gain += moves.move_rows(X, clusters, rows, penalties)
