@@ -1,1 +1,1 @@
-"""How work runs: compiling, threads, blocks of rows and random draws."""
+"""How work runs: compiling, threads, blocks of rows, their matrix products and random draws."""

@@ -1,5 +1,10 @@
-"""Reading rows of the data a few at a time, so that it is never copied whole."""
+"""Reading rows of the data a few at a time, so that it is never copied whole.
 
+A block of rows is converted to float32 for matrix products. A point amid the data is subtracted
+first, so that data far from zero keeps its precision. The module also groups rows by their labels.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,26 +14,36 @@ from laclust.core.running.rows import Stored
 
 #: Added to every float32 error bound, to cover underflow.
 FLOAT32_TINY = 1e-30
+_PIVOT_ROWS = 15
+_CACHE_ENTRIES = 1 << 16  # the float32 entries that a block and its products may have together
 
 
 def pivot(A: np.ndarray, like: Stored) -> np.ndarray:
-    """A point amid the rows of A that outliers cannot move, to subtract from rows of `like`."""
-    few = np.sort(A[:: -(-len(A) // 15)], axis=0)
+    """Return a point amid the rows of A, in a type to subtract from the rows of `like`.
+
+    It is the median of each column over a few rows, which outliers cannot move far.
+    """
+    stride = math.ceil(len(A) / _PIVOT_ROWS)
+    sorted_columns = np.sort(A[::stride], axis=0)
+    median = sorted_columns[len(sorted_columns) // 2]
     with np.errstate(over="ignore"):
-        return few[len(few) // 2].astype(np.result_type(like.dtype, np.float32))
+        return median.astype(np.result_type(like.dtype, np.float32))
 
 
 def spread_out(rows: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` evenly spaced entries of `rows`."""
-    return rows[:: -(-len(rows) // count)].copy()
+    """Return at most `count` evenly spaced entries of `rows`."""
+    stride = math.ceil(len(rows) / count)
+    return rows[::stride].copy()
 
 
 def block_rows(d: int, k: int) -> int:
-    """How many rows keep float32 blocks of d columns, and of k products, within a core's cache.
+    """Return how many rows of d columns, with k products each, fit in a core's cache in float32.
 
     BLAS repacks the centres for every block, so with many of them a block is longer.
     """
-    return min(max((1 << 16) // (d + k) // 16 * 16, 96 if k < 200 else 192), 512)
+    n_fitting = _CACHE_ENTRIES // (d + k) // 16 * 16
+    min_rows = 96 if k < 200 else 192
+    return min(max(n_fitting, min_rows), 512)
 
 
 @kernel
@@ -50,7 +65,10 @@ def load(X: np.ndarray, rows: np.ndarray, origin: np.ndarray) -> tuple[np.ndarra
 
 @inner
 def squared_distance(X: np.ndarray, row: int, centers: np.ndarray, center: int) -> float:
-    """From differences in float64: the definition that every shortcut falls back on."""
+    """Return the squared distance from a row to a centre, from their differences in float64.
+
+    This is the definition that every shortcut falls back on.
+    """
     total = 0.0
     for j in range(X.shape[1]):
         difference = X[row, j] - centers[center, j]
@@ -63,12 +81,15 @@ class Frame(NamedTuple):
 
     origin: np.ndarray
     centers: np.ndarray
-    norms: np.ndarray
-    step: int  # rows to `load` at a time
+    norms: np.ndarray  # the squared lengths
+    step: int  # the number of rows to `load` at a time
 
 
 def centred(centers: np.ndarray, origin: np.ndarray, step: int) -> Frame:
-    """What `load` does, for a few float64 rows. Overflow gives infinity, which callers expect."""
+    """Return the `Frame` of these float64 centres, as `load` does for rows.
+
+    Overflow gives infinity, which callers expect.
+    """
     with np.errstate(over="ignore"):
         block = np.subtract(centers, origin, out=np.empty(centers.shape, np.float32))
     return Frame(origin, block, np.einsum("ij,ij->i", block, block), step)
@@ -76,6 +97,7 @@ def centred(centers: np.ndarray, origin: np.ndarray, step: int) -> Frame:
 
 @kernel
 def _scatter(labels: np.ndarray, starts: np.ndarray, order: np.ndarray) -> None:
+    """Sort the row numbers by label into `order`. Each label's entry in `starts` is advanced."""
     for row in range(len(labels)):
         if labels[row] >= 0:
             order[starts[labels[row]]] = row
@@ -83,15 +105,16 @@ def _scatter(labels: np.ndarray, starts: np.ndarray, order: np.ndarray) -> None:
 
 
 def group_rows(labels: np.ndarray, k: int) -> list[np.ndarray]:
-    """The row numbers of each label 0..k-1, in order. Rows labelled -1 are in no group."""
+    """Return the row numbers of each label 0..k-1, in order. The label -1 has no group."""
     ends = np.cumsum(np.bincount(labels + 1, minlength=k + 1)[1:])
     order = np.empty(ends[-1], np.intp)
     starts = np.concatenate([[0], ends[:-1]])
+    # The groups are views of `order`, and must be cut before `_scatter` changes `starts`.
     groups = [order[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
     _scatter(labels, starts, order)
     return groups
 
 
 def label_groups(labels: np.ndarray) -> list[np.ndarray]:
-    """The row numbers of each label that occurs, in the labels' order."""
+    """Return the row numbers of each label that occurs, in the labels' order."""
     return [rows for rows in group_rows(labels, labels.max() + 1) if len(rows)]

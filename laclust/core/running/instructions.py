@@ -15,41 +15,55 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-TILE_CENTERS = 4
+TILE_CENTERS = 4  # a tile is the products of this many centres with a few vectors of rows
 _I8, _I16, _I32 = map(ir.IntType, (8, 16, 32))
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    """Emit a call of the LLVM intrinsic `name`, whose result has the type `result`."""
+    function_type = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function_type, name), arguments
+    )
 
 
-def _bytes(builder: Any, *vectors: Any) -> list[Any]:
+def _as_int8(builder: Any, *vectors: Any) -> list[Any]:
+    """Reinterpret vectors of words as vectors of four times as many int8 values."""
     return [builder.bitcast(v, ir.VectorType(_I8, 4 * v.type.count)) for v in vectors]
 
 
 def _vnni(builder: Any, sums: Any, rows: Any, center: Any) -> Any:
+    """Emit sums + dot(rows, center) for each lane, as one instruction."""
     name = f"llvm.x86.avx512.vpdpbusd.{32 * sums.type.count}"
     return _call(builder, name, sums.type, sums, rows, center)
 
 
 def _avx2(builder: Any, sums: Any, rows: Any, center: Any) -> Any:
-    halves = ir.VectorType(_I16, 16)
-    pairs = _call(builder, "llvm.x86.avx2.pmadd.ub.sw", halves, *_bytes(builder, rows, center))
-    return builder.add(sums, _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, halves(1)))
+    """Emit the same in AVX2: add the products in pairs as int16, and those in pairs as int32."""
+    int16_vector = ir.VectorType(_I16, 16)
+    pairs = _call(
+        builder, "llvm.x86.avx2.pmadd.ub.sw", int16_vector, *_as_int8(builder, rows, center)
+    )
+    ones = int16_vector(1)
+    dots = _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, ones)
+    return builder.add(sums, dots)
 
 
 class Instruction(NamedTuple):
-    """A centre's values are signed. A row's are unsigned, and at most `largest` from `zero`."""
+    """How one kind of processor multiplies in int8.
 
-    emit: Callable[..., Any]
-    lanes: int
-    vectors: int  # of rows in a tile; its sums must fit in the registers
+    The instruction takes a centre's values as signed, and a row's as unsigned. So a row's values
+    are stored with `zero` added.
+    """
+
+    emit: Callable[..., Any]  # writes the LLVM code
+    lanes: int  # the number of rows in a vector
+    vectors: int  # the number of such vectors in a tile, whose sums must fit in the registers
     zero: int
-    largest: int
+    largest: int  # the largest magnitude of a row's value, before `zero` is added
 
 
-#: By the processor's feature; the first that it has decides.
+#: The first of these features that the processor has decides. None means float32.
 _BY_FEATURE = {
     "+avx512vnni": Instruction(_vnni, 16, 4, 128, 127),
     "+avx512f": None,  # its float32 products are as quick as AVX2's in int8
@@ -61,14 +75,20 @@ _IMPLIED = {"x86-64-v3": ["+avx2"], "x86-64-v4": ["+avx2", "+avx512f"]}
 
 
 def instruction_for(cpu_name: str, features: str) -> Instruction | None:
-    """The best instruction for LLVM's name of a processor and its list such as "+avx2,-sse4a"."""
+    """Return the best instruction for a processor, or None if float32 is to be used.
+
+    The arguments are LLVM's name of the processor and its features, such as "+avx2,-sse4a".
+    """
     listed = features.split(",")
     implied = [name for name in _IMPLIED.get(cpu_name, []) if f"-{name[1:]}" not in listed]
-    return next((found for name, found in _BY_FEATURE.items() if name in listed + implied), None)
+    for feature, instruction in _BY_FEATURE.items():
+        if feature in listed or feature in implied:
+            return instruction
+    return None
 
 
 def _hosts_instruction() -> Instruction | None:
-    """The instruction of the processor that numba compiles for. Without one, float32 is used."""
+    """Return `instruction_for` the processor that numba compiles for."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return None
     try:  # these are private parts of numba
@@ -97,14 +117,14 @@ class _Array:
         return self.builder.extract_value(self.array.shape, 1)
 
     def load_vector(self, *index: Any) -> Any:
-        """The consecutive entries from this index on, one in each lane."""
+        """Load the consecutive entries from this index on, one in each lane."""
         return self.builder.load(self._vector_pointer(index), align=4)
 
     def store_vector(self, vector: Any, *index: Any) -> None:
         self.builder.store(vector, self._vector_pointer(index), align=4)
 
     def broadcast(self, *index: Any) -> Any:
-        """The entry at this index, in every lane."""
+        """Load the entry at this index into every lane."""
         entry = self.builder.load(self._pointer(index))
         zeros = self.vector_type(None)
         in_first_lane = self.builder.insert_element(zeros, entry, _I32(0))
@@ -153,10 +173,13 @@ def _write_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> N
         for (c, i), total in totals.items():
             of_rows = row_words.load_vector(loop.index, i)
             of_center = center_words.broadcast(c, loop.index)
-            builder.store(INSTRUCTION.emit(builder, builder.load(total), of_rows, of_center), total)
+            new_total = INSTRUCTION.emit(builder, builder.load(total), of_rows, of_center)
+            builder.store(new_total, total)
+
     for (c, i), total in totals.items():
         scales = row_scales.load_vector(i)
-        dots = builder.fmul(builder.sitofp(builder.load(total), scales.type), scales)
+        as_floats = builder.sitofp(builder.load(total), scales.type)
+        dots = builder.fmul(as_floats, scales)
         out.store_vector(builder.fmul(dots, center_scales.broadcast(c)), c, i)
 
 
@@ -165,6 +188,9 @@ def _tile(typing: Any, centers: Any, rows: Any, out: Any, c: Any, i: Any) -> Any
 
     `centers` are words of shape (k, q), a scale for each, and a sum for each to start from. `rows`
     are words of shape (q, n), and a scale for each.
+
+    Kernels call `tile(centers, rows, out, c, i)`. numba calls this function with the types of those
+    arguments, and gets back the signature and the function that writes the code.
     """
     return types.void(centers, rows, out, types.intp, types.intp), _write_tile
 

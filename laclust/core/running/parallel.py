@@ -4,6 +4,7 @@ Work is split by the data's shape alone and combined in order, so the number of 
 changes a result. A pool lives for one `threads` block, so a forked child inherits none.
 """
 
+import math
 import os
 import threading
 from collections import deque
@@ -22,11 +23,15 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 TASK_WORK = 1 << 20  # matrix entries that make a task worth handing to another thread
+_MAX_TASK_ROWS = 1 << 15
+_MAX_CONCURRENT_ROWS = 4 << 20  # the most rows in the clusters that `map_clusters` runs at once
 
 
 class _State(threading.local):
+    """The pool that the current thread may use."""
+
     pool: ThreadPoolExecutor | None = None
-    size = 0  # 0 outside any `threads` block
+    size = 0  # the number of threads, including this one; 0 outside any `threads` block
 
 
 class _SerialBlas:
@@ -37,37 +42,46 @@ class _SerialBlas:
 
     def reset(self) -> None:
         self.lock = threading.Lock()
-        self.users = 0
+        self.n_users = 0
 
     def __enter__(self) -> None:
         with self.lock:
-            if not self.users:
-                self.before = _limits()
+            if not self.n_users:
+                self.limits_before = _limits()
                 self.limit = _libraries().select(user_api="blas").limit(limits=1)
                 _give_up_control()
-            self.users += 1
+            self.n_users += 1
 
     def callers_limits(self) -> list[int]:
-        """The libraries' threads, as they are without this hold. Ask them under the lock alone."""
+        """Return the libraries' thread limits, as they are without this hold.
+
+        The lock keeps another thread from changing them while they are read.
+        """
         with self.lock:
-            return self.before if self.users else _limits()
+            return self.limits_before if self.n_users else _limits()
 
     def __exit__(self, *error: object) -> None:
         with self.lock:
-            self.users -= 1
-            if not self.users:
+            self.n_users -= 1
+            if not self.n_users:
                 self.limit.restore_original_limits()
                 _give_up_control()
 
 
 def _give_up_control() -> None:
-    """Newer threadpoolctl heeds only the thread that set a limit, until that leaves a block."""
+    """Let any thread change the limits next.
+
+    Newer versions of threadpoolctl heed only the thread that set a limit, until that thread leaves
+    a `limit` block. So this enters and leaves a block that limits no library.
+    """
     with _libraries().select(user_api=[]).limit():
         pass
 
 
 def _limits() -> list[int]:
-    return [n for library in _libraries().lib_controllers if (n := library.num_threads)]
+    """Return the thread limit of each loaded library, such as BLAS or OpenMP, that has one."""
+    limits = [library.num_threads for library in _libraries().lib_controllers]
+    return [limit for limit in limits if limit]
 
 
 _state = _State()
@@ -78,14 +92,20 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Threads to use. None means every core that the process's thread limits allow."""
+    """Return the number of threads to use.
+
+    None and -1 mean every core that the process's thread limits allow, and -2 means one fewer.
+    """
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     limits = [joblib.cpu_count(), *_serial_blas.callers_limits()]
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         if os.environ.get(name, "").isdigit():
             limits.append(int(os.environ[name]))
-    return max(1, min(limits) + (0 if n_jobs is None else n_jobs + 1))
+    n_available = min(limits)
+    if n_jobs is None:
+        return max(1, n_available)
+    return max(1, n_available + n_jobs + 1)
 
 
 @contextmanager
@@ -95,6 +115,7 @@ def threads(n_jobs: int | None) -> Iterator[None]:
         yield
         return
     size = thread_count(n_jobs)
+    # The calling thread works too, so the pool has one thread fewer.
     with _serial_blas, ThreadPoolExecutor(max(1, size - 1)) as pool:
         _state.pool, _state.size = pool, size
         try:
@@ -105,15 +126,18 @@ def threads(n_jobs: int | None) -> Iterator[None]:
 
 
 def pool_size() -> int:
-    """The threads of the enclosing `threads` block."""
+    """Return the number of threads of the enclosing `threads` block, or 1 outside any."""
     return max(_state.size, 1)
 
 
 def pmap(function: Callable[[T], R], items: Sequence[T], most: int | None = None) -> list[R]:
-    """Map on at most `most` threads. A `pmap` inside another one's task runs serially."""
+    """Return `[function(item) for item in items]`, computed on at most `most` threads.
+
+    It runs serially outside a `threads` block, and inside a task of another `pmap`.
+    """
     pool = _state.pool
-    workers = min(_state.size, len(items), most or len(items))
-    if pool is None or workers < 2:
+    n_workers = min(_state.size, len(items), most or len(items))
+    if pool is None or n_workers < 2:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     queue = deque(enumerate(items))
@@ -129,42 +153,50 @@ def pmap(function: Callable[[T], R], items: Sequence[T], most: int | None = None
         finally:
             queue.clear()  # after an error or Ctrl-C, the other threads stop too
 
-    helpers = [pool.submit(work) for _ in range(workers - 1)]
-    _state.pool = None
+    futures = [pool.submit(work) for _ in range(n_workers - 1)]
+    _state.pool = None  # so that a `pmap` inside this thread's tasks runs serially
     try:
         work()
     finally:
         _state.pool = pool
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    for future in futures:
+        if not future.cancel():  # it has started, so wait for it and raise its error
+            future.result()
     return results
 
 
 def map_clusters(function: Callable[[int], R], groups: Sequence[np.ndarray]) -> list[R]:
-    """Map over cluster numbers: small clusters side by side, a large one on all the threads."""
+    """Return `function(i)` for each cluster i, whose rows are `groups[i]`.
+
+    Small clusters run side by side. Large ones run in turn, and each may use all the threads.
+    """
     sizes = [len(rows) for rows in groups]
-    order = sorted(range(len(groups)), key=lambda i: -sizes[i])
+    largest_first = sorted(range(len(groups)), key=lambda i: -sizes[i])
     # Working memory grows with a cluster's size, so huge ones never run side by side.
-    limit = min(sum(sizes) / (2 * pool_size()), (4 << 20) / pool_size())
-    large = sum(size > limit for size in sizes)
-    results = [function(i) for i in order[:large]] + pmap(function, order[large:])
-    return [results[rank] for rank in np.argsort(order)]
+    max_small_size = min(sum(sizes) / (2 * pool_size()), _MAX_CONCURRENT_ROWS / pool_size())
+    n_large = sum(size > max_small_size for size in sizes)
+    results = [function(i) for i in largest_first[:n_large]]
+    results += pmap(function, largest_first[n_large:])
+    return [results[rank] for rank in np.argsort(largest_first)]
 
 
 def spans(length: int, step: int) -> list[slice]:
     """Cut range(length) into near-equal slices of at most `step`."""
-    count = -(-length // max(step, 1))
+    count = math.ceil(length / max(step, 1))
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
 def row_spans(n_rows: int, width: int) -> list[slice]:
     """Cut rows of `width` entries into tasks."""
-    return spans(n_rows, min(TASK_WORK // width, 1 << 15))
+    return spans(n_rows, min(TASK_WORK // width, _MAX_TASK_ROWS))
 
 
 def halved(tasks: list[slice], width: int, step: int = 1) -> list[slice]:
-    """A lone task as two, cut at a multiple of `step`, if it is still worth a second thread."""
-    n_rows = tasks[0].stop if len(tasks) == 1 else 0
+    """Cut a lone task in two at a multiple of `step`, if half is still worth a second thread."""
+    if len(tasks) != 1:
+        return tasks
+    n_rows = tasks[0].stop
     cut = n_rows // 2 // step * step
-    return [slice(0, cut), slice(cut, n_rows)] if cut * width > TASK_WORK // 8 else tasks
+    if cut * width <= TASK_WORK // 8:
+        return tasks
+    return [slice(0, cut), slice(cut, n_rows)]

@@ -24,18 +24,19 @@ class UnitRows(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype:
-        """Of the arithmetic that may guide a search."""
+        """The precision of the arithmetic that may guide a search."""
         return np.result_type(self.values.dtype, np.float32)
 
     @property
     def size(self) -> int:
         return self.values.size
 
-    def __getitem__(self, at: Any) -> Any:
-        """X[row, j] for kernels that run as plain Python. `_entry` is the compiled form."""
-        if isinstance(at, tuple):
-            return self.values[at] * self.scale[at[0]]
-        return tuple.__getitem__(self, at)
+    def __getitem__(self, index: Any) -> Any:
+        """Return X[row, j] in kernels that run as plain Python. `_entry` is the compiled form."""
+        if isinstance(index, tuple):
+            row = index[0]
+            return self.values[index] * self.scale[row]
+        return tuple.__getitem__(self, index)
 
 
 class SparseRows(NamedTuple):
@@ -56,27 +57,34 @@ class SparseRows(NamedTuple):
         return len(self.data)
 
 
-Stored = Any  # one of the three
+#: A plain array, `UnitRows` or `SparseRows`.
+Stored = Any
 
 
 def row_width(X: Stored) -> int:
-    """The entries that an average row stores."""
+    """Return the number of entries that an average row stores, and at least 1."""
     return max(X.size // max(X.shape[0], 1), 1)
 
 
-def _is(kind: Any, form: type) -> bool:
-    return getattr(kind, "instance_class", None) is form
+def _is_type_of(numba_type: Any, form: type) -> bool:
+    """Return whether this is the type that numba gives to the named tuple `form`."""
+    return getattr(numba_type, "instance_class", None) is form
 
 
 @overload(operator.getitem, inline="always", strict=False)
-def _entry(X: Any, at: Any) -> Any:
-    if _is(X, UnitRows) and isinstance(at, types.BaseTuple):
-        return lambda X, at: X.values[at[0], at[1]] * X.scale[at[0]]
+def _entry(X: Any, index: Any) -> Any:
+    """Teach numba X[row, j] for `UnitRows`. It calls this with the types of the arguments."""
+    if _is_type_of(X, UnitRows) and isinstance(index, types.BaseTuple):
+        return lambda X, index: X.values[index[0], index[1]] * X.scale[index[0]]
     return None
 
 
 def by_storage(dense: Callable[..., Any], sparse: Callable[..., Any]) -> Callable[..., Any]:
-    """One function for kernels to call, from two whose first argument is the points."""
+    """Return a function for kernels that is `sparse` for `SparseRows`, and otherwise `dense`.
+
+    Both take the points as their first argument. Compiled code makes the choice when it is
+    compiled, and plain Python at each call.
+    """
 
     def either(*arguments: Any) -> Any:
         function = sparse if isinstance(arguments[0], SparseRows) else dense
@@ -84,7 +92,7 @@ def by_storage(dense: Callable[..., Any], sparse: Callable[..., Any]) -> Callabl
 
     @overload(either, jit_options=INNER, strict=False)
     def _chosen(*arguments: Any) -> Any:
-        return sparse if _is(arguments[0], SparseRows) else dense
+        return sparse if _is_type_of(arguments[0], SparseRows) else dense
 
     return either
 
@@ -96,8 +104,8 @@ def _add_dense(X: Stored, row: int, weight: float, sums: np.ndarray, c: int) -> 
 
 def _add_sparse(X: SparseRows, row: int, weight: float, sums: np.ndarray, c: int) -> None:
     weight *= X.scale[row]
-    for p in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
-        sums[c, np.uintp(X.indices[p])] += weight * X.data[p]
+    for entry in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
+        sums[c, np.uintp(X.indices[entry])] += weight * X.data[entry]
 
 
 #: (X, row, weight, sums, c): add that multiple of the row to sums[c].
@@ -106,7 +114,7 @@ add_row = by_storage(_add_dense, _add_sparse)
 
 @kernel
 def dense_rows(X: SparseRows, rows: np.ndarray) -> np.ndarray:
-    """These rows with their zeros, in float64."""
+    """Return these rows as a dense array, in float64."""
     out = np.zeros((len(rows), X.shape[1]))
     for i in range(len(rows)):
         add_row(X, rows[i], 1.0, out, i)
