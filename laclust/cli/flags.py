@@ -1,4 +1,7 @@
-"""Where argparse's objects stop: from parsed flags to the options that `tables` takes."""
+"""Turn the parsed flags of `fit`, `predict` and `repair` into options, input and points.
+
+argparse's `Namespace` goes no further than this package. The code below it takes dataclasses.
+"""
 
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -13,15 +16,17 @@ from laclust.checks.arrays import as_points, widened
 from laclust.core.objectives import Objective
 from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
-from laclust.outputs.writing import check_free
+from laclust.outputs.writing import check_writable
 from laclust.support.terminal import notice, say
 from laclust.tables import ReadOptions, Table
 from laclust.tables.inputs import Input, InputOptions, read_input
 from laclust.tables.scaling import dominant_column
 from laclust.tables.selection import Selection
 
-T = TypeVar("T", ReadOptions, InputOptions)
-_FLAGS = {
+Options = TypeVar("Options", ReadOptions, InputOptions)
+
+#: The names of the Python API that do not become a flag by the usual rule.
+_IRREGULAR_FLAGS = {
     "refine=False": "--no-refine",
     "n_clusters": "--clusters",
     "LabelRepair": "laclust repair",
@@ -29,66 +34,76 @@ _FLAGS = {
 
 
 def as_flag(name: str) -> str:
-    """What the command calls a thing of the Python API."""
-    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    """Return the command's word for a name of the Python API, such as --max-moved for max_moved."""
+    return _IRREGULAR_FLAGS.get(name, f"--{name.replace('_', '-')}")
 
 
 @contextmanager
 def as_user_errors() -> Iterator[None]:
-    """Show what `checks` refuses without a traceback."""
+    """Turn the errors of `laclust.checks` into a `UserError`, which prints no traceback."""
     try:
         yield
     except (ValueError, TypeError) as error:
         raise UserError(str(error)) from None
 
 
-def from_flags(options: type[T], args: Namespace, **others: Any) -> T:
-    """Fill those of the options' fields that have a flag of the same name."""
-    names = (field.name for field in fields(options) if field.name in args)
-    return options(**{name: getattr(args, name) for name in names}, **others)
+def from_flags(options_class: type[Options], args: Namespace, **other_fields: Any) -> Options:
+    """Return options in which each field that has a flag of the same name has that flag's value."""
+    names = [field.name for field in fields(options_class) if field.name in args]
+    return options_class(**{name: getattr(args, name) for name in names}, **other_fields)
 
 
 def read_flagged(args: Namespace) -> Input:
-    """Read the input that the flags describe, and tell the user what was made of it."""
-    found = read_input(from_flags(InputOptions, args, reading=from_flags(ReadOptions, args)))
-    for line in found.table.notices + found.labels.notices:
+    """Read the input that the flags describe, and tell the user how it was interpreted."""
+    reading = from_flags(ReadOptions, args)
+    given = read_input(from_flags(InputOptions, args, reading=reading))
+
+    for line in given.table.notices + given.labels.notices:
         notice(line)
-    for line in found.selection.describe():
+    for line in given.selection.describe():
         say(line)
-    if not args.standardize and (
-        warning := dominant_column(found.selection.X, found.selection.columns)
-    ):
-        notice(f"Warning: {warning}")
-    return found
+    if not args.standardize:
+        warning = dominant_column(given.selection.X, given.selection.columns)
+        if warning:
+            notice(f"Warning: {warning}")
+    return given
 
 
-def check_out(args: Namespace, names: Sequence[str]) -> None:
-    """Refuse, before any work, an --out in which these files would replace something."""
-    inputs = [args.path, Path(args.labels or args.path)]
-    check_free([args.out / name for name in names], inputs, args.force)
+def check_out(args: Namespace, file_names: Sequence[str]) -> None:
+    """Raise a `UserError`, before any work is done, if these files may not be written to --out."""
+    inputs = [args.path]
+    if args.labels:
+        inputs.append(Path(args.labels))  # It may name a file rather than a column.
+    check_writable([args.out / name for name in file_names], inputs, args.force)
 
 
 def checked_seed(args: Namespace) -> int:
-    """--seed, which is the estimators' `random_state`."""
+    """Return --seed, after checking that it is valid as the estimators' `random_state`."""
     if not 0 <= args.seed < 2**32:
         raise UserError(f"--seed must be from 0 to {2**32 - 1}; got {args.seed}.")
     return args.seed
 
 
-def as_record(args: Namespace) -> dict[str, Any]:
-    """The flags, to be stored with what they led to."""
+def flag_values(args: Namespace) -> dict[str, Any]:
+    """Return the flags for summary.json, without the subcommand and the raw command line."""
     return {key: value for key, value in vars(args).items() if key not in ("command", "words")}
 
 
-def as_measured(
+def points_for_objective(
     X: Any, objective: Objective, table: Table, selection: Selection, weights: Any = None
 ) -> Points:
-    """The points as the objective measures them. They are the table's selected rows."""
+    """Return X as `Points`, with its rows scaled to length 1 if the objective uses the cosine.
+
+    X holds the selected rows of the table, which serves to locate a row of zeros in the error.
+    """
     points = replace(as_points(widened(X)), weights=weights)
+    if not objective.spherical:
+        return points
     try:
-        return points.unit() if objective.spherical else points
+        return points.unit()
     except ZeroRowError as error:
-        where = table.where(int(np.flatnonzero(selection.kept)[error.row]))
+        table_row = int(np.flatnonzero(selection.kept)[error.row])
         raise UserError(
-            f"{table.path}, {where} is all zeros, so it has no cosine. Delete it."
+            f"{table.path}, {table.where(table_row)} is all zeros, so its cosine distance is "
+            "undefined. Delete that row."
         ) from None

@@ -1,54 +1,71 @@
-"""`laclust predict`: assign new rows to saved centres."""
+"""`laclust predict`: assign new rows to the centres that `laclust fit` has saved."""
 
 import sys
 from argparse import Namespace
 
-from laclust.cli.flags import as_measured, from_flags
+from laclust.cli.flags import from_flags, points_for_objective
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.outputs import writing
-from laclust.outputs.matching import aligned, id_columns, match_columns
+from laclust.outputs.matching import align_with_centers, id_columns, match_columns
 from laclust.outputs.saved import SUMMARY, SavedModel
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, printable
-from laclust.tables import ReadOptions, read_table, roles
+from laclust.tables import ReadOptions, Table, read_table, roles
 from laclust.tables.scaling import standardized
-from laclust.tables.selection import read_points
+from laclust.tables.selection import Selection, read_points
 
 
 def predict(args: Namespace) -> None:
-    """Write `row`, `assigned`, `distance` and any id column as CSV."""
+    """Write each row's number, cluster, distance and ids as CSV, to --out or standard output."""
     model = SavedModel.load(args.model)
     if args.out:
-        writing.check_free([args.out], [args.path, args.model / SUMMARY], args.force)
-    sources, usual = model.layout.sources, model.layout.reading
-    fitted = sources if model.named else []
-    options = from_flags(ReadOptions, args, expected=sources, fitted=fitted, usual=usual)
-    table = read_table(args.path, options)
-    found = roles.decide(table)
-    used = match_columns(model, table, found, args.columns)
-    selection = read_points(table, used, args.missing, model.medians)
-    selection.ids = id_columns(model, table, found, used)
-    X, centers = aligned(model, table, selection.X)
+        writing.check_writable([args.out], [args.path, args.model / SUMMARY], args.force)
+
+    table, selection = _read_new_rows(args, model)
+    X, centers = align_with_centers(model, table, selection.X)
     for line in table.notices + selection.notices:
         notice(line)
 
     announce_compilation()
     with threads(None):
         X = standardized(X, model.mean, model.scale)
-        solution = model.objective.assign(
-            as_measured(X, model.objective, table, selection), centers
-        )
+        points = points_for_objective(X, model.objective, table, selection)
+        solution = model.objective.assign(points, centers)
+
     assigned = [model.labels[i] for i in solution.labels.tolist()]
-    columns = writing.assignments(
-        table, selection, assigned, model.objective.reported(solution.distances)
-    )
-    text = writing.csv_text(columns, for_spreadsheets=bool(args.out))
+    distances = model.objective.reported(solution.distances)
+    columns = writing.assignments(table, selection, assigned, distances)
     if args.out:
-        write_text(args.out, text)
+        write_text(args.out, writing.csv_text(columns))
         notice(f"Wrote {table.n_rows:,} rows to {args.out}")
-    elif sys.stdout.isatty():
-        print("\n".join(map(printable, text.splitlines())))
+    else:
+        _print_csv(writing.csv_text(columns, for_spreadsheets=False))
+
+
+def _read_new_rows(args: Namespace, model: SavedModel) -> tuple[Table, Selection]:
+    """Read the file, and select the model's columns. In case of doubt, read it as `fit` did."""
+    fitted_columns = model.layout.sources
+    options = from_flags(
+        ReadOptions,
+        args,
+        expected=fitted_columns,
+        fitted=fitted_columns if model.named else [],
+        usual=model.layout.reading,
+    )
+    table = read_table(args.path, options)
+
+    column_roles = roles.decide(table)
+    coordinates = match_columns(model, table, column_roles, args.columns)
+    selection = read_points(table, coordinates, args.missing, model.medians)
+    selection.ids = id_columns(model, table, column_roles, coordinates)
+    return table, selection
+
+
+def _print_csv(text: str) -> None:
+    """Print to a terminal with control characters escaped, and to a pipe or file as exact UTF-8."""
+    if sys.stdout.isatty():
+        print("\n".join(printable(line) for line in text.splitlines()))
     else:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()

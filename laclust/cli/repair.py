@@ -1,7 +1,8 @@
-"""`laclust repair`: better labels for a file of points."""
+"""`laclust repair`: find and correct the wrong labels in a file of points."""
 
 import shlex
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from laclust.checks.arrays import as_points, widened
 from laclust.checks.labels import encode_labels
 from laclust.checks.parameters import draw_seed
 from laclust.checks.warnings import repair_warnings
-from laclust.cli.flags import as_record, check_out, checked_seed, read_flagged
+from laclust.cli.flags import check_out, checked_seed, flag_values, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.outputs import answers, repairs, writing
@@ -19,72 +20,117 @@ from laclust.outputs.sheet_classes import SAME
 from laclust.outputs.sheet_rows import ANSWER
 from laclust.repair.judging import Knowledge, repair_labels
 from laclust.support.terminal import counted, notice, say
+from laclust.tables.inputs import Input
 from laclust.tables.scaling import column_moments, standardized
 
-_SHOWN = 5
+_N_SHOWN_CONFUSIONS = 5
 
 
 def repair(args: Namespace) -> None:
-    """Read, repair, write and report."""
+    """Read the file and any answers, repair the labels, write the folder, and print a report."""
     seed = draw_seed(checked_seed(args))
-    sheet = args.out / answers.FILE
+    sheet_path = args.out / answers.FILE
     check_out(args, repairs.FILES)
+
+    # Read the input.
     given = read_flagged(args)
+    review = _read_review(args, given, sheet_path)
+    given, checked = review.encode_answers(given)
+
+    # Repair.
+    announce_compilation()
+    codes_in_use, labels, true_labels = _renumber(given.codes, checked[given.selection.kept])
+    X = given.selection.X
+    with threads(None):
+        if args.standardize:
+            X = standardized(X, *column_moments(X))
+        points = as_points(widened(X))
+        result = repair_labels(points, labels, seed, Knowledge(args.assume_separate, true_labels))
+    repaired = codes_in_use[result.labels]
+
+    # Write the folder.
+    summary = repairs.summarise(given, repaired, result)
+    summary["rows_checked"] = int(np.sum(checked >= 0))
+    summary["options"] = flag_values(args)
+    stage_names = ("given", "repaired")
+    picture = draw_clusters(points, given.codes, repaired, given.labels.names, stage_names)
+    tables = repairs.repaired_tables(given, repaired, result, checked, review)
+    contents = [*tables, picture, writing.json_bytes(summary)]
+    writing.write_folder(args.out, dict(zip(repairs.FILES, contents, strict=True)))
+
+    # Report.
+    _print_summary(summary)
+    names_in_use = [given.labels.names[code] for code in codes_in_use]
+    for message in repair_warnings(labels, result, names_in_use):
+        notice(f"Warning: {message}")
+    say(f"Wrote {', '.join(repairs.FILES)} to {args.out}")
+    if len(result.to_check):
+        _print_next_step(args, sheet_path)
+
+
+def _read_review(args: Namespace, given: Input, sheet_path: Path) -> answers.Review:
+    """Return the answers of --checked, with the notes of the sheet that this run will replace."""
     review = answers.read_review(args.checked, given) if args.checked else answers.Review()
     for line in review.notices:
         notice(line)
-    if sheet.is_file() and not (args.checked and sheet.samefile(args.checked)):
-        review = answers.with_earlier_sheet(review, sheet, given)
-    given, checked = review.applied(given)
 
-    announce_compilation()
-    X = given.selection.X
-    both = np.append(given.codes, checked[given.selection.kept])
-    present, both = encode_labels(both, len(both), unlabeled=-1)  # dropped rows may take one along
-    labels, known = np.split(both, 2)
-    with threads(None):
-        X = standardized(X, *column_moments(X)) if args.standardize else X
-        points = as_points(widened(X))
-        found = repair_labels(points, labels, seed, Knowledge(args.assume_separate, known))
-    repaired: np.ndarray = present[found.labels]
-
-    summary = repairs.summarise(given, repaired, found)
-    summary |= {"rows_checked": int(np.sum(checked >= 0)), "options": as_record(args)}
-    titles = ("given", "repaired")
-    picture = draw_clusters(points, given.codes, repaired, given.labels.names, titles)
-    tables = repairs.repaired_tables(given, repaired, found, checked, review)
-    contents = [*tables, picture, writing.json_bytes(summary)]
-    writing.write_folder(args.out, dict(zip(repairs.FILES, contents, strict=True)))
-    _report(summary)
-    for message in repair_warnings(labels, found, [given.labels.names[c] for c in present]):
-        notice(f"Warning: {message}")
-    say(f"Wrote {', '.join(repairs.FILES)} to {args.out}")
-    if len(found.to_check):
-        lead = "For more certainty" if args.checked else "To mend people's or a model's mistakes"
-        say(f"{lead}, fill in the column {ANSWER!r} of {sheet}.")
-        say(f"Write the true label, or {SAME!r} where the given one is right. Then run:")
-        say(f"  laclust {shlex.join(_again(args.words, str(sheet)))}")
+    if not sheet_path.is_file():
+        return review
+    if args.checked and sheet_path.samefile(args.checked):
+        return review
+    return answers.merge_earlier_sheet(review, sheet_path, given)
 
 
-def _again(words: list[str], sheet: str) -> list[str]:
-    """The command with this sheet, which holds any earlier answers too."""
-    old = [i for i, word in enumerate(words) if word == "--checked"]
-    words = [word for i, word in enumerate(words) if i not in old and i - 1 not in old]
-    return [*(word for word in words if word != "--force"), "--checked", sheet, "--force"]
+def _renumber(
+    label_codes: np.ndarray, answer_codes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Number the classes that occur among the labels or the answers from 0, without gaps.
+
+    A gap arises where all the rows of a class were dropped. Return the original code of each class,
+    and both arrays in the new numbering, in which -1 still means none.
+    """
+    all_codes = np.append(label_codes, answer_codes)
+    codes_in_use, renumbered = encode_labels(all_codes, len(all_codes), unlabeled=-1)
+    labels, true_labels = np.split(renumbered, 2)
+    return codes_in_use, labels, true_labels
 
 
-def _report(summary: dict[str, Any]) -> None:
-    labelled = counted(summary["rows"] - summary["rows_unlabeled"], "label")
+def _print_summary(summary: dict[str, Any]) -> None:
     rate = summary["error_rate"]
     if summary["error_rate_is_lower_bound"]:
         say(f"Error rate: at least {rate:.1%}. Without checked rows, any number more may be wrong.")
     else:
         say(f"Error rate: about {rate:.1%}, going by {counted(summary['rows_checked'], 'answer')}.")
-    say(f"The points contradict {summary['rows_suspect']:,} of {labelled}.")
-    say(f"Changed {summary['rows_changed']:,} of {labelled}.")
+
+    all_labels = counted(summary["rows"] - summary["rows_unlabeled"], "label")
+    say(f"The points contradict {summary['rows_suspect']:,} of {all_labels}.")
+    say(f"Changed {summary['rows_changed']:,} of {all_labels}.")
+
     if summary["confusions"]:
         say("Commonest confusions (given -> repaired):")
-    for move in summary["confusions"][:_SHOWN]:
-        say(f"  {move['given']} -> {move['repaired']}: {counted(move['rows'], 'row')}")
+    for pair in summary["confusions"][:_N_SHOWN_CONFUSIONS]:
+        say(f"  {pair['given']} -> {pair['repaired']}: {counted(pair['rows'], 'row')}")
     if summary["rows_unlabeled"]:
         say(f"{counted(summary['rows_unlabeled'], 'unlabelled row')} got a label.")
+
+
+def _print_next_step(args: Namespace, sheet_path: Path) -> None:
+    """Ask the user to fill in the new sheet, and print the command that will read it."""
+    purpose = "For more certainty" if args.checked else "To mend people's or a model's mistakes"
+    say(f"{purpose}, fill in the column {ANSWER!r} of {sheet_path}.")
+    say(f"Write the true label, or {SAME!r} where the given one is right. Then run:")
+    say(f"  laclust {shlex.join(_next_command(args.words, sheet_path))}")
+
+
+def _next_command(words: list[str], sheet_path: Path) -> list[str]:
+    """Return the command line `words` with --force, and with the new sheet for --checked.
+
+    The new sheet holds the earlier answers too, so it replaces any earlier --checked FILE.
+    """
+    kept_words = []
+    previous_word = None
+    for word in words:
+        if word not in ("--checked", "--force") and previous_word != "--checked":
+            kept_words.append(word)
+        previous_word = word
+    return [*kept_words, "--checked", str(sheet_path), "--force"]

@@ -1,7 +1,11 @@
-"""Which class each answer in a sheet means.
+"""Find the class that each answer in check.csv means.
 
-An answer is a label as it is typed or as a spreadsheet rewrites it, or `same` for the row's own
-label. In square brackets, which no spreadsheet touches, it names a class exactly, even a new one.
+An answer takes one of three forms:
+
+- A label, as it was typed or as a spreadsheet has rewritten it, such as 0.05 for 5%.
+- The word `same`, which confirms the row's own label.
+- A name in square brackets. No spreadsheet rewrites it, so it names a class exactly, even a new
+  one.
 """
 
 import difflib
@@ -9,118 +13,173 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from laclust.errors import UserError
-from laclust.outputs.rewrites import is_plain_form, may_become, readings
+from laclust.outputs.rewrites import is_spreadsheet_spelling, may_become, readings
 from laclust.support.terminal import counted
 from laclust.tables.labels import one_spelling
 from laclust.tables.table import listing
 
 SAME = "same"
-#: These judge a label, and name no class.
-_VERDICTS = {"ok", "okay", "yes", "y", "right", "correct", "true", "good", "x", "✓", "✔", "=", "+"}
-_VERDICTS |= {"no", "n", "wrong", "incorrect", "false", "bad", "skip", "unsure", "?", "-"}
-#: Answers that are no label are refused from this count on, if they are also this share of all.
-_MANY, _MANY_SHARE = 3, 0.2
+
+#: These answers judge the given label instead of naming a class, so they cannot start a new class.
+_APPROVALS = {"ok", "okay", "yes", "y", "right", "correct", "true", "good", "x", "✓", "✔", "=", "+"}
+_DOUBTS = {"no", "n", "wrong", "incorrect", "false", "bad", "skip", "unsure", "?", "-"}
+_VERDICTS = _APPROVALS | _DOUBTS
+
+#: Answers that name no label are refused if they reach both this count and this share of all.
+_MANY_UNKNOWN_COUNT = 3
+_MANY_UNKNOWN_SHARE = 0.2
 
 
-def exactly(name: str) -> str:
-    """The answer that names this class and no other."""
+def bracketed(name: str) -> str:
+    """Return the answer that names this class and no other."""
     return f"[{name}]"
 
 
 def needs_brackets(name: str, labels: list[str]) -> bool:
-    """Whether a spreadsheet could make this label look like another."""
+    """Return whether a spreadsheet could make this label look like another of the `labels`."""
     values = {value for value in readings(name) if not isinstance(value, str)}
     return any(other != name and values & readings(other) for other in labels)
 
 
-class Classes:
-    """The labels, and the new classes that answers add to them.
+class AnswerClasses:
+    """The class that each answer of a sheet means: one of the data's labels, or a new class.
 
-    `shown` pairs labels of the data with the cells that stand for them in the sheet's column
-    `given`, which tells how the spreadsheet has rewritten each. `typed` holds all the answers.
+    The constructor raises a `UserError` if an answer is ambiguous, or if the reviewer seems to
+    have misunderstood what to write.
+
+    Parameters
+    ----------
+    path : Path
+        The sheet's file, for messages.
+    labels : list of str
+        The names of the data's labels.
+    shown_labels : list of (str, str)
+        Pairs of a row's label and its cell in the sheet's column `given`. They show how the
+        spreadsheet has rewritten each label.
+    answers : list of str
+        All the cells of the sheet's column `answer`.
     """
 
     def __init__(
-        self, path: Path, labels: list[str], shown: list[tuple[str, str]], typed: list[str]
+        self, path: Path, labels: list[str], shown_labels: list[tuple[str, str]], answers: list[str]
     ) -> None:
         self.path = path
         self.labels = labels
-        self.names = list(labels)
         self.notices: list[str] = []
-        self._typed = Counter(filter(None, typed))
-        self._forms: dict[str, set[str]] = defaultdict(set)
-        for label, cell in set(shown):
-            # The data may have been relabelled since, and then the cell is simply another label.
-            is_rewrite = any(map(str.isdigit, label)) and not self._that_may_become(cell)
-            if label and cell and (may_become(label, cell) or is_rewrite):
-                self._forms[label].add(cell)
-        self._places = {text: self._known_place(text) for text in self._typed}
-        self._add_new_classes()
+        self._answer_counts = Counter(answer for answer in answers if answer)
 
-    def place(self, text: str) -> int | None:
-        """The place among `names` of the class that an answer means; None for `same`."""
-        return self._places[text]
+        # For each label, the ways in which the column `given` spells it.
+        self._spellings: dict[str, set[str]] = defaultdict(set)
+        for label, cell in set(shown_labels):
+            if label and cell and self._is_spelling_of(cell, label):
+                self._spellings[label].add(cell)
 
-    def stands_for(self, cell: str, label: str) -> bool:
-        """Whether this cell of the column `given` shows this label."""
-        return cell in self._forms[label] or may_become(label, cell)
+        self._class_of = {answer: self._find_label(answer) for answer in self._answer_counts}
+        unknown = [
+            answer
+            for answer, label in self._class_of.items()
+            if label is None and answer.lower() != SAME
+        ]
+        self._refuse_misunderstandings(unknown)
+        self._add_new_classes(unknown)
 
-    def _that_may_become(self, text: str) -> list[str]:
-        return [label for label in self.labels if may_become(label, text)]
+    def class_of(self, answer: str) -> str | None:
+        """Return the name of the class that an answer means, or None if the answer is `same`."""
+        return self._class_of[answer]
 
-    def _known_place(self, text: str) -> int | None:
-        """The label that the answer means, if any."""
-        if text not in self.labels and _is_bracketed(text):
-            spellings = [one_spelling(label) for label in self.labels]
-            inner = one_spelling(text[1:-1])
-            return spellings.index(inner) if inner in spellings else None
-        fitting = [label for label in self.labels if text in self._forms[label]]
-        for label in self._that_may_become(text):
-            if label not in fitting and not self._is_ruled_out(label, text):
-                fitting.append(label)
-        if text in self.labels and text not in fitting:
-            fitting.append(text)
-        fitting = fitting or self._that_may_become(text)
-        if len(fitting) > 1:
+    def shows_label(self, cell: str, label: str) -> bool:
+        """Return whether a cell of the column `given` stands for this label."""
+        return cell in self._spellings[label] or may_become(label, cell)
+
+    def _is_spelling_of(self, cell: str, label: str) -> bool:
+        """Return whether a cell of the column `given` is the spreadsheet's form of its row's label.
+
+        It need not be: if the data was relabelled since the sheet was made, it is another label.
+        """
+        if may_become(label, cell):
+            return True
+        # A label with digits may have been rewritten in a way that `may_become` does not know.
+        has_digit = any(character.isdigit() for character in label)
+        return has_digit and not self._labels_that_may_become(cell)
+
+    def _labels_that_may_become(self, cell: str) -> list[str]:
+        return [label for label in self.labels if may_become(label, cell)]
+
+    def _find_label(self, answer: str) -> str | None:
+        """Return the existing label that the answer means, or None if there is none."""
+        if answer not in self.labels and _is_bracketed(answer):
+            name = one_spelling(answer[1:-1])
+            for label in self.labels:
+                if one_spelling(label) == name:
+                    return label
+            return None
+
+        candidates = self._candidate_labels(answer)
+        if len(candidates) > 1:
             raise UserError(
-                f"The answer {text!r} in {self.path} may mean {' or '.join(map(repr, fitting))}, "
-                "which a spreadsheet does not keep apart. Write each such answer in square "
-                f"brackets: {' or '.join(map(exactly, fitting))}"
+                f"The answer {answer!r} in {self.path} may mean "
+                f"{' or '.join(map(repr, candidates))}, which a spreadsheet does not keep apart. "
+                "Write each such answer in square brackets: "
+                f"{' or '.join(map(bracketed, candidates))}"
             )
-        return self.labels.index(fitting[0]) if fitting else None
+        return candidates[0] if candidates else None
 
-    def _is_ruled_out(self, label: str, text: str) -> bool:
-        """Whether the answer cannot be this label, although the two have a reading in common."""
-        if label == text:
+    def _candidate_labels(self, answer: str) -> list[str]:
+        """Return every label that the reviewer may have typed to produce this answer."""
+        candidates = [label for label in self.labels if answer in self._spellings[label]]
+        possible = self._labels_that_may_become(answer)
+        for label in possible:
+            if label not in candidates and not self._is_ruled_out(label, answer):
+                candidates.append(label)
+        if answer in self.labels and answer not in candidates:
+            candidates.append(answer)
+
+        # Ruling out only chooses among the possible labels. It never makes the answer a new class.
+        return candidates or possible
+
+    def _is_ruled_out(self, label: str, answer: str) -> bool:
+        """Return whether the answer cannot be this label, although the two may be one value."""
+        if label == answer:
             return False
-        if text in self.labels and not is_plain_form(text):
-            return True  # no spreadsheet would have made this spelling of another
-        return bool(self._forms[label]) or label in self._typed  # the sheet spells it otherwise
+        if answer in self.labels and not is_spreadsheet_spelling(answer):
+            # The answer is itself a label, in a spelling that no spreadsheet would have produced.
+            return True
+        # The sheet spells this label in another way, in the column `given` or among the answers.
+        return bool(self._spellings[label]) or label in self._answer_counts
 
-    def _add_new_classes(self) -> None:
-        unknown = [t for t, place in self._places.items() if place is None and t.lower() != SAME]
-        unmarked = [text for text in unknown if not _is_bracketed(text)]
-        count = sum(self._typed[text] for text in unmarked)
-        verdicts = [text for text in unmarked if text.lower() in _VERDICTS]
-        if verdicts or (count >= _MANY and count >= _MANY_SHARE * self._typed.total()):
-            first = (verdicts or sorted(unmarked, key=self._typed.__getitem__, reverse=True))[0]
-            raise UserError(
-                f"What does {first!r} mean? {self.path} has {counted(count, 'answer')} that "
-                f"name none of the labels ({listing(self.labels, 6)}). Where the given label is "
-                f"right, write {SAME}; where it is wrong, write the right label; and if you are "
-                f"unsure, nothing. For a new class, use square brackets: {exactly(first)}"
+    def _refuse_misunderstandings(self, unknown: list[str]) -> None:
+        """Raise a `UserError` if the answers that name no label are unlikely to be new classes."""
+        unbracketed = [answer for answer in unknown if not _is_bracketed(answer)]
+        verdicts = [answer for answer in unbracketed if answer.lower() in _VERDICTS]
+        n_unknown = sum(self._answer_counts[answer] for answer in unbracketed)
+        n_answers = self._answer_counts.total()
+
+        if verdicts:
+            example = verdicts[0]
+        elif n_unknown >= _MANY_UNKNOWN_COUNT and n_unknown >= _MANY_UNKNOWN_SHARE * n_answers:
+            example = max(unbracketed, key=lambda answer: self._answer_counts[answer])
+        else:
+            return
+        raise UserError(
+            f"What does {example!r} mean? {self.path} has {counted(n_unknown, 'answer')} that "
+            f"name none of the labels ({listing(self.labels, 6)}). Where the given label is "
+            f"right, write {SAME}; where it is wrong, write the right label; and if you are "
+            f"unsure, nothing. For a new class, use square brackets: {bracketed(example)}"
+        )
+
+    def _add_new_classes(self, unknown: list[str]) -> None:
+        """Make a class of each unknown answer. Warn if it has no brackets, as it may be a typo."""
+        for answer in unknown:
+            if _is_bracketed(answer):
+                self._class_of[answer] = answer[1:-1].strip()
+                continue
+            self._class_of[answer] = answer
+            similar = difflib.get_close_matches(answer, self.labels, 1)
+            hint = f" Did you mean {similar[0]!r}?" if similar else ""
+            self.notices.append(
+                f"Warning: the answer {answer!r} is not one of the labels, so it is taken as a "
+                f"new class.{hint}"
             )
-        for text in unknown:
-            name = text[1:-1].strip() if _is_bracketed(text) else text
-            if name not in self.names:
-                self.names.append(name)
-            self._places[text] = self.names.index(name)
-            if text in unmarked:
-                close = difflib.get_close_matches(text, self.labels, 1)
-                hint = f" Did you mean {close[0]!r}?" if close else ""
-                self.notices.append(
-                    f"Warning: the answer {text!r} is none of the labels; it is a new one.{hint}"
-                )
 
 
 def _is_bracketed(text: str) -> bool:

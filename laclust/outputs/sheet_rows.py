@@ -1,8 +1,9 @@
-"""Which row of the data each line of a sheet of answers speaks of.
+"""Find the row of the data that each line of check.csv refers to.
 
-A line is found by its key, which is made from the row's coordinates. A line without one is found by
-its row number, or else by an id, and then every column that the sheet shares with the data must
-agree. Nothing is guessed: a line that cannot be placed with certainty is an error.
+A line is found by its key, which is a hash of the row's coordinates (see `row_keys`). A line
+without a key is found by its row number, or else by an id, and then every column that the sheet
+shares with the data must agree. Nothing is guessed: it is an error if a line with an answer or a
+note cannot be matched with certainty. Lines and rows both count from 0.
 """
 
 import re
@@ -10,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,183 +24,261 @@ from laclust.tables import Table, roles
 from laclust.tables.inputs import Input
 from laclust.tables.table import as_text, is_list, tidy
 
-ROW, GIVEN, ANSWER, KEY = "row", "given", "answer", "row_key"
-LONGEST_TEXT = 2000
+# The headers of the sheet's own columns.
+ROW = "row"
+GIVEN = "given"
+ANSWER = "answer"
+KEY = "row_key"
+
+#: The sheet shows, and compares, only this many characters of a text.
+MAX_TEXT_LENGTH = 2000
 #: What a spreadsheet leaves of text that it took for a formula, or could not fit in its column.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/]+0?[!?]|#N/A|Err:\d+|###+")
 
 
-def cells(column: pa.ChunkedArray) -> list[str]:
-    """A column as trimmed text, without the apostrophes that keep formulas inert."""
-    return [writing.as_written(tidy(cell)) for cell in as_text(column).to_pylist()]
-
-
 def sheet_column(sheet: Table, name: str) -> list[str] | None:
-    """The cells of the sheet's column of that name, if it has one."""
-    place = sheet.find(name, by_position=False)
-    return None if place is None else cells(sheet.column(place))
+    """Return the cells of the sheet's column of that name, or None if it has no such column."""
+    j = sheet.find(name, by_position=False)
+    return None if j is None else _text_cells(sheet.column(j))
+
+
+def _text_cells(column: pa.ChunkedArray) -> list[str]:
+    """Return a column as trimmed text, without the apostrophes that escape formulas."""
+    return [writing.unescape_formula(tidy(cell)) for cell in as_text(column).to_pylist()]
 
 
 @dataclass(frozen=True)
-class _Shared:
+class _SharedColumn:
     """A column that the sheet and the data both have."""
 
     name: str
-    in_sheet: list[str]
-    column: pa.ChunkedArray  # of the data
+    sheet_cells: list[str]
+    data_column: pa.ChunkedArray
     is_id: bool = False
 
     @cached_property
-    def in_data(self) -> list[str]:
-        return [cell[:LONGEST_TEXT].rstrip() for cell in cells(self.column)]
+    def data_cells(self) -> list[str]:
+        return [cell[:MAX_TEXT_LENGTH].rstrip() for cell in _text_cells(self.data_column)]
 
     @cached_property
     def counts_rows(self) -> bool:
-        return roles.counts_rows(self.column)
+        """Whether the column only numbers the rows, and so changes if they are reordered."""
+        return roles.counts_rows(self.data_column)
 
     def agrees(self, line: int, row: int) -> bool:
-        cell = self.in_sheet[line][:LONGEST_TEXT].rstrip()
-        is_lost = _SPREADSHEET_ERROR.fullmatch(cell) is not None or (
-            not cell and self.name != GIVEN
-        )
-        return is_lost or may_become(self.in_data[row], cell)
+        """Return whether this line may show this row. A cell that was lost agrees with any row."""
+        cell = self.sheet_cells[line][:MAX_TEXT_LENGTH].rstrip()
+        if _SPREADSHEET_ERROR.fullmatch(cell):
+            return True
+        if not cell and self.name != GIVEN:  # In `given`, an empty cell means "no label".
+            return True
+        return may_become(self.data_cells[row], cell)
 
 
-def find_rows(sheet: Table, given: Input, needed: set[int]) -> dict[int, int]:
-    """The data's row for each line of the sheet that has one. The `needed` lines all must."""
+class _Lookup(NamedTuple):
+    """One way to find the rows of lines that have no key: by row number, or by an id column."""
+
+    cells: list[str]  # each line's row number or id, as it was typed
+    rows: list[int | None]  # the row that each line then refers to, if there is one
+    must_agree: list[_SharedColumn]  # the columns that have to confirm those rows
+
+
+def find_rows(sheet: Table, given: Input, required_lines: set[int]) -> dict[int, int]:
+    """Return {line: row} for the lines that can be matched with a row of the data.
+
+    Raise a `UserError` if one of the `required_lines` cannot.
+    """
     shared = _shared_columns(sheet, given)
-    keys = sheet_column(sheet, KEY) or [""] * sheet.n_rows
-    keyed = {line: key for line, key in enumerate(keys) if key}
-    rows = _by_key(sheet, given, keyed, shared, needed) if keyed else {}
-    if not needed <= keyed.keys():
-        others = [line for line in range(sheet.n_rows) if line not in keyed]
-        rows |= _by_number_or_id(sheet, given, others, shared, needed)
-    return rows
+    key_cells = sheet_column(sheet, KEY) or []
+    key_of_line = {line: key for line, key in enumerate(key_cells) if key}
+
+    row_of_line = {}
+    if key_of_line:
+        row_of_line = _find_by_key(sheet, given, key_of_line, shared, required_lines)
+    if not required_lines.issubset(key_of_line):
+        keyless_lines = [line for line in range(sheet.n_rows) if line not in key_of_line]
+        row_of_line |= _find_by_number_or_id(sheet, given, keyless_lines, shared, required_lines)
+    return row_of_line
 
 
-def _shared_columns(sheet: Table, given: Input) -> list[_Shared]:
+def _shared_columns(sheet: Table, given: Input) -> list[_SharedColumn]:
+    """Return the columns that the sheet and the data both have, with the labels first."""
     table = given.table
     shared = []
-    if (labels := sheet_column(sheet, GIVEN)) is not None:
+    given_cells = sheet_column(sheet, GIVEN)
+    if given_cells is not None:
         names = pa.array([*given.labels.names, ""], pa.string())
-        column = pa.chunked_array([names.take(given.labels.codes % len(names))])
-        shared.append(_Shared(GIVEN, labels, column))
-    own_names = [ROW, GIVEN, ANSWER, KEY]
+        codes = given.labels.codes % len(names)  # The code -1 picks the empty name.
+        shared.append(_SharedColumn(GIVEN, given_cells, pa.chunked_array([names.take(codes)])))
+
     for j in range(len(table.names)):
         if j in table.in_matrix or is_list(table.column(j)):
             continue
         is_id = j in given.selection.ids
-        name = writing.unused_name(
-            writing.id_name(table, j) if is_id else table.names[j], own_names
-        )
-        if (in_sheet := sheet_column(sheet, name)) is not None:
-            shared.append(_Shared(name, in_sheet, table.column(j), is_id))
+        name = writing.id_name(table, j) if is_id else table.names[j]
+        header = writing.unused_name(name, [ROW, GIVEN, ANSWER, KEY])
+        sheet_cells = sheet_column(sheet, header)
+        if sheet_cells is not None:
+            shared.append(_SharedColumn(header, sheet_cells, table.column(j), is_id))
     return shared
 
 
 def _row_numbers(sheet: Table) -> list[int | None] | None:
-    """The column `row`, counted from 0; None for a cell that is no whole number."""
-    column = sheet_column(sheet, ROW)
-    if column is None:
+    """Return the column `row`, counted from 0, with None for a cell that is no whole number."""
+    cells = sheet_column(sheet, ROW)
+    if cells is None:
         return None
-    numbers = (
-        [v for v in readings(cell) if isinstance(v, float) and v % 1 == 0] for cell in column
-    )
-    return [int(max(found)) - 1 if found else None for found in numbers]
+    numbers = []
+    for cell in cells:
+        # A cell such as "1,000" reads as both 1 and 1000. For a row number it is the larger.
+        whole = [value for value in readings(cell) if isinstance(value, float) and value % 1 == 0]
+        numbers.append(int(max(whole)) - 1 if whole else None)
+    return numbers
 
 
-def _by_key(
-    sheet: Table, given: Input, keys: dict[int, str], shared: list[_Shared], needed: set[int]
+def _find_by_key(
+    sheet: Table,
+    given: Input,
+    key_of_line: dict[int, str],
+    shared: list[_SharedColumn],
+    required_lines: set[int],
 ) -> dict[int, int]:
-    wanted = {line: as_hash(key) for line, key in keys.items()}
-    hashes = row_hashes(given.selection)
-    is_wanted = np.isin(hashes, np.array([h for h in wanted.values() if h is not None], np.uint64))
-    with_hash: dict[int | None, list[int]] = defaultdict(list)
-    for row_hash, row in zip(
-        hashes[is_wanted].tolist(), np.flatnonzero(given.selection.kept)[is_wanted], strict=True
-    ):
-        with_hash[row_hash].append(int(row))
+    """Return {line: row} for the lines whose key identifies a row.
 
+    Rows with equal coordinates have the same key. They are told apart by the shared columns, and
+    by their row numbers if the data is still in the order that it had when the sheet was made.
+    """
+    hash_of_line = {line: as_hash(key) for line, key in key_of_line.items()}
+    rows_with_hash = _rows_by_hash(given, hash_of_line.values())
     numbers = _row_numbers(sheet) or [None] * sheet.n_rows
-    telling = [column for column in shared if not column.counts_rows]
-    # If the data is still in its old order, the row numbers tell equal rows apart.
-    in_order = all(numbers[line] in with_hash[row_hash] for line, row_hash in wanted.items())
-    rows = {}
-    for line, row_hash in wanted.items():
-        candidates = with_hash[row_hash]
-        if len(candidates) > 1 and in_order:
-            candidates = [row for row in candidates if row == numbers[line]]
-        if len(with_hash[row_hash]) > 1:
-            candidates = [r for r in candidates if all(c.agrees(line, r) for c in telling)]
+    is_in_old_order = all(
+        numbers[line] in rows_with_hash[row_hash] for line, row_hash in hash_of_line.items()
+    )
+    must_agree = [column for column in shared if not column.counts_rows]
+
+    row_of_line = {}
+    for line, row_hash in hash_of_line.items():
+        candidates = rows_with_hash[row_hash]
+        if len(candidates) > 1:
+            if is_in_old_order:
+                candidates = [row for row in candidates if row == numbers[line]]
+            candidates = [row for row in candidates if _all_agree(must_agree, line, row)]
+
         if len(candidates) == 1:
-            rows[line] = candidates[0]
-        elif candidates and line in needed:
+            row_of_line[line] = candidates[0]
+        elif candidates and line in required_lines:
             raise UserError(
                 f"{sheet.path}, {sheet.where(line)}: {len(candidates):,} rows of "
                 f"{given.table.path} fit it equally well, and the rows have moved since the sheet "
                 "was made. Use the file that the rows were picked from."
             )
 
-    lost = [line for line in keys if line not in rows]
-    if len(lost) > len(keys) / 2:
+    unmatched = [line for line in key_of_line if line not in row_of_line]
+    if len(unmatched) > len(key_of_line) / 2:
         raise UserError(
-            f"{len(lost):,} of the {len(keys):,} lines of {sheet.path} are not rows of "
+            f"{len(unmatched):,} of the {len(key_of_line):,} lines of {sheet.path} are not rows of "
             f"{given.table.path}. Use the data and the --columns that the rows were picked from. "
             f"If only the numbers have changed since, delete the sheet's column {KEY!r}."
         )
-    for line in lost:
-        if line in needed:
+    for line in unmatched:
+        if line in required_lines:
             raise UserError(
                 f"{sheet.path}, {sheet.where(line)}: {given.table.path} no longer has this row, or "
                 f"its values have changed. Delete the line, or else only its {KEY}."
             )
-    return rows
+    return row_of_line
 
 
-def _by_number_or_id(
-    sheet: Table, given: Input, lines: list[int], shared: list[_Shared], needed: set[int]
+def _rows_by_hash(given: Input, wanted: Iterable[int | None]) -> dict[int | None, list[int]]:
+    """Return the table's rows that have each `wanted` hash. Any other key gives an empty list."""
+    hashes = row_hashes(given.selection)
+    valid = np.array([row_hash for row_hash in wanted if row_hash is not None], np.uint64)
+    is_wanted = np.isin(hashes, valid)
+    rows = np.flatnonzero(given.selection.kept)[is_wanted]
+
+    rows_with_hash: dict[int | None, list[int]] = defaultdict(list)
+    for row_hash, row in zip(hashes[is_wanted].tolist(), rows.tolist(), strict=True):
+        rows_with_hash[row_hash].append(row)
+    return rows_with_hash
+
+
+def _all_agree(columns: list[_SharedColumn], line: int, row: int) -> bool:
+    return all(column.agrees(line, row) for column in columns)
+
+
+def _find_by_number_or_id(
+    sheet: Table,
+    given: Input,
+    lines: list[int],
+    shared: list[_SharedColumn],
+    required_lines: set[int],
 ) -> dict[int, int]:
-    """By the first way under which all the shared columns agree."""
+    """Return {line: row} from the first lookup that the shared columns confirm.
+
+    If every lookup fails, raise a `UserError` that says why the first one did.
+    """
     table = given.table
-    ways: list[tuple[list[str], list[int | None], list[_Shared]]] = []
-    if (numbers := _row_numbers(sheet)) is not None:
-        in_range = [n if n is not None and 0 <= n < table.n_rows else None for n in numbers]
-        ways.append((sheet_column(sheet, ROW) or [], in_range, shared))
-    for column in shared:
-        if column.is_id and len(set(column.in_data)) == table.n_rows:
-            if column.counts_rows and numbers is not None:
-                continue  # it says no more than the row number does
-            row_of = {cell: row for row, cell in enumerate(column.in_data)}
-            others = [c for c in shared if c is not column and not c.counts_rows]
-            ways.append((column.in_sheet, [row_of.get(cell) for cell in column.in_sheet], others))
-    if not ways:
+    lookups = _lookups(sheet, table, shared)
+    if not lookups:
         raise UserError(f"{sheet.path} needs the column {ROW!r}, or ids that tell the rows apart.")
 
-    faults = []
-    for typed, found, checks in ways:
-        rows = {line: row for line in lines if (row := found[line]) is not None}
-        lost = [line for line in lines if line in needed and line not in rows]
-        if lost:
-            where = f"{sheet.path}, {sheet.where(lost[0])}"
-            faults.append(
-                f"{where}: {table.path} has no row {typed[lost[0]]!r}. Mend or delete it."
+    failures = []
+    for lookup in lookups:
+        row_of_line = {}
+        unmatched = []
+        for line in lines:
+            row = lookup.rows[line]
+            if row is not None:
+                row_of_line[line] = row
+            elif line in required_lines:
+                unmatched.append(line)
+
+        if unmatched:
+            line = unmatched[0]
+            failures.append(
+                f"{sheet.path}, {sheet.where(line)}: {table.path} has no row "
+                f"{lookup.cells[line]!r}. Correct that line, or delete it."
             )
-        elif fault := _disagreement(sheet, table, rows, checks):
-            faults.append(fault)
-        else:
-            return rows
-    raise UserError(faults[0])
+            continue
+        disagreement = _first_disagreement(sheet, table, row_of_line, lookup.must_agree)
+        if disagreement is None:
+            return row_of_line
+        failures.append(disagreement)
+    raise UserError(failures[0])
 
 
-def _disagreement(
-    sheet: Table, table: Table, rows: dict[int, int], checks: Iterable[_Shared]
+def _lookups(sheet: Table, table: Table, shared: list[_SharedColumn]) -> list[_Lookup]:
+    """Return the lookups that the sheet allows: by row number, and then by each unique id."""
+    lookups = []
+    numbers = _row_numbers(sheet)
+    if numbers is not None:
+        rows = [n if n is not None and 0 <= n < table.n_rows else None for n in numbers]
+        lookups.append(_Lookup(sheet_column(sheet, ROW) or [], rows, shared))
+
+    for column in shared:
+        if not column.is_id or len(set(column.data_cells)) != table.n_rows:
+            continue
+        if column.counts_rows and numbers is not None:
+            continue  # It says no more than the row number does.
+        row_of_id = {cell: row for row, cell in enumerate(column.data_cells)}
+        rows = [row_of_id.get(cell) for cell in column.sheet_cells]
+        must_agree = [other for other in shared if other is not column and not other.counts_rows]
+        lookups.append(_Lookup(column.sheet_cells, rows, must_agree))
+    return lookups
+
+
+def _first_disagreement(
+    sheet: Table, table: Table, row_of_line: dict[int, int], columns: list[_SharedColumn]
 ) -> str | None:
-    for column in checks:
-        for line, row in rows.items():
+    """Return a message about the first cell in which the sheet and the data differ, if any."""
+    for column in columns:
+        for line, row in row_of_line.items():
             if not column.agrees(line, row):
+                in_sheet = column.sheet_cells[line]
+                in_data = column.data_cells[row]
                 return (
-                    f"{sheet.path} has {column.in_sheet[line]!r:.60} in column {column.name!r} for "
-                    f"row {row + 1}, but {table.path} has {column.in_data[row]!r:.60} there. Use "
+                    f"{sheet.path} has {in_sheet!r:.60} in column {column.name!r} for "
+                    f"row {row + 1}, but {table.path} has {in_data!r:.60} there. Use "
                     "the file that the rows were picked from, in its old order. If only that "
                     "column has changed, delete it from the sheet."
                 )

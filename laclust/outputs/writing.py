@@ -1,4 +1,7 @@
-"""Writing what the commands find."""
+"""Format the commands' results as CSV and JSON, and write a folder of files all or nothing.
+
+A table is a mapping from each column's header to its cells.
+"""
 
 import csv
 import io
@@ -7,7 +10,6 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,50 +21,67 @@ from laclust.tables import Table
 from laclust.tables.selection import Selection
 from laclust.tables.table import as_text
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")
 
 
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-    return f"'{cell}" if risky else cell
+def _escape_formula(cell: Any) -> Any:
+    """Return the cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    if isinstance(cell, str) and _FORMULA_START.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
 
 
-def as_written(cell: str) -> str:
-    """A cell that was read back, without the apostrophe that kept it from being a formula."""
-    return cell[1:] if cell[:1] == "'" and _inert(cell[1:]) == cell else cell
+def unescape_formula(cell: str) -> str:
+    """Return a cell that was read back, without the apostrophe that `csv_text` put in front."""
+    if cell.startswith("'") and _escape_formula(cell[1:]) == cell:
+        return cell[1:]
+    return cell
 
 
 def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True) -> str:
-    """Columns as CSV. None is an empty cell."""
-    parts = [list(columns), *columns.values()]
-    texts = {cell for part in parts for cell in set(part) if isinstance(cell, str)}
-    if for_spreadsheets and any(_inert(text) != text for text in texts):
-        parts = [[_inert(cell) for cell in part] for part in parts]
-    header, *cells = parts
+    """Return the columns as CSV, in which None is an empty cell.
+
+    If `for_spreadsheets` is set, text that looks like a formula is escaped with an apostrophe.
+    """
+    header = list(columns)
+    body = list(columns.values())
+    texts = set(header)
+    for column in body:
+        texts.update(cell for cell in set(column) if isinstance(cell, str))
+
+    if for_spreadsheets and any(_escape_formula(text) != text for text in texts):
+        header = [_escape_formula(name) for name in header]
+        body = [[_escape_formula(cell) for cell in column] for column in body]
+
     # Some spreadsheets also split cells at a semicolon or a tab, which could start a formula. And
     # every reader splits rows at a carriage return, which Python's writer leaves unquoted.
-    split = any(re.search(r"[;\t\r]", text) for text in texts)
+    has_separator = any(re.search(r"[;\t\r]", text) for text in texts)
+    quoting = csv.QUOTE_NONNUMERIC if has_separator else csv.QUOTE_MINIMAL
+
     out = io.StringIO()
-    quoting = csv.QUOTE_NONNUMERIC if split else csv.QUOTE_MINIMAL
     writer = csv.writer(out, lineterminator="\n", quoting=quoting)  # type: ignore[arg-type]
     writer.writerow(header)
-    writer.writerows(zip(*cells, strict=True))
+    writer.writerows(zip(*body, strict=True))
     return out.getvalue()
 
 
 def json_bytes(record: Mapping[str, Any]) -> bytes:
-    """A summary as JSON in UTF-8."""
+    """Return a summary as JSON in UTF-8."""
     return json.dumps(record, indent=1, ensure_ascii=False, default=str).encode(errors="replace")
 
 
 def unused_name(name: str, taken: Iterable[str]) -> str:
-    """The name, with underscores added until it is new."""
+    """Return the name, with underscores appended until it is not among those `taken`."""
     taken = set(taken)
     while name in taken:
         name += "_"
     return name
+
+
+def label_names(names: Sequence[str], codes: np.ndarray) -> list[str]:
+    """Return the name for each code. The code -1, which means no label, gives an empty string."""
+    return np.array([*names, ""], object)[codes].tolist()
 
 
 def assignments(
@@ -72,57 +91,75 @@ def assignments(
     distances: np.ndarray,
     predicted: Sequence[str] | None = None,
 ) -> dict[str, Sequence[Any]]:
-    """A row per row of the table; a dropped row has no `assigned` or `distance`."""
-    columns: dict[str, Sequence[Any]] = {} if predicted is None else {"predicted": predicted}
+    """Return the columns of assignments.csv, which has a line for every row of the table.
+
+    `assigned` and `distances` have an entry for each row of X, so a dropped row gets empty cells.
+    `predicted` has an entry for each row of the table.
+    """
+    columns: dict[str, Sequence[Any]] = {}
+    if predicted is not None:
+        columns["predicted"] = predicted
     for name, values in (("assigned", assigned), ("distance", distances.tolist())):
-        full = np.full(table.n_rows, None, object)
-        full[selection.kept] = values
-        columns[name] = full.tolist()
-    return numbered(table, selection, columns)
+        cells = np.full(table.n_rows, None, object)
+        cells[selection.kept] = values
+        columns[name] = cells.tolist()
+    return with_row_ids(table, selection, columns)
 
 
 def id_name(table: Table, j: int) -> str:
-    """What an id column is called in the output."""
+    """Return the header of id column `j` in the output, which is "index" if it had none."""
     return table.names[j] if table.given[j] else "index"
 
 
-def numbered(
+def with_row_ids(
     table: Table, selection: Selection, columns: Mapping[str, Any], rows: np.ndarray | None = None
 ) -> dict[str, Any]:
-    """The columns of these rows, or of all, between their numbers and the table's id columns."""
-    rows = np.arange(table.n_rows) if rows is None else rows
+    """Return the columns, with the row numbers before them and the table's id columns after them.
+
+    The `columns` have a cell for each of the table's `rows`, which are all of them by default.
+    """
+    if rows is None:
+        rows = np.arange(table.n_rows)
     columns = {"row": (rows + 1).tolist(), **columns}
     for j in selection.ids:
-        cells = as_text(table.column(j).take(rows)).to_pylist()
-        columns[unused_name(id_name(table, j), columns)] = cells
+        header = unused_name(id_name(table, j), columns)
+        columns[header] = as_text(table.column(j).take(rows)).to_pylist()
     return columns
 
 
-def check_free(targets: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
-    """Refuse, before any work, to write where something would be lost."""
+def check_writable(targets: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
+    """Raise a `UserError` if a target cannot be a file, or if writing it would lose something.
+
+    With `force`, an existing file may be replaced, unless it is one of the `inputs`.
+    """
     for target in targets:
-        if blocker := next((folder for folder in target.parents if folder.is_file()), None):
-            raise UserError(f"{blocker} is a file, not a folder. Choose another --out.")
+        for parent in target.parents:
+            if parent.is_file():
+                raise UserError(f"{parent} is a file, not a folder. Choose another --out.")
         if target.is_dir():
             raise UserError(f"{target} is a folder, not a file. Choose another --out.")
-        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+        if not target.exists():
+            continue
+        if any(path.exists() and target.samefile(path) for path in inputs):
             raise UserError(f"{target} is an input and would be replaced. Choose another --out.")
-        if target.exists() and not force:
+        if not force:
             raise UserError(f"{target} exists. Use --force to replace it, or choose another --out.")
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], outdated: Sequence[str] = ()) -> None:
     """Write all the files and delete the `outdated` ones, or else change nothing.
 
-    Other files in the folder are kept.
+    The files are written to a hidden staging folder first, and then moved into place. Other files
+    in the folder are kept.
     """
-    existed = folder.is_dir()
-    staging = (folder if existed else folder.parent) / f".{uuid.uuid4().hex}.partial"
+    folder_exists = folder.is_dir()
+    staging_parent = folder if folder_exists else folder.parent
+    staging = staging_parent / f".{uuid.uuid4().hex}.partial"
     try:
         for name, content in files.items():
             with atomic(staging / name) as file:
                 file.write(content)
-        if existed:
+        if folder_exists:
             _replace_all(folder, staging, list(dict.fromkeys([*outdated, *files])))
         else:
             staging.rename(folder)
@@ -135,26 +172,23 @@ def write_folder(folder: Path, files: Mapping[str, bytes], outdated: Sequence[st
 
 
 def _replace_all(folder: Path, staging: Path, names: list[str]) -> None:
-    """Give each name its staged file, or none. If one fails, those before it are put back."""
+    """Replace each named file in `folder` by its staged version, or delete it if it has none.
+
+    If that fails for one file, the files before it are restored.
+    """
     backups = staging / "before"
     backups.mkdir()
-    done = []
+    replaced = []
     try:
         for name in names:
             target = folder / name
             if target.exists():
                 _link_or_copy(target, backups / name)
-            if (staging / name).exists():
-                (staging / name).replace(target)
-            else:
-                target.unlink(missing_ok=True)
-            done.append(name)
+            _replace_or_delete(target, staging / name)
+            replaced.append(name)
     except BaseException as error:
-        for name in done:
-            if (backups / name).exists():
-                (backups / name).replace(folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
+        for name in replaced:
+            _replace_or_delete(folder / name, backups / name)
         if not isinstance(error, OSError):
             raise
         raise UserError(
@@ -163,8 +197,15 @@ def _replace_all(folder: Path, staging: Path, names: list[str]) -> None:
         ) from error
 
 
+def _replace_or_delete(target: Path, replacement: Path) -> None:
+    if replacement.exists():
+        replacement.replace(target)
+    else:
+        target.unlink(missing_ok=True)
+
+
 def _link_or_copy(source: Path, target: Path) -> None:
-    with suppress(OSError):  # not every file system has hard links
+    try:
         target.hardlink_to(source)
-        return
-    shutil.copy2(source, target)
+    except OSError:  # Not every file system has hard links.
+        shutil.copy2(source, target)

@@ -83,7 +83,7 @@ def test_the_longest_text_is_taken_unless_another_is_named(laclust):
     assert described()["words"].tolist() == ["cats", "dogs"]
     laclust(*words, "--text", "City", "--force")
     assert described()["words"].tolist() == ["oslo", "lima"]
-    assert "'x' is none" in laclust.fails(*words, "--text", "x", "--force")
+    assert "'x' is not one" in laclust.fails(*words, "--text", "x", "--force")
     assert "Did you mean 'note'" in laclust.fails(*words, "--text", "notes", "--force")
 
 
