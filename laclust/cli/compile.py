@@ -1,14 +1,17 @@
-"""`laclust compile`: build the usual kernels ahead, by fitting small made-up problems."""
+"""`laclust compile`: fill numba's cache ahead of time, by fitting small made-up problems.
+
+numba compiles a kernel when it is first called with some types. So the problems cover each usual
+type of data, and each path that a fit can take. Their results are discarded.
+"""
 
 from argparse import Namespace
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from laclust.checks.arrays import as_points
-from laclust.core.objectives import OBJECTIVES_BY_METRIC
+from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective
 from laclust.core.points import Points
 from laclust.core.running.cache import folders_in_use
 from laclust.core.running.parallel import threads
@@ -19,40 +22,75 @@ from laclust.methods import METHODS
 from laclust.repair.judging import repair_labels
 from laclust.support.terminal import say
 
+# Some kernels run only on large problems, such as the one that updates several medians together.
+# These sizes are large enough to reach them.
+_N_ROWS = 17_000
+_N_COLUMNS = 160
+_N_SMALL_ROWS = 2000  # Most of the fits use only this many of the first rows.
+_K_FOR_MAIN_AXES = 400  # enough centres to be ranked along a few principal axes
+_K_FOR_INT8 = 800  # enough centres to be ranked in int8
+
 
 def compile(args: Namespace) -> None:
-    """Compile for each usual form of the data, and say where the result is."""
-    rng = np.random.default_rng(0)
-    # Large enough for medians to step together, 400 centres to be ranked on few axes, 800 in bytes.
-    X = (rng.random((17_000, 8)) @ rng.random((8, 160)) * 30).round()
-    X[:2000] = rng.integers(256, size=(2000, X.shape[1]))
+    """Compile the kernels for each usual type of data, and say where they are cached."""
+    X = _made_up_data()
     labels = np.arange(len(X), dtype=np.int32) % 3
-    forms = {name: X.astype(name) for name in ("float64", "float32", "uint8")}
-    for name, values in (forms | {"sparse": csr_array(X[:2000])}).items():
+    data_by_type = {dtype: X.astype(dtype) for dtype in ("float64", "float32", "uint8")}
+    data_by_type["sparse"] = csr_array(X[:_N_SMALL_ROWS])
+
+    for name, values in data_by_type.items():
         say(f"Compiling for {name} data.")
         with threads(None):
-            _exercise(as_points(values), labels[: values.shape[0]], name == "float64")
-    if not (folders := folders_in_use()):
+            _compile_for_points(as_points(values), labels, every_method=name == "float64")
+
+    folders = folders_in_use()
+    if not folders:
         raise UserError("No cache folder can be written. Set NUMBA_CACHE_DIR to one that can.")
     say(f"The kernels are below {' and '.join(map(str, folders))}")
 
 
-def _exercise(points: Points, labels: np.ndarray, every_method: bool) -> None:
-    few = np.arange(2000)
-    repair_labels(points.subset(few), labels[few], 0)
-    for algo in ["kmeans"] if points.sparse else METHODS:
+def _made_up_data() -> np.ndarray:
+    """Return whole numbers that fit into uint8: some rows of noise, and then rows near rank 8."""
+    rng = np.random.default_rng(0)
+    low_rank = rng.random((_N_ROWS, 8)) @ rng.random((8, _N_COLUMNS))
+    X = (low_rank * 30).round()
+    X[:_N_SMALL_ROWS] = rng.integers(256, size=(_N_SMALL_ROWS, _N_COLUMNS))
+    return X
+
+
+def _compile_for_points(points: Points, labels: np.ndarray, every_method: bool) -> None:
+    """Run a repair, and fits with every objective that takes this kind of points."""
+    rows = np.arange(_N_SMALL_ROWS)
+    repair_labels(points.subset(rows), labels[rows], 0)
+
+    algos = ["kmeans"] if points.sparse else list(METHODS)
+    for algo in algos:
         for objective in OBJECTIVES_BY_METRIC[algo].values():
-            measured = points.unit() if objective.spherical else points
-            plan = Plan(objective, METHODS[algo]["nguyen"], seed=0, k=4, effort=0.1)
-            for weights, given in product((None, 1.5 + few % 2), (labels[few], None)):
-                fit_centers(measured.subset(few, weights), given, plan)
-            fit_centers(measured.subset(few), labels[few], replace(plan, max_moved=0.01))
-            costs_of_labels(measured.subset(few), labels[few], objective)
-            if objective.norm == 2:
-                fit_centers(measured, None, replace(plan, k=400))
-                measured.shortlists(measured.read(few[:800]), 8, np.random.default_rng(0))
-                objective.assign(measured, measured.read(few[:800]))
-            objective.table(measured.subset(few), measured.read(few[:4]))
-            if every_method and not objective.spherical:
-                for method in METHODS[algo].values():
-                    fit_centers(measured.subset(few), labels[few], replace(plan, method=method))
+            _compile_for_objective(points, labels, algo, objective, every_method)
+
+
+def _compile_for_objective(
+    points: Points, labels: np.ndarray, algo: str, objective: Objective, every_method: bool
+) -> None:
+    """Run the default method in each of its modes, and the others if `every_method` is set."""
+    if objective.spherical:
+        points = points.unit()
+    rows = np.arange(_N_SMALL_ROWS)
+    plan = Plan(objective, METHODS[algo]["nguyen"], seed=0, k=4, effort=0.1)
+
+    for weights in (None, 1.5 + rows % 2):
+        for advice in (labels[rows], None):
+            fit_centers(points.subset(rows, weights), advice, plan)
+    fit_centers(points.subset(rows), labels[rows], replace(plan, max_moved=0.01))
+    costs_of_labels(points.subset(rows), labels[rows], objective)
+
+    if objective.norm == 2:  # Euclidean distances have kernels of their own for many centres.
+        fit_centers(points, None, replace(plan, k=_K_FOR_MAIN_AXES))
+        center_rows = rows[:_K_FOR_INT8]
+        points.shortlists(points.read(center_rows), 8, np.random.default_rng(0))
+        objective.assign(points, points.read(center_rows))
+    objective.table(points.subset(rows), points.read(rows[:4]))
+
+    if every_method and not objective.spherical:
+        for method in METHODS[algo].values():
+            fit_centers(points.subset(rows), labels[rows], replace(plan, method=method))
