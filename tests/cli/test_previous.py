@@ -14,25 +14,28 @@ INPUTS = Path(__file__).with_name("inputs")
 
 
 def rows(**sizes):
+    """Return that many rows near each of the named PLACES, with the ids a0, a1, and so on."""
     ids = [f"{name}{i}" for name, size in sizes.items() for i in range(size)]
     X = np.array([PLACES[key[0]] for key in ids]) + np.sin(np.arange(2 * len(ids))).reshape(-1, 2)
     return pd.DataFrame(X, columns=["x", "y"]).assign(id=ids)
 
 
 def read(folder):
+    """Return a folder's assigned clusters, indexed by the first id column, and its summary."""
     table = pd.read_csv(f"{folder}/assignments.csv", dtype=str, keep_default_na=False)
-    return table.set_index(table.columns[table.columns.get_loc("distance") + 1])[
-        "assigned"
-    ], json.loads(Path(folder, "summary.json").read_bytes())
+    id_column = table.columns[table.columns.get_loc("distance") + 1]
+    summary = json.loads(Path(folder, "summary.json").read_bytes())
+    return table.set_index(id_column)["assigned"], summary
 
 
 @pytest.fixture
 def update(laclust):
+    """Fits the clusters a, b and c into the folder "0", and runs an update on a data frame."""
+
     def run(frame, previous, *flags, fails=False):
         frame.to_csv("new.csv", index=False)
-        return (laclust.fails if fails else laclust)(
-            "fit", "new.csv", "--previous", previous, *flags
-        )
+        words = ["fit", "new.csv", "--previous", previous, *flags]
+        return laclust.fails(*words) if fails else laclust(*words)
 
     rows(a=100, b=100, c=10).assign(label=lambda t: t["id"].str[0]).to_csv("old.csv", index=False)
     laclust("fit", "old.csv", "--labels", "label", "--out", "0")
@@ -41,13 +44,11 @@ def update(laclust):
 
 def test_names_stay_and_new_ones_are_never_used_again(update):
     new = rows(a=90, b=100, c=10, d=50).sample(frac=1, random_state=0)
-    out = update(
-        new.assign(z=new["x"] / 3).rename(columns=str.upper), "0", "--max-moved", 0.05, "--out", "1"
-    ).out
+    new = new.assign(z=new["x"] / 3).rename(columns=str.upper)
+    out = update(new, "0", "--max-moved", 0.05, "--out", "1").out
     assigned, summary = read("1")
-    assert set(zip(assigned.index.str[0], assigned, strict=True)) == {
-        *(("a", "a"), ("b", "b"), ("c", "b"), ("d", "cluster 3"))
-    }
+    places_and_clusters = set(zip(assigned.index.str[0], assigned, strict=True))
+    assert places_and_clusters == {("a", "a"), ("b", "b"), ("c", "b"), ("d", "cluster 3")}
     assert (summary["opened"], summary["closed"]) == (["cluster 3"], ["c"])
     assert summary["moves"] == [{"from": "c", "to": "b", "rows": 10}]
     assert (summary["rows_vanished"], summary["rows_unlabeled"], summary["moved"]) == (10, 50, 0.05)
@@ -156,8 +157,13 @@ def test_ids_that_changed_are_noticed(old, new, said, laclust):
     frame.assign(id=[str(new(i)) for i in range(100)]).to_csv("new.csv", index=False)
     laclust("fit", "old.csv", "--clusters", 2, "--out", "old")
     done = laclust.attempt("fit", "new.csv", "--previous", "old")
-    assert (said or "") in done.err and done.status == (said == "rounded")
-    assert done.status or "only 30" in done.err or "; 0 have vanished" in done.out
+    if said is not None:
+        assert said in done.err
+    if said == "rounded":
+        assert done.status == 1
+    else:
+        assert done.status == 0
+        assert "only 30" in done.err or "; 0 have vanished" in done.out
 
 
 @pytest.mark.parametrize("flag", ["--weights", "--ignore", "--labels"])

@@ -1,3 +1,5 @@
+"""What `laclust repair` writes, and how it reads the answers in check.csv."""
+
 import json
 import shlex
 import shutil

@@ -36,25 +36,29 @@ def data(names=PETS, **columns):
 
 @pytest.fixture
 def repair(laclust):
+    """Runs the command on a data frame. The sheet for --checked is a data frame or a path."""
+
     def run(frame, sheet=None, *flags, fails=False):
         frame.to_csv("a.csv", index=False)
         if isinstance(sheet, pd.DataFrame):
             sheet.to_csv("b.csv", index=False)
             sheet = "b.csv"
         words = ["repair", "a.csv", "--labels", "label", "--force", *flags]
-        return (laclust.fails if fails else laclust)(*words, *["--checked", sheet] * bool(sheet))
+        if sheet:
+            words += ["--checked", sheet]
+        return laclust.fails(*words) if fails else laclust(*words)
 
     return run
 
 
 def answered(names=PETS, truth=TRUTH):
+    """Return the sheet that the command wrote, with every answer filled in correctly."""
     sheet = read("repaired/check.csv")
     return sheet.assign(answer=np.array(names)[truth[sheet["row"].astype(int) - 1]])
 
 
 def stored_answers():
-    sheet = read("repaired/check.csv").query("answer != ''")
-    return dict(zip(sheet["row"].astype(int) - 1, sheet["answer"], strict=True))
+    return answers_of(read("repaired/check.csv").query("answer != ''"))
 
 
 def answers_of(sheet):
@@ -65,12 +69,10 @@ def answers_of(sheet):
 def test_old_sheets_are_read(name, laclust):
     path = INPUTS / ("pets.csv" if name == "pets" else "percent_data.csv")
     sheet = INPUTS / f"{name}_check.csv"
-    assert (
-        laclust("repair", path, "--labels", "label", "--checked", sheet).err.count("Warning") == 0
-    )
-    assert stored_answers() == answers_of(
-        read(sheet).query("answer != ''").replace(r"\.00%", "%", regex=True)
-    )
+    done = laclust("repair", path, "--labels", "label", "--checked", sheet)
+    assert "Warning" not in done.err
+    as_typed = read(sheet).query("answer != ''").replace(r"\.00%", "%", regex=True)
+    assert stored_answers() == answers_of(as_typed)
     assert set(read("repaired/labels.csv")["repaired"]) == set(read(path)["label"])
 
 
