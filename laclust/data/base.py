@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Dataset(NamedTuple):
-    """Points, and a way to their true classes if they have any.
+    """The points, and a function that returns their true classes if they have any.
 
     The classes are read only by a run that needs them, since they may be a download of their own.
     """

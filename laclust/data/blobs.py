@@ -8,7 +8,7 @@ from laclust.data.base import Dataset
 def load(
     data_dir: Path, rows: int = 10_000, features: int = 50, centers: int = 10, std: float = 1.0
 ) -> Dataset:
-    """The same points for the same options. A point's class is its blob."""
+    """Generate points that depend on the options alone. A point's class is its blob."""
     from sklearn.datasets import make_blobs
 
     X, classes = make_blobs(rows, features, centers=centers, cluster_std=std, random_state=0)

@@ -13,9 +13,12 @@ from laclust.data.base import Dataset
 from laclust.data.source import Source, file_bytes
 from laclust.errors import UserError
 
-# Of the pixels alone, so that one check serves the binary and the pickled form.
+_N_IMAGES = 10_000
+_RECORD_BYTES = 1 + 3072  # in the binary form, an image is its class followed by its pixels
+#: The checksum covers the pixels alone, so that it serves the binary and the pickled form.
 _PIXELS_SHA256 = "177777c33ba79825320efa646ad04a94bdc3c80e4ebe3bd21724f8cdfd4b9d56"
-_ARRAY_PARTS = {
+#: The (module, name) pairs that the pickle of an array refers to.
+_ALLOWED_GLOBALS = {
     ("numpy", "ndarray"),
     ("numpy", "dtype"),
     ("numpy.core.multiarray", "_reconstruct"),
@@ -27,27 +30,40 @@ _ARRAY_PARTS = {
 
 
 class ArrayUnpickler(pickle.Unpickler):
-    """Builds arrays and plain values, and nothing else."""
+    """An unpickler that builds arrays and plain values, and refuses everything else."""
 
     def find_class(self, module: str, name: str) -> Any:
-        if (module, name) not in _ARRAY_PARTS:
+        if (module, name) not in _ALLOWED_GLOBALS:
             raise UserError(f"its pickle asks for {module}.{name}, which is not allowed")
-        home = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
-        return super().find_class(re.sub(r"numpy\._?core", home, module), name)
+        # NumPy 2 renamed this package, and the pickle may come from either version.
+        numpy_core = "numpy.core" if np.__version__.startswith("1.") else "numpy._core"
+        return super().find_class(re.sub(r"numpy\._?core", numpy_core, module), name)
+
+
+def _read_pickled(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixels and the classes from the Python version of the data set."""
+    content = file_bytes(path, "test_batch")
+    batch = ArrayUnpickler(io.BytesIO(content), encoding="bytes").load()
+    pixels = np.ascontiguousarray(batch[b"data"] if b"data" in batch else batch["data"])
+    classes = np.array(batch[b"labels"] if b"labels" in batch else batch["labels"])
+    return pixels, classes
+
+
+def _read_binary(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixels and the classes from the binary version of the data set."""
+    content = np.frombuffer(file_bytes(path, "test_batch.bin"), np.uint8)
+    expected_size = _N_IMAGES * _RECORD_BYTES
+    if len(content) != expected_size:
+        raise UserError(f"{len(content):,} bytes instead of {expected_size:,}")
+    records = content.reshape(_N_IMAGES, _RECORD_BYTES)
+    return records[:, 1:].copy(), records[:, 0].copy()
 
 
 def _read(path: Path) -> Dataset:
     if path.name in ("test_batch", "cifar-10-python.tar.gz"):
-        batch = ArrayUnpickler(io.BytesIO(file_bytes(path, "test_batch")), encoding="bytes").load()
-        pixels = np.ascontiguousarray(batch[b"data"] if b"data" in batch else batch["data"])
-        classes = np.array(batch[b"labels"] if b"labels" in batch else batch["labels"])
+        pixels, classes = _read_pickled(path)
     else:
-        records = np.frombuffer(file_bytes(path, "test_batch.bin"), np.uint8)
-        if len(records) != 10_000 * 3073:
-            raise UserError(f"{len(records):,} bytes instead of 30,730,000")
-        records = records.reshape(10_000, 3073)
-        classes = records[:, 0].copy()
-        pixels = records[:, 1:].copy()
+        pixels, classes = _read_binary(path)
     if hashlib.sha256(pixels.data).hexdigest() != _PIXELS_SHA256:
         raise UserError("wrong checksum")
     return Dataset(pixels, lambda: classes)
@@ -67,5 +83,5 @@ SOURCE = Source(
 
 
 def load(data_dir: Path, url: str | None = None) -> Dataset:
-    """10,000 x 3,072 raw pixels, uint8."""
+    """Load the raw pixels, as uint8 of shape (10000, 3072). `url` names a mirror."""
     return SOURCE.load(data_dir, url)

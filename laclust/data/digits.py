@@ -9,7 +9,7 @@ from laclust.data.base import Dataset
 
 
 def load(data_dir: Path) -> Dataset:
-    """1,797 x 64."""
+    """Load the digits, of shape (1797, 64)."""
     # Importing scikit-learn takes longer than all the trials, so look for its file first.
     package = find_spec("sklearn")
     if package and package.origin:

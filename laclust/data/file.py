@@ -24,7 +24,10 @@ def load(
     encoding: str | None = None,
     max_size: float | None = None,
 ) -> Dataset:
-    """The table's number columns, and the column `classes` as its true classes."""
+    """Load the table's numeric columns as points, and the column `classes` as their true classes.
+
+    The options are those of `dataset=file` in docs/data.md.
+    """
     from scipy.sparse import issparse
 
     from laclust.tables import ReadOptions, read_table
@@ -32,20 +35,28 @@ def load(
     from laclust.tables.scaling import column_moments, standardized
     from laclust.tables.selection import select_points
 
-    named = [] if classes is None else [str(classes)]
-    reading = ReadOptions(
-        sheet, header, delimiter, decimal, encoding, max_size, expected=named, as_typed=named
+    class_column_names = [] if classes is None else [str(classes)]
+    read_options = ReadOptions(
+        sheet,
+        header,
+        delimiter,
+        decimal,
+        encoding,
+        max_size,
+        expected=class_column_names,
+        as_typed=class_column_names,
     )
-    table = read_table(Path(path).expanduser(), reading)
-    class_columns = table.find_all(named, "dataset.classes")
+    table = read_table(Path(path).expanduser(), read_options)
+    class_columns = table.find_all(class_column_names, "dataset.classes")
     if len(class_columns) > 1:
         raise UserError("dataset.classes names several columns. Name the one with the classes.")
+
     selection = select_points(table, columns, ignore or [], missing, taken=class_columns)
     for line in [*table.notices, *selection.describe()]:
         notice(line)
     X = selection.X
     if issparse(X):
-        raise UserError(f"{path} is sparse, and the harness stays dense. Use laclust fit for it.")
+        raise UserError(f"{path} is sparse, but experiments need dense data. Use laclust fit.")
     if standardize:
         X = standardized(X, *column_moments(X))
 

@@ -16,7 +16,7 @@ _LABELS = "t10k-labels-idx1-ubyte"
 
 
 def _source(title: str, name: str, unpacked_md5: str, header_bytes: int) -> Source[np.ndarray]:
-    """One of the data set's files, read as the bytes after its header."""
+    """Return the source of one of the data set's files, which yields the bytes after the header."""
 
     def read(path: Path) -> np.ndarray:
         content = path.read_bytes()
@@ -30,12 +30,17 @@ def _source(title: str, name: str, unpacked_md5: str, header_bytes: int) -> Sour
     return Source(title, url, (f"MNIST/raw/{name}", f"MNIST/raw/{name}.gz", name), read)
 
 
-SOURCE = _source("MNIST", _IMAGES, "2646ac647ad5339dbf082846283269ea", 16)
-_CLASSES = _source("MNIST's label file", _LABELS, "27ae3e4e09519cfbb04c329615203637", 8)
+SOURCE = _source("MNIST", _IMAGES, "2646ac647ad5339dbf082846283269ea", header_bytes=16)
+_CLASSES = _source(
+    "MNIST's label file", _LABELS, "27ae3e4e09519cfbb04c329615203637", header_bytes=8
+)
 
 
 def load(data_dir: Path, url: str | None = None) -> Dataset:
-    """10,000 x 784 raw pixels, uint8. A mirror must have the labels beside the images."""
+    """Load the raw pixels, as uint8 of shape (10000, 784).
+
+    `url` names a mirror of the images, which must have the file of labels in the same folder.
+    """
     pixels = SOURCE.load(data_dir, url).reshape(10_000, 784)
     labels_url = urljoin(url, f"{_LABELS}.gz") if url else None
     return Dataset(pixels, lambda: _CLASSES.load(data_dir, labels_url))

@@ -9,7 +9,9 @@ from laclust.data.base import Dataset
 from laclust.data.source import Source, file_bytes
 from laclust.errors import UserError
 
-_ROWS = 10_000
+_ROWS = 10_000  # the size of the sample
+_N_FEATURES = 78
+_N_COLUMNS = 2 + _N_FEATURES  # a row starts with its id and its class
 _CODED = (19, 20, 21, 28, 43, 44, 45, 54)  # features that use 999 or 9999 for a missing value
 
 
@@ -19,8 +21,10 @@ def _read(path: Path) -> np.ndarray:
     if content.count(b"\n") < _ROWS - 1:
         raise UserError(f"fewer than {_ROWS:,} rows")
     table = np.loadtxt(io.BytesIO(content))
-    if len(table) < _ROWS or table.shape[1] != 80:
-        raise UserError(f"shape {table.shape} instead of at least {_ROWS:,} rows of 80 columns")
+    if len(table) < _ROWS or table.shape[1] != _N_COLUMNS:
+        raise UserError(
+            f"shape {table.shape} instead of at least {_ROWS:,} rows of {_N_COLUMNS} columns"
+        )
     return table[:, 2:]  # without the id and the class
 
 
@@ -35,10 +39,17 @@ SOURCE = Source(
 def load(
     data_dir: Path, features: int = 50, drop_coded: bool = False, url: str | None = None
 ) -> Dataset:
-    """A fixed sample of 10,000 rows, in file order."""
-    if features > 78:
-        raise UserError(f"dataset.features must be from 1 to 78 for phy; got {features}.")
+    """Load the first `features` features of a fixed sample of 10,000 rows, in file order.
+
+    `drop_coded` leaves out the features that write a missing value as 999 or 9999.
+    """
+    if features > _N_FEATURES:
+        raise UserError(
+            f"dataset.features must be from 1 to {_N_FEATURES} for phy; got {features}."
+        )
     table = SOURCE.load(data_dir, url)
-    rows = np.sort(np.random.default_rng(0).permutation(len(table))[:_ROWS])
-    columns = [j for j in range(features) if not (drop_coded and j in _CODED)]
+    shuffled = np.random.default_rng(0).permutation(len(table))
+    rows = np.sort(shuffled[:_ROWS])
+    dropped = _CODED if drop_coded else ()
+    columns = [j for j in range(features) if j not in dropped]
     return Dataset(np.take(table[rows], columns, axis=1))

@@ -17,25 +17,30 @@ class Source(Generic[Content]):
 
     title: str
     url: str
-    local_names: tuple[str, ...]  # beside the download's own name, in order of preference
+    local_names: tuple[str, ...]  # paths in the data folder to try, in order, before the download
     read: Callable[[Path], Content]
 
     def load(self, data_dir: Path, url: str | None) -> Content:
-        """Read the first sound local copy; download only if there is none at all."""
+        """Return the content of the first local copy that can be read.
+
+        The file is downloaded, from `url` if one is given, only if there is no copy at all.
+        """
         url = url or self.url
-        target = data_dir / self.url.rsplit("/", 1)[1]
-        paths = [path for name in self.local_names if (path := data_dir / name).is_file()]
-        if target.is_file():
-            paths.append(target)
-        if not paths:
+        download_name = self.url.rsplit("/", 1)[1]
+        target = data_dir / download_name
+        candidates = [data_dir / name for name in self.local_names] + [target]
+        copies = [path for path in candidates if path.is_file()]
+        if not copies:
             self._download(url, target)
-        faults = []
-        for path in paths or [target]:
+            copies = [target]
+
+        failures = []
+        for path in copies:
             try:
                 return self.read(path)
             except Exception as error:  # archives and pickles break in many ways
-                faults.append(f"{path} is cut off or is not {self.title} ({brief(error)}).")
-        raise UserError(f"{faults[0]} Delete it, then get {url} and put it in {data_dir}")
+                failures.append(f"{path} is cut off or is not {self.title} ({brief(error)}).")
+        raise UserError(f"{failures[0]} Delete it, then get {url} and put it in {data_dir}")
 
     def _download(self, url: str, target: Path) -> None:
         from laclust.data.download import download
@@ -50,11 +55,14 @@ class Source(Generic[Content]):
 
 
 def file_bytes(path: Path, member: str) -> bytes:
-    """A file's content or, from a tar.gz archive, that of the member so named in any folder."""
+    """Return a file's content. For a tar.gz archive, return that of `member`, in any folder."""
     if not path.name.endswith(".tar.gz"):
         return path.read_bytes()
     with tarfile.open(path) as archive:
         for entry in archive:
-            if Path(entry.name).name == member and (file := archive.extractfile(entry)):
+            if Path(entry.name).name != member:
+                continue
+            file = archive.extractfile(entry)
+            if file is not None:
                 return file.read()
     raise UserError(f"it holds no {member}")
