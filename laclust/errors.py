@@ -14,7 +14,7 @@ class UserError(Exception):
 
 
 def brief(error: BaseException) -> str:
-    """An error as one line."""
+    """Return a one-line description of an error, to quote in a message."""
     if isinstance(error, UserError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

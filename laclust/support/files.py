@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file to write to, which replaces `path` only once the block has ended without error."""
+    """Yield a file to write to, which replaces `path` only once the block ends without error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
@@ -32,5 +32,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def digest(value: Any) -> str:
-    """The SHA-256 of anything that JSON can hold."""
+    """Return the SHA-256, in hexadecimal, of anything that JSON can hold.
+
+    The file names of stored runs and their seeds derive from it, so it must not change.
+    """
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

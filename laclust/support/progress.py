@@ -7,7 +7,7 @@ from time import monotonic
 
 from laclust.support.terminal import console, cost_format
 
-#: Hears what is going on, the share of the fit that is done, and the cost if one is known.
+#: A callback that takes the stage's name, the share of the fit that is done, and the cost if known.
 Report = Callable[[str, float, float | None], None]
 _LINE_SECONDS = 2.0  # between the lines of a log, which cannot redraw a bar
 
@@ -31,7 +31,7 @@ class _Display:
         self.live = self.bar.console.is_interactive or self.bar.console.is_jupyter
         self.shown = False
         self.done = 0.0
-        self.next_line = 0.0
+        self.next_line_time = 0.0
         self.lock = threading.Lock()  # a timer calls `show`, and lines must stay in order
 
     def show(self) -> None:
@@ -43,29 +43,30 @@ class _Display:
                 self._print_line()
 
     def report(self, stage: str, done: float, cost: float | None) -> None:
-        self.done = max(self.done, done)
+        self.done = max(self.done, done)  # the bar never moves back
         text = "" if cost is None else f"cost {cost:{cost_format(cost)}}"
         with self.lock:
             self.bar.update(self.task, description=stage, completed=self.done, cost=text)
-            if self.shown and not self.live and (done == 1 or monotonic() > self.next_line):
+            prints_lines = self.shown and not self.live
+            if prints_lines and (done == 1 or monotonic() > self.next_line_time):
                 self._print_line()
 
     def _print_line(self) -> None:
         self.bar.console.print(self.bar.get_renderable(), soft_wrap=False)
-        self.next_line = monotonic() + _LINE_SECONDS
+        self.next_line_time = monotonic() + _LINE_SECONDS
 
 
 @contextmanager
 def progress_bar(after: float | None) -> Iterator[Report]:
-    """Something to report to, which shows a bar from `after` seconds on. None shows nothing."""
+    """Yield a `Report` callback. Its bar appears after `after` seconds; None shows nothing."""
     if after is None:
         yield lambda *_: None
         return
     display = _Display()
     timer = threading.Timer(after, display.show)
     timer.start()
-    if not after:
-        timer.join()
+    if after == 0:
+        timer.join()  # so that the bar appears even if the work ends at once
     try:
         yield display.report
     finally:
