@@ -13,26 +13,29 @@ from laclust.tables import ReadOptions, read_table
 from laclust.tables.labels import parse_labels, read_label_file
 from laclust.tables.selection import select_points
 
+_SUM_TOLERANCE = 0.05  # probabilities in a file may be rounded
+
 
 def read_predictions(
-    path: Path, column: str | int | list[str] | None, kept: np.ndarray, table: dict[str, Any]
+    path: Path,
+    column: str | int | list[str] | None,
+    kept: np.ndarray,
+    table_options: dict[str, Any],
 ) -> np.ndarray:
-    """A label code, or a row of probabilities, for each point of the whole data set.
+    """Return a label code, or a row of probabilities, for each point of the whole data set.
 
-    `kept` marks the points among the rows of the data set's own table, and `table` holds the
-    options with which that was read.
+    `kept` marks the points among the rows of the data set's own table, which was read with
+    `table_options`. The file may have a row for each row of that table, or for each point.
     """
     n_points = int(kept.sum())
-    reading = ReadOptions()
-    if "path" in table and path.samefile(table["path"]):
-        names = {field.name for field in fields(ReadOptions)} & table.keys()
-        reading = ReadOptions(**{name: table[name] for name in names})
+    read_options = _read_options(path, table_options)
     if column is None:
         result = _read_whole_file(path, n_points)
     elif isinstance(column, list):
-        result = _read_numbers(path, [str(name) for name in column], reading)
+        result = _read_numbers(path, [str(name) for name in column], read_options)
     else:
-        result = _read_labels(path, str(column), reading)
+        result = _read_labels(path, str(column), read_options)
+
     if len(result) == len(kept):
         return result[kept]
     if len(result) != n_points:
@@ -43,14 +46,22 @@ def read_predictions(
     return result
 
 
+def _read_options(path: Path, table_options: dict[str, Any]) -> ReadOptions:
+    """Return the data set's options for reading if `path` is its file, or else the defaults."""
+    if "path" not in table_options or not path.samefile(table_options["path"]):
+        return ReadOptions()
+    names = [field.name for field in fields(ReadOptions) if field.name in table_options]
+    return ReadOptions(**{name: table_options[name] for name in names})
+
+
 def _read_whole_file(path: Path, n_points: int) -> np.ndarray:
-    """A file of labels, or else one whose number columns are all probabilities."""
+    """Read a file of labels, or else one whose numeric columns are all probabilities."""
     try:
         return read_label_file(path, n_points, ReadOptions()).codes
     except UserError as error:
         with suppress(UserError):
             values = _read_numbers(path, [], ReadOptions())
-            if values.shape[1] > 1 and np.isclose(np.median(values.sum(axis=1)), 1, atol=0.05):
+            if _look_like_probabilities(values):
                 return values
         raise UserError(
             f"{error} Or choose: predictor.column=NAME for labels, or "
@@ -58,17 +69,27 @@ def _read_whole_file(path: Path, n_points: int) -> np.ndarray:
         ) from error
 
 
-def _read_labels(path: Path, column: str, reading: ReadOptions) -> np.ndarray:
-    table = read_table(path, replace(reading, expected=[column], as_typed=[column]))
-    places = table.find_all([column], "predictor.column")
-    if len(places) > 1:
+def _look_like_probabilities(values: np.ndarray) -> bool:
+    """Return whether there are several columns, and the typical row sums to about 1."""
+    if values.shape[1] <= 1:
+        return False
+    median_sum = np.median(values.sum(axis=1))
+    return bool(np.isclose(median_sum, 1, atol=_SUM_TOLERANCE))
+
+
+def _read_labels(path: Path, column: str, read_options: ReadOptions) -> np.ndarray:
+    table = read_table(path, replace(read_options, expected=[column], as_typed=[column]))
+    positions = table.find_all([column], "predictor.column")
+    if len(positions) > 1:
         raise UserError("Write several columns as a list: 'predictor.column=[NAME,NAME,...]'")
-    return parse_labels(table.column(places[0]), f"predictor.column={column}").codes
+    return parse_labels(table.column(positions[0]), f"predictor.column={column}").codes
 
 
-def _read_numbers(path: Path, names: list[str], reading: ReadOptions) -> np.ndarray:
-    """The named columns or, without names, all the number columns that are not ids."""
-    table = read_table(path, replace(reading, expected=names))
-    table.find_all(names, "predictor.column")  # which says so if one is missing
+def _read_numbers(path: Path, names: list[str], read_options: ReadOptions) -> np.ndarray:
+    """Read the named columns or, without names, all the numeric columns that are not ids."""
+    table = read_table(path, replace(read_options, expected=names))
+    table.find_all(names, "predictor.column")  # this raises if a column is missing
     values = select_points(table, names).X
-    return np.asarray(values.toarray() if issparse(values) else values, np.float64)
+    if issparse(values):
+        values = values.toarray()
+    return np.asarray(values, np.float64)

@@ -30,25 +30,31 @@ class Truth:
     """What a predictor works from."""
 
     points: Points
-    reference: np.ndarray
+    reference: np.ndarray  # each point's cluster in the reference partition
     k: int
     objective: Objective
-    alpha: float
+    alpha: float  # the share of each cluster to mislabel
     rng: np.random.Generator
-    classes: np.ndarray | None = None
+    classes: np.ndarray | None = None  # the true classes, if the run has loaded any
     rows: np.ndarray | None = None  # a mask of the points within the whole data set
     kept: np.ndarray | None = None  # a mask of the whole data set within the rows of its table
     table_options: dict[str, Any] = field(default_factory=dict)  # those of dataset=file
 
     def flip(self, rank: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """In each cluster, give the floor(alpha n) lowest-ranked rows another label at random."""
+        """Return the reference labels, with floor(alpha n) of each cluster's n changed at random.
+
+        `rank(rows)` gives a number for each of a cluster's rows, and the lowest are changed.
+        """
         labels = self.reference.copy()
-        # Each row has its own draw, whichever others are chosen and in whatever order.
+        # Each row has its own draw, whichever others are chosen and in whatever order. A shift
+        # from 1 to k - 1, modulo k, makes each of the other labels equally likely.
         shifts = self.rng.integers(1, max(self.k, 2), len(labels))
-        for i, rows in enumerate(group_rows(self.reference, self.k)):
-            if count := int(self.alpha * len(rows) * (1 + 1e-12)):
-                chosen = rows[first_smallest(rank(rows), count, _SAME_DISTANCE)]
-                labels[chosen] = (i + shifts[chosen]) % self.k
+        for cluster, rows in enumerate(group_rows(self.reference, self.k)):
+            # The last factor keeps a whole product, such as 0.29 * 100, from being rounded down.
+            n_flipped = int(self.alpha * len(rows) * (1 + 1e-12))
+            if n_flipped:
+                chosen = rows[first_smallest(rank(rows), n_flipped, _SAME_DISTANCE)]
+                labels[chosen] = (cluster + shifts[chosen]) % self.k
         return labels
 
     def distances_to_center(self, rows: np.ndarray) -> np.ndarray:
@@ -56,16 +62,19 @@ class Truth:
         return self.objective.distances_to(self.points, rows, center)
 
     def renumbered(self, result: np.ndarray) -> np.ndarray:
-        """Labels or probabilities, with the classes numbered to overlap most with the reference."""
+        """Renumber the classes of labels or probabilities to overlap most with the reference."""
         from scipy.optimize import linear_sum_assignment
 
         labels = result if result.ndim == 1 else _likeliest(result)
-        table = overlap(labels, self.reference, (self.k, self.k)).toarray()
-        _, places = linear_sum_assignment(table, maximize=True)
+        overlaps = overlap(labels, self.reference, (self.k, self.k)).toarray()
+        _, new_numbers = linear_sum_assignment(overlaps, maximize=True)
         if result.ndim == 1:
-            return np.append(places, -1).astype(np.int32)[labels]
-        probabilities = np.zeros((len(result), self.k))
-        probabilities[:, places[: result.shape[1]]] = result
+            lookup = np.append(new_numbers, -1).astype(np.int32)  # the label -1 indexes the -1
+            return lookup[labels]
+
+        n_rows, n_classes = result.shape
+        probabilities = np.zeros((n_rows, self.k))
+        probabilities[:, new_numbers[:n_classes]] = result
         return probabilities
 
 
@@ -77,23 +86,24 @@ class Prediction(NamedTuple):
 
 
 def paper(truth: Truth) -> np.ndarray:
-    """The paper's corruption: the points nearest each centre are mislabelled."""
+    """Mislabel the points nearest each centre, as the paper does."""
     return truth.flip(truth.distances_to_center)
 
 
 def farthest(truth: Truth) -> np.ndarray:
-    """The points farthest from each centre are mislabelled."""
+    """Mislabel the points farthest from each centre."""
     return truth.flip(lambda rows: -truth.distances_to_center(rows))
 
 
 def uniform(truth: Truth) -> np.ndarray:
-    """Random points of each cluster are mislabelled."""
+    """Mislabel random points of each cluster."""
     return truth.flip(lambda rows: truth.rng.random(len(rows)))
 
 
 def neighbor(truth: Truth, sample: int = 100) -> np.ndarray:
-    """A nearest-neighbour classifier that knows the reference labels of a few random points."""
-    known = truth.rng.choice(len(truth.points), min(sample, len(truth.points)), replace=False)
+    """Give each point the reference label of the nearest of `sample` random points."""
+    n_points = len(truth.points)
+    known = truth.rng.choice(n_points, min(sample, n_points), replace=False)
     nearest = truth.objective.assign(truth.points, truth.points.read(known)).labels
     return truth.reference[known[nearest]]
 
@@ -104,22 +114,28 @@ def classifier(
     model: str = "sklearn.linear_model.LogisticRegression",
     args: dict[str, Any] | None = None,
 ) -> np.ndarray:
-    """A scikit-learn classifier, trained on `shots` random rows of each class.
+    """Predict with a scikit-learn classifier that is trained on `shots` random rows of each class.
 
-    The points are centred, and scaled by one factor so that a column's variance is 1 on average.
-    For one seed, the rows of fewer shots are among those of more.
+    `model` is the dotted name of its class, and `args` are its arguments. The points are centred,
+    and scaled by one factor so that a column's variance is 1 on average. For one seed, the training
+    rows for fewer shots are among those for more.
     """
     classes = truth.reference if truth.classes is None else truth.classes
     groups = label_groups(classes)
     if len(groups) > truth.k:
         raise UserError(f"The data has {len(groups)} classes but k={truth.k}. Set k={len(groups)}.")
     known = np.concatenate([truth.rng.permutation(rows)[:shots] for rows in groups])
+
     X = truth.points.read(slice(None))
     X -= X.mean(axis=0)
-    X /= np.sqrt(np.einsum("ij,ij->", X, X) / X.size)
+    mean_variance = np.einsum("ij,ij->", X, X) / X.size
+    X /= np.sqrt(mean_variance)
+
     try:
-        estimator = resolve_name(model)(**args or {})
-        if estimator.get_params().get("random_state", 0) is None:
+        estimator_class = resolve_name(model)
+        estimator = estimator_class(**(args or {}))
+        params = estimator.get_params()
+        if "random_state" in params and params["random_state"] is None:
             estimator.set_params(random_state=int(truth.rng.integers(2**31)))
         estimator.fit(X[known], classes[known])
         predict = getattr(estimator, "predict_proba", estimator.predict)
@@ -135,7 +151,7 @@ def classifier(
 
 
 def file(truth: Truth, path: str, column: str | int | list[str] | None = None) -> np.ndarray:
-    """Labels or probabilities from a file, renumbered to overlap most with the reference.
+    """Read labels or probabilities from a file, and renumber them to match the reference best.
 
     `column` names the column with the labels, or lists those with the probabilities.
     """
@@ -145,6 +161,7 @@ def file(truth: Truth, path: str, column: str | int | list[str] | None = None) -
     kept = np.ones(len(rows), bool) if truth.kept is None else truth.kept
     file_path = Path(path).expanduser()
     result = read_predictions(file_path, column, kept, truth.table_options)[rows]
+
     if result.ndim == 1:
         names, result = encode_labels(result, len(result), unlabeled=-1)
         n_classes = len(names)
@@ -173,6 +190,7 @@ def predict(name: str, options: dict[str, Any], truth: Truth) -> Prediction:
     plugin = load_plugin("predictor", name)
     reference = truth.reference.astype(np.intp)  # a copy, which the plugin may change
     result = plugin(truth.points.values, reference, truth.alpha, truth.rng, **options)
+
     n_rows = len(reference)
     k = truth.k
     expected = f"{n_rows} labels from -1 to {k - 1}, or probabilities of shape ({n_rows}, {k})"
@@ -194,7 +212,7 @@ def _as_prediction(result: np.ndarray) -> Prediction:
 
 
 def _likeliest(probabilities: np.ndarray) -> np.ndarray:
-    """Each row's likeliest class, or -1 for a row of zeros."""
+    """Return each row's likeliest class, or -1 for a row of zeros."""
     return np.where(probabilities.any(axis=1), probabilities.argmax(axis=1), -1).astype(np.int32)
 
 
@@ -207,12 +225,15 @@ def _check_labels(labels: np.ndarray, k: int) -> None:
 
 
 def _check_probabilities(probabilities: np.ndarray) -> None:
+    """Raise ValueError unless each row is a distribution or all zeros, which means no label."""
     sums = probabilities.sum(axis=1, dtype=np.float64)
-    sums_well = (np.abs(sums - 1) <= _SUM_TOLERANCE) | (sums == 0)
-    wrong = np.flatnonzero(~sums_well | (probabilities < 0).any(axis=1))
+    has_valid_sum = (np.abs(sums - 1) <= _SUM_TOLERANCE) | (sums == 0)
+    has_negative = (probabilities < 0).any(axis=1)
+    wrong = np.flatnonzero(~has_valid_sum | has_negative)
     if len(wrong):
         raise ValueError(
-            f"row {wrong[0]} is not numbers from 0 up that sum to 1. For logits, take the softmax."
+            f"row {wrong[0]} has a negative value or does not sum to 1. "
+            "For logits, take the softmax."
         )
     if not sums.any():
         raise ValueError("every row is zero.")

@@ -29,17 +29,17 @@ from laclust.support.files import digest
 
 
 def seed_for(*parts: Any) -> int:
-    """A seed that depends on these values alone, not on what ran before."""
+    """Return a 60-bit seed that depends on these values alone, not on what ran before."""
     return int(digest(parts)[:15], 16)
 
 
 def data_folder(settings: Settings) -> Path:
-    """Where data sets are looked for, and downloaded to."""
+    """Return the folder in which data sets are looked for, and to which they are downloaded."""
     return settings.data_dir or user_cache_path("laclust")
 
 
 def load_data(settings: Settings) -> Data:
-    """The whole data set, with its classes if the run needs them."""
+    """Load the whole data set, with its classes if the run needs them."""
     folder = data_folder(settings)
     return load_dataset(
         settings.dataset, settings.dataset_options, folder, settings.needs_classes()
@@ -47,13 +47,22 @@ def load_data(settings: Settings) -> Data:
 
 
 def identity(settings: Settings, points: Points) -> dict[str, Any]:
-    """Everything that shapes a run's results, apart from its methods and number of trials."""
+    """Return everything that shapes a run's results, apart from its methods and number of trials.
+
+    Its hash names the run's files, so after any change here stored runs are no longer found.
+    """
     options = settings.options()
     if settings.predictor == "file":
         content = Path(settings.predictor_options["path"]).expanduser().read_bytes()
         options.append(f"labels={hashlib.sha256(content).hexdigest()[:12]}")
-    names = ("dataset", "algo", "k", "alpha", "fraction", "seed", "predictor")
-    return {name: getattr(settings, name) for name in names} | {
+    return {
+        "dataset": settings.dataset,
+        "algo": settings.algo,
+        "k": settings.k,
+        "alpha": settings.alpha,
+        "fraction": settings.fraction,
+        "seed": settings.seed,
+        "predictor": settings.predictor,
         "options": " ".join(options),
         "timing_threads": thread_count(settings.n_jobs) if settings.timing else 0,
         "protocol": PROTOCOL,
@@ -67,24 +76,29 @@ class Problem:
 
     settings: Settings
     points: Points
-    classes: np.ndarray | None
-    reference: np.ndarray
-    predicted: np.ndarray
-    probabilities: np.ndarray | None
-    reference_cost: float
-    realised_alpha: float
+    classes: np.ndarray | None  # the true classes, if the run has loaded any
+    reference: np.ndarray  # each point's cluster in the reference partition
+    predicted: np.ndarray  # the predictor's labels, with -1 for none
+    probabilities: np.ndarray | None  # shape (n_points, k), if the predictor gave any
+    reference_cost: float  # of the reference's centres, with each point at its nearest
+    realised_alpha: float  # the error rate of the predicted labels in the worst cluster
 
     @classmethod
     def build(cls, settings: Settings, data: Data) -> "Problem":
         """Take the fraction of the whole data set, partition it and predict labels."""
         k = settings.k
         objective = OBJECTIVES[settings.algo]
-        points, classes = data.points, data.classes
+
+        points = data.points
+        classes = data.classes
         rows = _chosen_rows(settings, len(points))
         if rows is not None:
             points = as_points(points.values[rows])
             if classes is not None:
-                classes = np.unique(classes[rows], return_inverse=True)[1].astype(np.int32)
+                # The sample may miss a class, so number them again without gaps.
+                _, renumbered = np.unique(classes[rows], return_inverse=True)
+                classes = renumbered.astype(np.int32)
+
         cache = settings.results_dir / "cache"
         reference = reference_partition(
             points, classes, k, settings.algo, settings.reference, cache
@@ -92,12 +106,17 @@ class Problem:
         centers = [objective.center(points, group) for group in label_groups(reference)]
         reference_cost = objective.assign(points, np.array(centers)).cost
 
-        # A plugin may ignore alpha, so its random numbers must not depend on it.
-        alpha = Settings.alpha if is_plugin(settings.predictor) else settings.alpha
-        rng = np.random.default_rng(seed_for(settings.seed, "labels", alpha))
-        table = settings.dataset_options if settings.dataset == "file" else {}
         truth = Truth(
-            points, reference, k, objective, settings.alpha, rng, classes, rows, data.kept, table
+            points=points,
+            reference=reference,
+            k=k,
+            objective=objective,
+            alpha=settings.alpha,
+            rng=_predictor_rng(settings),
+            classes=classes,
+            rows=rows,
+            kept=data.kept,
+            table_options=settings.dataset_options if settings.dataset == "file" else {},
         )
         labels, probabilities = predict(settings.predictor, settings.predictor_options, truth)
         error_rate = realised_error(labels, reference, k)
@@ -116,26 +135,29 @@ class Problem:
         return len(np.unique(self.predicted[self.predicted >= 0]))
 
     def fit(self, contender: Contender, trial: int) -> Outcome:
-        """One trial. It ends with k centres, also if the predictor has used fewer labels."""
+        """Run one trial. It ends with k centres, even if the predictor has used fewer labels."""
         with threads(self.settings.n_jobs):
             labels = self._labels_for(contender)
             outcome = fit_centers(self.points, labels, self._plan(contender, trial))
-            return self._with_labels_kept(outcome) if contender.base == "labels" else outcome
+            if contender.base == "labels":
+                return self._with_labels_kept(outcome)
+            return outcome
 
     def seconds_with_a_call_per_guess(self, contender: Contender, trial: int) -> float:
-        """The time to propose centres when no work is shared between guesses, as in the papers."""
+        """Time the proposal of centres with no work shared between guesses, as in the papers."""
         plan = self._plan(contender, trial)
         guesses = np.array(plan.method.guesses)
         with threads(self.settings.n_jobs):
             groups = label_groups(self._labels_for(contender))
             task = Task(self.points, groups, plan.objective, plan.seed)
             began = perf_counter()
-            for guess in np.array_split(guesses, max(len(guesses), 1)):
-                plan.method.propose(task, guess)
+            n_calls = max(len(guesses), 1)  # a method without guesses is called once
+            for single_guess in np.array_split(guesses, n_calls):
+                plan.method.propose(task, single_guess)
             return perf_counter() - began
 
     def _labels_for(self, contender: Contender) -> np.ndarray:
-        """The labels that the contender may see. One that uses no labels learns only k."""
+        """Return the labels that the contender may see. One that uses no labels learns only k."""
         if not contender.uses_labels:
             return np.arange(len(self.points), dtype=np.int32) % self.settings.k
         return self.reference if contender.base == "reference" else self.predicted
@@ -155,16 +177,19 @@ class Problem:
     def _with_labels_kept(self, outcome: Outcome) -> Outcome:
         """Put every labelled point with its label's centre, however near another centre is."""
         objective = OBJECTIVES[self.settings.algo]
-        centers, labels, distances = outcome.solution[:3]
+        solution = outcome.solution  # its arrays are changed in place
         for cluster, label in enumerate(outcome.named):
             rows = np.flatnonzero(self.predicted == label)
-            centers[cluster] = objective.center(self.points, rows)
-            labels[rows] = cluster
-            distances[rows] = objective.distances_to(self.points, rows, centers[cluster])
-        cost = float(np.sum(distances**objective.power))
-        return outcome._replace(solution=outcome.solution._replace(cost=cost))
+            solution.centers[cluster] = objective.center(self.points, rows)
+            solution.labels[rows] = cluster
+            solution.distances[rows] = objective.distances_to(
+                self.points, rows, solution.centers[cluster]
+            )
+        cost = float(np.sum(solution.distances**objective.power))
+        return outcome._replace(solution=solution._replace(cost=cost))
 
     def _supply(self, name: str) -> Any:
+        """Return the value of one of `contenders.SUPPLIED`, for a plugin that asks for it."""
         if name == "probabilities":
             return self._probabilities_by_label
         return {"k": self.settings.k, "objective": self.settings.algo}[name]
@@ -179,15 +204,24 @@ class Problem:
         probabilities = self.probabilities
         if probabilities is None:
             probabilities = (self.predicted[:, None] == each_class).astype(np.float64)
-        order = np.argsort(~np.isin(each_class, self.predicted), kind="stable")
+        is_unused = ~np.isin(each_class, self.predicted)
+        order = np.argsort(is_unused, kind="stable")
         return read_only(probabilities.take(order, axis=1))
 
 
+def _predictor_rng(settings: Settings) -> np.random.Generator:
+    # A plugin may ignore alpha, so its random numbers must not depend on it. They are seeded with
+    # the default alpha instead.
+    alpha = Settings.alpha if is_plugin(settings.predictor) else settings.alpha
+    return np.random.default_rng(seed_for(settings.seed, "labels", alpha))
+
+
 def _chosen_rows(settings: Settings, n_rows: int) -> np.ndarray | None:
-    """A mask of the seeded `fraction` of the rows, or None if that is all of them."""
+    """Return a mask of the seeded `fraction` of the rows, or None if that is all of them."""
     size = round(settings.fraction * n_rows)
     if settings.k > size:
         raise UserError(f"k={settings.k} is more than the {size} rows. Lower k or raise fraction.")
     if size == n_rows:
         return None
-    return np.random.default_rng(seed_for(settings.seed, "rows")).permutation(n_rows) < size
+    rng = np.random.default_rng(seed_for(settings.seed, "rows"))
+    return rng.permutation(n_rows) < size

@@ -26,12 +26,12 @@ from laclust.support.terminal import counted, notice
 
 #: Change it when the reference partition or a predictor changes; stored runs are then not reused.
 PROTOCOL = 2
-_STARTS = 10
-_BEST_EFFORT = 20
+_N_STARTS = 10
+_BEST_EFFORT = 20  # the `effort` of the search behind algo.reference=best
 
 
 def checksum(points: Points) -> str:
-    """The SHA-256 of the points' type, shape and values."""
+    """Return the SHA-256 of the points' type, shape and values."""
     state = hashlib.sha256(f"{points.values.dtype.name}{points.values.shape}".encode())
     for span in row_spans(len(points), points.dim):
         state.update(np.ascontiguousarray(points.values[span]).data)
@@ -41,10 +41,15 @@ def checksum(points: Points) -> str:
 def _best_start(
     points: Points, k: int, objective: Objective, improve: Callable[[np.ndarray], Solution]
 ) -> np.ndarray:
+    """Seed k centres and `improve` them, several times. Return the cheapest solution's labels."""
     rng = np.random.default_rng(0)
-    none = np.empty((0, points.dim))
-    tries = [improve(grow(points, none, k, objective, rng)) for _ in range(_STARTS)]
-    return tries[first_least(np.array([solution.cost for solution in tries]))].labels
+    no_centers = np.empty((0, points.dim))
+    solutions = []
+    for _ in range(_N_STARTS):
+        start = grow(points, no_centers, k, objective, rng)
+        solutions.append(improve(start))
+    costs = np.array([solution.cost for solution in solutions])
+    return solutions[first_least(costs)].labels
 
 
 def _kmeans(points: Points, k: int) -> np.ndarray:
@@ -71,7 +76,9 @@ def _sklearn_extra(points: Points, k: int) -> np.ndarray:
 
 
 def _best(objective: Objective, points: Points, k: int) -> np.ndarray:
-    plan = Plan(objective, METHODS[objective.algo]["predictor"], 0, k, effort=_BEST_EFFORT)
+    """Return the labels from a long run of our own search, which is given no labels."""
+    method = METHODS[objective.algo]["predictor"]
+    plan = Plan(objective, method, seed=0, k=k, effort=_BEST_EFFORT)
     return fit_centers(points, None, plan).solution.labels
 
 
@@ -90,7 +97,7 @@ _CHOICES: dict[str, Callable[[Points, int], np.ndarray]] = MEDOID_CHOICES | {
 def reference_partition(
     points: Points, classes: np.ndarray | None, k: int, algo: str, reference: str, cache: Path
 ) -> np.ndarray:
-    """The labels 0..k-1 that `algo.reference` asks for."""
+    """Return the labels 0..k-1 of the partition that `algo.reference` asks for."""
     if reference != "classes":
         return cached_partition(points, k, _choice_for(algo, reference), cache)
     if classes is None:
@@ -106,7 +113,7 @@ def reference_partition(
 
 
 def _choice_for(algo: str, reference: str) -> str:
-    """How the partition is computed. Medoids are for k-medians alone."""
+    """Return the key of `_CHOICES` for these settings. Medoids are for k-medians alone."""
     if reference == "best":
         return f"best-{algo}"
     if algo == "kmeans":
@@ -115,31 +122,36 @@ def _choice_for(algo: str, reference: str) -> str:
 
 
 def _refuse_few_distinct_rows(points: Points, k: int) -> None:
-    if (distinct := len(distinct_rows(points, np.arange(len(points)), k + 1))) <= k:
+    n_distinct = len(distinct_rows(points, np.arange(len(points)), k + 1))
+    if n_distinct <= k:
         raise UserError(
-            f"k={k} needs more than the {counted(distinct, 'distinct row')} that the data has: the "
-            "reference would cost nothing, and no ratio to it would have a meaning. Lower k."
+            f"k={k} needs more than the {counted(n_distinct, 'distinct row')} that the data has: "
+            "the reference would cost nothing, and no ratio to it would have a meaning. Lower k."
         )
 
 
 def partition(points: Points, k: int, choice: str) -> np.ndarray:
-    """Labels 0..k-1 by one of the `_CHOICES`, numbered in the order of the rows."""
+    """Return labels 0..k-1 from one of the `_CHOICES`, numbered in order of first appearance."""
     _refuse_few_distinct_rows(points, k)
-    labels = _CHOICES[choice](points, k)
-    _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
-    if len(firsts) < k:
+    raw_labels = _CHOICES[choice](points, k)
+    _, first_rows, labels = np.unique(raw_labels, return_index=True, return_inverse=True)
+    n_used = len(first_rows)
+    if n_used < k:
         cure = "Set algo.reference=kmedoids++" if choice in MEDOID_CHOICES else "Lower k"
-        raise UserError(f"The {choice} reference uses only {len(firsts)} of {k} clusters. {cure}.")
-    return np.argsort(np.argsort(firsts)).astype(np.int32)[labels]
+        raise UserError(f"The {choice} reference uses only {n_used} of {k} clusters. {cure}.")
+
+    new_numbers = np.argsort(np.argsort(first_rows)).astype(np.int32)  # the rank of each first row
+    return new_numbers[labels]
 
 
 def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.ndarray:
-    """`partition`, computed once for the same content however many jobs ask at the same time."""
+    """Return `partition`, computed once for the same points however many jobs ask at a time."""
     path = folder / f"reference{PROTOCOL}-{choice}-k{k}-{checksum(points)[:24]}.npz"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):  # as when replaying someone else's results
         return _read_partition(path) if path.exists() else partition(points, k, choice)
+
     with FileLock(path.with_suffix(".lock")):
         try:
             return _read_partition(path)
