@@ -1,4 +1,7 @@
-"""What a name in `methods` stands for, with the `params` that it takes."""
+"""Look up the names in the config's `methods`, and give each method the `params` that it takes.
+
+The result is a `Contender`: a built-in method, a baseline or a user's function, ready to run.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -24,19 +27,24 @@ SUPPLIED = ("k", "objective", "probabilities")
 
 
 @cache
-def _scikit_learns_libraries() -> ThreadpoolController:
+def _scikit_learn_thread_pools() -> ThreadpoolController:
+    """Return a controller of scikit-learn's thread pools, which it finds only once they load."""
     import_module("sklearn.cluster")
     return ThreadpoolController()
 
 
-def _scikit_learn(starts: int, task: Task, guesses: np.ndarray) -> np.ndarray:
+def _scikit_learn(n_starts: int, task: Task, guesses: np.ndarray) -> np.ndarray:
+    """Return the centres of scikit-learn's `KMeans` as one set, of shape (1, k, d)."""
     from sklearn.cluster import KMeans
 
     X = task.points.values
-    X = X.astype(np.result_type(X.dtype, np.float32), copy=False)  # its faster type
-    model = KMeans(len(task.groups), n_init=starts, random_state=task.seed % 2**32)
-    with _scikit_learns_libraries().limit(limits=pool_size()):  # our pool holds BLAS to one thread
-        return model.fit(X).cluster_centers_[None].astype(np.float64)
+    # KMeans would convert small integers to float64, and it is faster in float32.
+    X = X.astype(np.result_type(X.dtype, np.float32), copy=False)
+    model = KMeans(len(task.groups), n_init=n_starts, random_state=task.seed % 2**32)
+    # Our thread pool limits BLAS to one thread, so give KMeans as many as our methods have.
+    with _scikit_learn_thread_pools().limit(limits=pool_size()):
+        model.fit(X)
+    return model.cluster_centers_[None].astype(np.float64)
 
 
 _SCIKIT_LEARN = {f"sklearn_{n}": Method(partial(_scikit_learn, n)) for n in (1, 10)}
@@ -44,17 +52,23 @@ _WITHOUT_LABELS = {"kmeans++": Method(baselines.kmeans_plus_plus)} | _SCIKIT_LEA
 #: What `all` adds to the methods: the same follow-ups for the paper's three main methods, and
 #: seeding without labels.
 _COMPANIONS = (
-    *(f"{base}+{end}" for base in ("nguyen", "ergun", "predictor") for end in ("lloyd", "refine")),
+    "nguyen+lloyd",
+    "nguyen+refine",
+    "ergun+lloyd",
+    "ergun+refine",
+    "predictor+lloyd",
+    "predictor+refine",
     "kmeans++",
     "kmeans+++refine",
 )
+_FIRST_GUESS_IN_TEXT = 0.1  # where the paper's text starts its grid of guesses
 
 
 @dataclass(frozen=True)
 class Contender:
     """A method with its parameters set, and what follows it: "", "lloyd" or "refine"."""
 
-    base: str
+    base: str  # the name without the follow-up
     method: Method
     follow_up: str
     keywords: Keywords  # what it takes from `params`
@@ -67,21 +81,28 @@ class Contender:
 
     @property
     def version(self) -> str:
-        return self.method.version + (f"+{refine.VERSION}" if self.follow_up else "")
+        if self.follow_up:
+            return f"{self.method.version}+{refine.VERSION}"
+        return self.method.version
 
     @property
     def uses_labels(self) -> bool:
         return self.base not in _WITHOUT_LABELS
 
 
-def spelt_out(names: Iterable[str], algo: str) -> tuple[str, ...]:
-    """The names, once each, with "all" replaced by every method and the usual companions."""
-    every = [*METHODS[algo], *_COMPANIONS]
+def expand_method_names(names: Iterable[str], algo: str) -> tuple[str, ...]:
+    """Return the names, once each, with "all" replaced by every method and `_COMPANIONS`."""
+    all_names = [*METHODS[algo], *_COMPANIONS]
     if algo == "kmeans":
-        every.append("sklearn_10")
-    return tuple(
-        dict.fromkeys(one for name in names for one in (every if name == "all" else [name]))
-    )
+        all_names.append("sklearn_10")
+
+    expanded = []
+    for name in names:
+        if name == "all":
+            expanded.extend(all_names)
+        else:
+            expanded.append(name)
+    return tuple(dict.fromkeys(expanded))
 
 
 def contender(
@@ -105,8 +126,10 @@ def contender(
 def _built_in(
     base: str, follow_up: str, algo: str, guess_grid: str, constants: dict[str, Any]
 ) -> Contender:
-    trusting = dict.fromkeys(("reference", "labels"), METHODS[algo]["predictor"])
-    known = METHODS[algo] | trusting | _WITHOUT_LABELS
+    # "reference" and "labels" take each label's centre, as "predictor" does. `Problem.fit` makes
+    # the difference: it gives the first the reference partition, and keeps the second's labels.
+    label_centers = METHODS[algo]["predictor"]
+    known = METHODS[algo] | {"reference": label_centers, "labels": label_centers} | _WITHOUT_LABELS
     if base not in known:
         raise UserError(
             f"Unknown method {base!r} for {algo}; choose from {', '.join(known)} or your own "
@@ -115,13 +138,14 @@ def _built_in(
     if base == "labels" and follow_up:
         raise UserError(f"The method labels takes no follow-up. Use predictor+{follow_up}.")
     if base in _SCIKIT_LEARN:
-        _scikit_learns_libraries()  # now, before any clock starts
+        _scikit_learn_thread_pools()  # import now, so that no trial's time includes it
+
     method = known[base]
     if guess_grid == "text" and base != "sampling" and method.guesses:
-        method = method.guessing(grid(0.1, method.guesses[-1]))
-    own = {name: value for name, value in constants.items() if name in method.constants()}
-    method = method.with_keywords(own)
-    return Contender(base, method, follow_up, Keywords.of(method.propose, 2))
+        method = method.guessing(grid(_FIRST_GUESS_IN_TEXT, method.guesses[-1]))
+    accepted = {name: value for name, value in constants.items() if name in method.constants()}
+    method = method.with_keywords(accepted)
+    return Contender(base, method, follow_up, Keywords.of(method.propose, n_positional=2))
 
 
 def _from_plugin(plugin: Plugin, follow_up: str) -> Contender:
@@ -136,34 +160,33 @@ def _from_plugin(plugin: Plugin, follow_up: str) -> Contender:
         randomized=not getattr(plugin.function, "deterministic", False),
         version=plugin.version,
     )
-    every = plugin.keywords
-    keywords = replace(
-        every,
-        names=tuple(name for name in every.names if name not in SUPPLIED),
-        required=tuple(name for name in every.required if name not in SUPPLIED),
-        defaults={name: value for name, value in every.defaults.items() if name not in SUPPLIED},
-    )
-    supplied = tuple(name for name in SUPPLIED if name in every.names)
+    keywords = plugin.keywords.without(SUPPLIED)
+    supplied = tuple(name for name in SUPPLIED if name in plugin.keywords.names)
     return Contender(plugin.name, method, follow_up, keywords, supplied=supplied)
 
 
 def _with_params(entry: Contender, params: dict[str, Any]) -> Contender:
-    """Give the contender those of `params` that it takes. One with guesses takes `n_guesses`."""
+    """Return the contender with those of `params` that it takes."""
     method = entry.method
     keywords = entry.keywords
     for name in keywords.required:
         if name not in params:
             raise UserError(f"The method {entry.base} needs {name!r}. Add +params.{name}=VALUE")
-    grid_is_ours = bool(method.guesses) and "n_guesses" not in keywords.names
-    if grid_is_ours:
+
+    # Every method with guesses takes `n_guesses`. The harness applies it to the grid, unless the
+    # function has an argument of that name itself.
+    harness_takes_n_guesses = bool(method.guesses) and "n_guesses" not in keywords.names
+    if harness_takes_n_guesses:
         defaults = keywords.defaults | {"n_guesses": len(method.guesses)}
         keywords = replace(keywords, names=(*keywords.names, "n_guesses"), defaults=defaults)
+
     changed = keywords.changed(params)
     arguments = dict(changed)
-    if grid_is_ours and "n_guesses" in arguments:
-        count = arguments.pop("n_guesses")
-        check_constant("n_guesses", count, len(method.guesses))
-        method = method.guessing(grid(min(method.guesses), max(method.guesses), count))
+    if harness_takes_n_guesses and "n_guesses" in arguments:
+        n_guesses = arguments.pop("n_guesses")
+        check_constant("n_guesses", n_guesses, len(method.guesses))
+        method = method.guessing(grid(min(method.guesses), max(method.guesses), n_guesses))
+
     if not is_plugin(entry.base):  # compiled kernels trust their arguments
         for name, value in arguments.items():
             check_constant(name, value, keywords.defaults[name])
@@ -173,21 +196,29 @@ def _with_params(entry: Contender, params: dict[str, Any]) -> Contender:
 def _propose_with(
     plugin: Plugin, task: Task, guesses: np.ndarray, /, **keywords: Any
 ) -> np.ndarray:
-    """Call the plugin once for each guess. One that names `k` may return k centres."""
+    """Call the plugin for each guess, and return its centres, of shape (n_sets, n_centers, d).
+
+    It must return a centre for each label. If it takes the argument `k`, it may return k instead.
+    """
     labels = task.labels().astype(np.intp)
     labels.flags.writeable = False
-    shapes = [(len(task.groups), task.points.dim)]
-    if keywords.get("k", len(task.groups)) != len(task.groups):
-        shapes.append((keywords["k"], task.points.dim))
+
+    n_labels = len(task.groups)
+    k = keywords.get("k", n_labels)
+    allowed_shapes = [(n_labels, task.points.dim)]
+    if k != n_labels:
+        allowed_shapes.append((k, task.points.dim))
+
     sets = []
-    for number, guess in enumerate(guesses.tolist() or [None]):
+    guess_per_call = guesses.tolist() or [None]  # a method without guesses is called once
+    for number, guess in enumerate(guess_per_call):
         result = plugin(task.points.values, labels, guess, task.rng(number), **keywords)
-        with plugin.checking(f"finite centres of shape {' or '.join(map(str, shapes))}"):
+        with plugin.checking(f"finite centres of shape {' or '.join(map(str, allowed_shapes))}"):
             centers = as_numbers(result).astype(np.float64)
-            if centers.shape not in shapes:
+            if centers.shape not in allowed_shapes:
                 raise ValueError(f"for guess {guess} it returned shape {centers.shape}.")
             if np.abs(centers).max() > LARGEST:
                 raise ValueError(f"for guess {guess} it returned a value beyond {LARGEST:g}.")
-        shapes = [centers.shape]  # the sets of all guesses must be alike
+        allowed_shapes = [centers.shape]  # the sets of all guesses must be alike
         sets.append(centers)
     return np.array(sets)

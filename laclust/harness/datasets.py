@@ -1,4 +1,4 @@
-"""What `dataset.name` stands for, loaded and checked."""
+"""Load and check the data set that `dataset.name` names."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +27,7 @@ class Data:
 def load_dataset(name: str, options: dict[str, Any], data_dir: Path, with_classes: bool) -> Data:
     """Load a built-in data set or call the user's. Classes are read only if they are asked for."""
     if is_plugin(name):
-        return _call(load_plugin("data set", name), options, with_classes)
+        return _load_from_plugin(load_plugin("data set", name), options, with_classes)
     dataset = DATASETS[name](data_dir, **options)
     points = as_points(dataset.X)
     if not with_classes or dataset.read_classes is None:
@@ -39,10 +39,13 @@ def load_dataset(name: str, options: dict[str, Any], data_dir: Path, with_classe
     return Data(points, classes, dataset.kept)
 
 
-def _call(plugin: Plugin, options: dict[str, Any], with_classes: bool) -> Data:
+def _load_from_plugin(plugin: Plugin, options: dict[str, Any], with_classes: bool) -> Data:
     result = plugin(**options)
-    is_pair = isinstance(result, tuple) and len(result) == 2
-    X, classes = result if is_pair else (result, None)
+    if isinstance(result, tuple) and len(result) == 2:
+        X, classes = result
+    else:
+        X = result
+        classes = None
     with plugin.checking("X, or a tuple of X and its true classes"):
         points = _as_dense_points(X)
         if classes is not None:
@@ -52,7 +55,8 @@ def _call(plugin: Plugin, options: dict[str, Any], with_classes: bool) -> Data:
 
 def _as_dense_points(given: Any) -> Points:
     if issparse(given):
-        raise TypeError("X is sparse, and the harness stays dense. Return X.toarray().")
+        raise TypeError("X is sparse, but experiments need dense data. Return X.toarray().")
+
     refuse_masked(given, "X")
     X = np.asanyarray(untensored(given))
     if X.ndim != 2 or not X.size:

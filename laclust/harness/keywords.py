@@ -2,8 +2,8 @@
 
 import inspect
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -28,15 +28,24 @@ class Keywords:
         return cls(
             names=tuple(p.name for p in named),
             required=tuple(p.name for p in named if p.default is p.empty),
-            defaults={p.name: p.default for p in named if _is_plain(p.default)},
+            defaults={p.name: p.default for p in named if _is_json_value(p.default)},
             takes_any=any(p.kind is p.VAR_KEYWORD for p in rest),
         )
 
     def takes(self, name: str) -> bool:
         return self.takes_any or name in self.names
 
+    def without(self, names: Collection[str]) -> "Keywords":
+        """Return these keywords, less the named ones."""
+        return replace(
+            self,
+            names=tuple(name for name in self.names if name not in names),
+            required=tuple(name for name in self.required if name not in names),
+            defaults={name: value for name, value in self.defaults.items() if name not in names},
+        )
+
     def changed(self, given: dict[str, Any]) -> dict[str, Any]:
-        """Those of the given arguments that the function takes and that are not its defaults."""
+        """Return the given arguments that the function takes and that differ from its defaults."""
         return {
             name: value
             for name, value in sorted(given.items())
@@ -48,7 +57,7 @@ class Keywords:
 
 
 def canonical(value: Any) -> str:
-    """A config value as JSON, in one spelling for numbers that differ by type or rounding alone.
+    """Return a config value as JSON, the same for numbers that differ only by type or rounding.
 
     >>> canonical({"b": [1.0, 0.1 + 0.2], "a": True})
     '{"a":true,"b":[1,0.3]}'
@@ -57,6 +66,7 @@ def canonical(value: Any) -> str:
 
 
 def _rounded(value: Any) -> Any:
+    """Round every float in the value to 14 significant digits, and make whole ones integers."""
     if isinstance(value, dict):
         return {str(key): _rounded(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -67,8 +77,7 @@ def _rounded(value: Any) -> Any:
     return value
 
 
-def _is_plain(value: Any) -> bool:
-    """Whether JSON can hold the value."""
+def _is_json_value(value: Any) -> bool:
     try:
         json.dumps(value)
     except (TypeError, ValueError):

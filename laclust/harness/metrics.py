@@ -1,4 +1,4 @@
-"""What a name in `metrics` stands for: a score of a trial's clusters against the truth."""
+"""Look up the names in the config's `metrics`, which score a trial's clusters against the truth."""
 
 from collections.abc import Callable
 from functools import partial

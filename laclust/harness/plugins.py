@@ -39,7 +39,8 @@ class Plugin:
         except (Exception, SystemExit) as error:
             if _is_requeueing(error):
                 raise
-            where = _last_place(error)
+            where = _plugin_location(error)
+
             raise UserError(f"The {self.kind} {self.name} raised {brief(error)}{where}") from error
 
     @contextmanager
@@ -54,20 +55,21 @@ class Plugin:
 
 
 def _is_requeueing(error: BaseException) -> bool:
-    """Whether this is submitit's signal handler, which exits when it has requeued the job."""
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return isinstance(error, SystemExit) and frame.f_globals.get("__name__", "").startswith(
-        "submitit."
-    )
+    """Return whether submitit's signal handler raised this, to exit a job that it has requeued."""
+    if not isinstance(error, SystemExit):
+        return False
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    raising_module = frames[-1].f_globals.get("__name__", "")
+    return raising_module.startswith("submitit.")
 
 
 def is_plugin(name: str) -> bool:
-    """Whether a name in the config is a dotted name rather than a built-in one."""
+    """Return whether a name in the config is a dotted name rather than a built-in one."""
     return "." in name
 
 
 def load_plugin(kind: str, name: str) -> Plugin:
-    """Import the function of that dotted name, and check its signature."""
+    """Import the function of that dotted name, and check it. `kind` is a key of `POSITIONAL`."""
     module_name, _, attribute = name.rpartition(".")
     try:
         module, source_version = import_current(module_name)
@@ -89,7 +91,7 @@ def load_plugin(kind: str, name: str) -> Plugin:
 
 
 def as_numbers(result: Any) -> np.ndarray:
-    """A plugin's result as an array of finite real numbers. Raises ValueError if it is not one."""
+    """Return a plugin's result as an array of finite real numbers, or else raise ValueError."""
     refuse_masked(result, "the result")
     array = np.asarray(untensored(result))
     if array.dtype.kind not in "biuf":
@@ -100,8 +102,11 @@ def as_numbers(result: Any) -> np.ndarray:
     return array
 
 
-def _last_place(error: BaseException) -> str:
-    """The last line that ran in the file of the function which was called."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+def _plugin_location(error: BaseException) -> str:
+    """Return " (file, line n)" for the last line that ran in the plugin's file, or else ""."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]  # the first is `Plugin.__call__`
+    if not frames:
+        return ""
+    plugin_file = frames[0].filename
+    frames_in_file = [frame for frame in frames if frame.filename == plugin_file]
+    return f" ({Path(plugin_file).name}, line {frames_in_file[-1].lineno})"

@@ -15,7 +15,7 @@ _UNSET = "???"  # Hydra's mark for a value that the user must give
 
 
 class Rule(NamedTuple):
-    """A test of a value, and the words for what passes it."""
+    """A test of a value, and a description of the values that pass, to follow "must be"."""
 
     holds: Callable[[Any], bool]
     expected: str
@@ -107,44 +107,63 @@ _RULES: dict[str, Rule] = {
 
 
 def valid_keys(group: str = "") -> str:
-    """The keys at the top level or in one group, for an error message."""
+    """Return the keys at the top level or in one group, as text for an error message."""
     if group:
         return ", ".join(key for key in _RULES if key.startswith(f"{group}."))
-    return ", ".join([*GROUPS, "experiment", "cluster", *(k for k in _RULES if "." not in k)])
+    top_level = [key for key in _RULES if "." not in key]
+    return ", ".join([*GROUPS, "experiment", "cluster", *top_level])
 
 
 def check_config(config: dict[str, Any]) -> None:
-    """Check every key and value, except for the options of plugins."""
+    """Check every key and value. The options of a plugin need only have a value."""
     values = {key: value for key, value in config.items() if key not in GROUPS}
     for group in GROUPS:
-        if not isinstance(config.get(group), dict) or "name" not in config[group]:
-            raise UserError(f"{group} must be {_RULES[f'{group}.name'].expected}.")
-        built_in = not is_plugin(str(config[group]["name"]))
-        for name, value in config[group].items():
-            if built_in or f"{group}.{name}" in (f"{group}.name", "dataset.title"):
-                values[f"{group}.{name}"] = value
-            elif value == _UNSET:
-                raise UserError(f"{group}.{name} has no value. Add {group}.{name}=VALUE")
+        values |= _values_to_check(group, config.get(group))
+
     for key, value in values.items():
         if key not in _RULES:
             group = key.rpartition(".")[0]
             raise UserError(f"Unknown key {key!r}; choose from {valid_keys(group)}.")
         _check(key, value, _RULES[key])
+
     for name, value in config.get("params", {}).items():
         if value == _UNSET:
             raise UserError(f"params.{name} has no value. Add params.{name}=VALUE")
 
 
+def _values_to_check(group: str, section: Any) -> dict[str, Any]:
+    """Return a group's values under their dotted keys, without the options of a plugin."""
+    name_key = f"{group}.name"
+    if not isinstance(section, dict) or "name" not in section:
+        raise UserError(f"{group} must be {_RULES[name_key].expected}.")
+
+    is_built_in = not is_plugin(str(section["name"]))
+    values = {}
+    for name, value in section.items():
+        key = f"{group}.{name}"
+        if is_built_in or key in (name_key, "dataset.title"):
+            values[key] = value
+        elif value == _UNSET:
+            raise UserError(f"{key} has no value. Add {key}=VALUE")
+    return values
+
+
 def check_constant(name: str, value: Any, default: Any) -> None:
-    """Check a value from `params` for a built-in method. It must be of its default's kind."""
-    by_kind = _integer(1) if type(default) is int else _NOT_NEGATIVE
-    _check(f"params.{name}", value, _RULES.get(f"algo.{name}", by_kind))
+    """Check a value from `params` for a built-in method.
+
+    It follows the rule of `algo.NAME` if there is one, and otherwise the type of its default.
+    """
+    rule_for_type = _integer(1) if type(default) is int else _NOT_NEGATIVE
+    rule = _RULES.get(f"algo.{name}", rule_for_type)
+    _check(f"params.{name}", value, rule)
 
 
 def _check(key: str, value: Any, rule: Rule) -> None:
     if rule.holds(value):
         return
-    message = f"{key} must be {rule.expected}; got {'nothing' if value == _UNSET else value}."
+    given = "nothing" if value == _UNSET else value
+    message = f"{key} must be {rule.expected}; got {given}."
+
     if key == "dataset.name":
         message += " To give a file a name, set dataset.title."
     raise UserError(message)

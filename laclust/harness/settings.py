@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from laclust.data import DATASETS
 from laclust.errors import UserError
-from laclust.harness.contenders import SUPPLIED, Contender, contender, spelt_out
+from laclust.harness.contenders import SUPPLIED, Contender, contender, expand_method_names
 from laclust.harness.keywords import Keywords, canonical
 from laclust.harness.metrics import metric
 from laclust.harness.plugins import is_plugin, load_plugin
 from laclust.harness.predictors import IGNORING_ALPHA, PREDICTORS
 from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.results import shown_name
-from laclust.harness.rules import GROUPS, check_config
+from laclust.harness.rules import check_config
 from laclust.support.terminal import notice
 
 #: For the two groups that take a plugin: its kind, and the built-in functions.
@@ -66,37 +66,53 @@ class Settings:
 
     @classmethod
     def from_config(cls, config: dict[str, Any], base: Path = Path()) -> "Settings":
-        """Check every key and value. A deleted key has its default; paths count from `base`."""
+        """Check a composed config, and return its settings.
+
+        A deleted key has its default, and relative paths start from `base`.
+        """
         check_config(config)
-        needed = ("methods", "metrics", "alpha", "fraction", "data_dir", "results_dir")
-        values = {name: getattr(cls, name) for name in needed} | config
-        dataset, algo, predictor = (dict(values.pop(group)) for group in GROUPS)
-        values["dataset"] = dataset.pop("name")
-        values["algo"] = algo.pop("name")
-        values["predictor"] = predictor.pop("name")
-        values |= algo
-        if (title := dataset.pop("title", None)) is not None:
+        # These are converted below, and so need a value even if their key was deleted.
+        converted = ("methods", "metrics", "alpha", "fraction", "data_dir", "results_dir")
+        values = {name: getattr(cls, name) for name in converted} | config
+
+        # Flatten the three groups. The options of algo are fields of their own.
+        dataset_options = dict(values.pop("dataset"))
+        algo_options = dict(values.pop("algo"))
+        predictor_options = dict(values.pop("predictor"))
+        values["dataset"] = dataset_options.pop("name")
+        values["algo"] = algo_options.pop("name")
+        values["predictor"] = predictor_options.pop("name")
+        values |= algo_options
+        title = dataset_options.pop("title", None)
+        if title is not None:
             values["dataset_title"] = str(title)
-        values["methods"] = spelt_out(_as_list(values["methods"]), values["algo"])
+
+        values["methods"] = expand_method_names(_as_list(values["methods"]), values["algo"])
         values["metrics"] = tuple(dict.fromkeys(_as_list(values["metrics"])))
         for name in ("alpha", "fraction"):  # a range() gives 0.30000000000000004
             values[name] = round(float(values[name]), 12)
         for name in ("data_dir", "results_dir"):
-            given = values[name] not in (None, "")
-            values[name] = base / Path(str(values[name])).expanduser() if given else None
+            is_given = values[name] not in (None, "")
+            values[name] = _path_from(base, values[name]) if is_given else None
+
         if values["dataset"] == "file":
-            _complete_table_options(dataset, base)
+            _complete_table_options(dataset_options, base)
         if values["predictor"] == "file":
-            _complete_label_options(predictor, dataset if values["dataset"] == "file" else {}, base)
+            table_options = dataset_options if values["dataset"] == "file" else {}
+            _complete_label_options(predictor_options, table_options, base)
+
         settings = cls(
-            **values, dataset_options=dataset, predictor_options=predictor, project_dir=base
+            **values,
+            dataset_options=dataset_options,
+            predictor_options=predictor_options,
+            project_dir=base,
         )
         settings = settings._without_ignored()
         settings._check_functions()
         return settings
 
     def contenders(self) -> dict[str, Contender]:
-        """The chosen methods, by name."""
+        """Return the chosen methods, by name."""
         constants = {"n_rounds": self.n_rounds, "delta": self.delta}
         return {
             name: contender(name, self.algo, self.grid, self.params, constants)
@@ -104,30 +120,34 @@ class Settings:
         }
 
     def shown_dataset(self) -> str:
-        """The data set's name in tables and figures."""
+        """Return the data set's name in tables and figures."""
         return shown_name(self.dataset, self.dataset_options, self.dataset_title)
 
     def needs_classes(self) -> bool:
-        """Whether the run uses the true classes, if the data set has any."""
+        """Return whether the run uses the true classes, if the data set has any."""
         return bool(self.metrics) or self.reference == "classes" or self.predictor == "classifier"
 
     def keywords(self, group: str) -> Keywords:
-        """The options that the function behind "dataset" or "predictor" takes."""
+        """Return the options of the function behind `group`, which is "dataset" or "predictor"."""
         name = getattr(self, group)
         kind, built_in = _FUNCTIONS[group]
         if is_plugin(name):
             return load_plugin(kind, name).keywords
-        return Keywords.of(built_in[name], 1)
+        return Keywords.of(built_in[name], n_positional=1)
 
     def version(self, group: str) -> str:
-        """The version of the plugin behind "dataset" or "predictor"; empty for a built-in one."""
+        """Return the version of the plugin behind `group`, or "" for a built-in function."""
         name = getattr(self, group)
-        return load_plugin(_FUNCTIONS[group][0], name).version if is_plugin(name) else ""
+        if not is_plugin(name):
+            return ""
+        kind, _ = _FUNCTIONS[group]
+        return load_plugin(kind, name).version
 
     def options(self) -> list[str]:
-        """The further settings that shape a run and are not at their defaults, as key=value.
+        """Return the further settings that shape a run and are not at their defaults, as key=value.
 
-        Leaving defaults out means that a new option does not orphan stored runs.
+        These words are hashed into the run's file name, so their order and spelling must not
+        change. Defaults are left out, so that stored runs are still found when an option is added.
         """
         words = []
         if self.grid != Settings.grid:
@@ -137,9 +157,10 @@ class Settings:
         for name in ("n_rounds", "delta"):
             if getattr(self, name) != getattr(Settings, name):
                 words.append(f"algo.{name}={getattr(self, name)}")
+
         for group in _FUNCTIONS:
-            changed = self.keywords(group).changed(getattr(self, f"{group}_options"))
-            for name, value in changed.items():
+            given = getattr(self, f"{group}_options")
+            for name, value in self.keywords(group).changed(given).items():
                 if is_plugin(getattr(self, group)):
                     words.append(f"{group}.{name}={canonical(value)}")
                 elif name not in TRANSPORT and value != {}:
@@ -147,14 +168,15 @@ class Settings:
         return words
 
     def title(self) -> str:
-        """The job, in the words of the command line."""
+        """Return a description of the job in the words of the command line."""
         words = [f"dataset={self.dataset}", f"algo={self.algo}", f"k={self.k}"]
         if self.predictor not in IGNORING_ALPHA:
             words.append(f"alpha={self.alpha:g}")
         for name in ("fraction", "seed", "predictor", "timing"):
             value = getattr(self, name)
             if value != getattr(Settings, name):
-                words.append(f"{name}={'true' if value is True else value}")
+                text = "true" if value is True else value
+                words.append(f"{name}={text}")
         words += self.options()
         words += [f"params.{name}={canonical(value)}" for name, value in self.params.items()]
         return " ".join(words)
@@ -165,9 +187,11 @@ class Settings:
         if self.predictor in IGNORING_ALPHA:
             reasons["alpha"] = f"predictor={self.predictor} ignores alpha"
         if self.algo == "kmeans":
-            reasons |= dict.fromkeys(("algo.n_rounds", "algo.delta"), "it is for k-medians")
+            reasons["algo.n_rounds"] = "it is for k-medians"
+            reasons["algo.delta"] = "it is for k-medians"
             if self.reference in MEDOID_CHOICES:
                 reasons["algo.reference"] = "k-means keeps its default"
+
         defaults = {}
         ignored = []
         for key, reason in reasons.items():
@@ -190,12 +214,15 @@ class Settings:
             for name in keywords.required:
                 if name not in given:
                     raise UserError(f"{owner} needs {name!r}. Add +{group}.{name}=VALUE")
+
         for name in SUPPLIED:
             if name in self.params:
                 raise UserError(
                     f"params.{name} cannot be set: the harness gives {name} to a method that "
                     "names it. Leave it out, or rename the method's argument."
                 )
+
+        # Looking up a method or a metric raises if it is unknown or unusable.
         self.contenders()
         for name in self.metrics:
             metric(name)
@@ -206,11 +233,13 @@ def check_params(jobs: Sequence[Settings]) -> None:
     given = dict.fromkeys(name for job in jobs for name in job.params)
     if not given:
         return
-    offered = {
-        f"{name}: {', '.join(entry.keywords.names) or 'none'}": entry.keywords
-        for job in jobs
-        for name, entry in job.contenders().items()
-    }
+
+    offered = {}  # each method's keywords, under the text that lists them in the message
+    for job in jobs:
+        for method_name, entry in job.contenders().items():
+            parameters = ", ".join(entry.keywords.names) or "none"
+            offered[f"{method_name}: {parameters}"] = entry.keywords
+
     for name in given:
         if not any(keywords.takes(name) for keywords in offered.values()):
             raise UserError(
@@ -219,44 +248,59 @@ def check_params(jobs: Sequence[Settings]) -> None:
 
 
 def warn_of_ignored(jobs: Sequence[Settings]) -> None:
-    """Name each setting that these jobs were given in vain."""
-    values: dict[tuple[str, str], dict[str, None]] = {}
+    """Warn once of each setting that these jobs were given but that has no effect."""
+    given_values: dict[tuple[str, str], list[str]] = {}
     for job in jobs:
         for key, value, reason in job.ignored:
-            values.setdefault((key, reason), {})[str(value)] = None
-    for (key, reason), given in values.items():
-        message = f"Warning: {key}={','.join(given)} does not apply: {reason}."
+            given_values.setdefault((key, reason), []).append(str(value))
+
+    for (key, reason), values in given_values.items():
+        distinct_values = ",".join(dict.fromkeys(values))
+        message = f"Warning: {key}={distinct_values} does not apply: {reason}."
         if len(jobs) > 1:
             message += f" Jobs that differ only in {key} are one and the same run."
         notice(message)
 
 
-def _complete_table_options(dataset: dict[str, Any], base: Path) -> None:
-    """Bring the options of dataset=file into the form that its loader takes."""
+def _complete_table_options(options: dict[str, Any], base: Path) -> None:
+    """Bring the options of dataset=file, in place, into the form that its loader takes."""
     for name in ("columns", "ignore"):
-        if dataset.get(name):
-            dataset[name] = _as_list(dataset[name])
-    if "path" in dataset:
-        dataset["path"] = str(base / Path(dataset["path"]).expanduser())
+        if options.get(name):
+            options[name] = _as_list(options[name])
+    if "path" in options:
+        options["path"] = str(_path_from(base, options["path"]))
 
 
-def _complete_label_options(predictor: dict[str, Any], table: dict[str, Any], base: Path) -> None:
-    """Find the file of predictor=file. Its columns in the data set's own `table` are no points."""
-    columns = [] if predictor.get("column") is None else _as_list(predictor["column"])
-    if predictor.get("path"):
-        predictor["path"] = str(base / Path(predictor["path"]).expanduser())
-    elif columns and "path" in table:
-        predictor["path"] = table["path"]
+def _complete_label_options(
+    options: dict[str, Any], table_options: dict[str, Any], base: Path
+) -> None:
+    """Set the path in the `options` of predictor=file, in place.
+
+    `table_options` are those of dataset=file, or empty. If the predictions are columns of that
+    same file, they are added to its ignored columns, so that they do not become features.
+    """
+    columns = [] if options.get("column") is None else _as_list(options["column"])
+    if options.get("path"):
+        options["path"] = str(_path_from(base, options["path"]))
+    elif columns and "path" in table_options:
+        options["path"] = table_options["path"]
     else:
         raise UserError(
             "predictor.path must be the path of a file; got nothing. With dataset=file, "
             "predictor.column may name a column of that file instead."
         )
-    same_file = (
-        "path" in table and Path(predictor["path"]).resolve() == Path(table["path"]).resolve()
-    )
-    if columns and same_file and not table.get("columns"):
-        table["ignore"] = list(dict.fromkeys([*(table.get("ignore") or []), *columns]))
+
+    if "path" not in table_options:
+        return
+    is_same_file = Path(options["path"]).resolve() == Path(table_options["path"]).resolve()
+    if columns and is_same_file and not table_options.get("columns"):
+        already_ignored = table_options.get("ignore") or []
+        table_options["ignore"] = list(dict.fromkeys([*already_ignored, *columns]))
+
+
+def _path_from(base: Path, value: Any) -> Path:
+    """Return a config value as a path, with "~" expanded. A relative one starts from `base`."""
+    return base / Path(str(value)).expanduser()
 
 
 def _as_list(value: Any) -> list[str]:
