@@ -10,7 +10,7 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness.results import setting_names, sound_results
-from laclust.harness.store import metric_names
+from laclust.harness.store import metric_names, without_empty_columns
 
 if TYPE_CHECKING:
     from sklearn.utils import Bunch
@@ -44,19 +44,25 @@ def run_experiment(*overrides: str) -> pd.DataFrame:
     for word in overrides:
         if not isinstance(word, str):
             raise TypeError(f"Give each override as a string such as 'k=3'; got {word!r:.60}.")
-    ends = run_jobs(*parse_run_arguments(overrides), sweeps_implied=True)
-    if failures := [end.failure for end in ends if end.failure]:
-        raise UserError(f"{len(failures)} of {len(ends)} jobs failed. {' '.join(failures)}")
-    wanted = {(Path(end.run).stem, TrialKey(*key)) for end in ends for key in end.trials}
+
+    jobs = run_jobs(*parse_run_arguments(overrides), sweeps_implied=True)
+    failures = [job.failure for job in jobs if job.failure]
+    if failures:
+        raise UserError(f"{len(failures)} of {len(jobs)} jobs failed. {' '.join(failures)}")
+
+    # A folder may hold other trials too. A trial is identified by its run's name and its key.
+    wanted = set()
+    for job in jobs:
+        for key in job.trials:
+            wanted.add((Path(job.run).stem, TrialKey(*key)))
+
     tables = []
-    for folder in dict.fromkeys(end.results_dir for end in ends):
+    for folder in dict.fromkeys(job.results_dir for job in jobs):
         trials = _read(Path(folder))
-        keys = [(row["run"], TrialKey.of(row)) for row in trials.to_dict("records")]
-        tables.append(trials[[key in wanted for key in keys]])
-    asked_for = pd.concat(tables, ignore_index=True)
+        is_wanted = [(row["run"], TrialKey.of(row)) in wanted for row in trials.to_dict("records")]
+        tables.append(trials[is_wanted])
     # The folder's other runs may have brought columns of their own.
-    unused = [name for name in asked_for if name != "guess" and asked_for[name].isna().all()]
-    return asked_for.drop(columns=unused)
+    return without_empty_columns(pd.concat(tables, ignore_index=True))
 
 
 def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
@@ -76,7 +82,8 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
         `stale` is empty, or names a plugin that has run in another version since that trial.
     """
     trials = _read(Path(folder).expanduser())
-    if changed := sorted(set(trials["stale"]) - {""}):
+    changed = sorted(set(trials["stale"]) - {""})
+    if changed:
         warnings.warn(
             f"Some trials come from an earlier version of {', '.join(changed)}. Repeat their runs, "
             "or keep only the rows whose column 'stale' is empty.",
@@ -86,12 +93,14 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
 
 
 def _read(path: Path) -> pd.DataFrame:
+    """Return a folder's trials with the main columns first, and warn of damaged runs."""
     trials, damaged = sound_results(path)
     for message in damaged:
         warnings.warn(message, stacklevel=3)
     trials = trials.assign(results_dir=str(path.absolute()))
-    first = [*setting_names(trials), "method", "trial", "cost", "ratio", *metric_names(trials)]
-    return trials[list(dict.fromkeys([*first, *trials]))].reset_index(drop=True)
+    leading = [*setting_names(trials), "method", "trial", "cost", "ratio", *metric_names(trials)]
+    columns = list(dict.fromkeys([*leading, *trials.columns]))
+    return trials[columns].reset_index(drop=True)
 
 
 def replay(row: Any) -> "Bunch":
@@ -150,7 +159,9 @@ def _as_mapping(row: Any) -> dict[str, Any]:
         if len(row) != 1:
             raise ValueError(f"replay takes one row, but got {len(row)}. Pass trials.iloc[0].")
         row = row.iloc[0]
-    mapping = row._asdict() if isinstance(row, tuple) and hasattr(row, "_asdict") else dict(row)
+    is_named_tuple = isinstance(row, tuple) and hasattr(row, "_asdict")  # as from itertuples()
+    mapping = row._asdict() if is_named_tuple else dict(row)
+
     if not {"results_dir", "run", "method", "params", "trial", "cost"} <= mapping.keys():
         raise ValueError("replay takes a whole row of load_results or run_experiment.")
     return mapping

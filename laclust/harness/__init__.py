@@ -1,1 +1,13 @@
-"""The experiments: reference partition, predictors, trials and the result store."""
+"""The experiments: reference partition, predictors, trials and the result store.
+
+A run is one data set with one set of predicted labels, and a trial is one fit of one method to it.
+A job adds trials to a run. Start reading at `trials.run`, which does one job with these modules:
+
+- `settings` and `rules` check the config.
+- `datasets`, `predictors`, `contenders` and `metrics` look up the names in it. A dotted name is a
+  user's own function, which `plugins` and `user_code` load.
+- `problem` builds what the trials share: the points, the `reference` partition and the labels.
+- `ledger` knows which trials are stored already, and saves new ones through `store`.
+
+`results`, `comparison` and `replay` read stored runs back.
+"""

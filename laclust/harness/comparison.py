@@ -9,7 +9,10 @@ from laclust.harness.results import variant_names
 
 #: Costs within this share of each other agree: geometric medians are no more precise.
 TOLERANCE = 1e-6
-_SETTINGS = ["dataset", "algo", "k", "alpha", "fraction", "seed", "predictor", "options", "timing"]
+_PLAIN_SETTINGS = ["dataset", "algo", "k", "alpha", "fraction", "seed", "predictor"]
+_SETTINGS = [*_PLAIN_SETTINGS, "options", "timing"]
+_TRIAL_KEYS = [*_SETTINGS, "method", "trial"]
+#: Two trials are comparable only if they agree in these columns. The first difference is reported.
 _VERSIONS = {
     "protocol": "the protocol differs",
     "data_sha256": "the data differs",
@@ -31,39 +34,73 @@ class Comparison(NamedTuple):
 
 
 def compare(first: pd.DataFrame, second: pd.DataFrame) -> Comparison:
-    """Pair the trials that have the same settings, method and number. Times are not compared."""
-    keys = [*_SETTINGS, "method", "trial"]
-    pairs = _prepared(first).merge(
-        _prepared(second), "outer", keys, suffixes=("", "_b"), indicator="side"
-    )
-    alone = [int((pairs["side"] == side).sum()) for side in ("left_only", "right_only")]
-    pairs = pairs[pairs["side"] == "both"].assign(reason="")
-    for name, reason in reversed(_VERSIONS.items()):
-        pairs.loc[pairs[name] != pairs[f"{name}_b"], "reason"] = reason
-    # A folder may hold a trial under several versions; those that match speak for it.
-    matched = (pairs["reason"] == "").groupby([pairs[key] for key in keys]).transform("any")
-    pairs = pairs[(pairs["reason"] == "") | ~matched]
-    costs = pairs[["cost", "cost_b"]].to_numpy()
-    pairs = pairs.assign(gap=np.ptp(costs, axis=1) / costs.max(axis=1).clip(np.finfo(float).tiny))
-    comparable = pairs["reason"] == ""
-    agree = comparable & (pairs["gap"] <= TOLERANCE)
+    """Compare the costs of the trials that have the same settings, method and number.
 
+    Both tables come from `read_results`. Times are not compared.
+    """
+    # The second table's columns get the suffix "_b".
+    merged = _prepared(first).merge(
+        _prepared(second), how="outer", on=_TRIAL_KEYS, suffixes=("", "_b"), indicator="side"
+    )
+    n_only_first = int((merged["side"] == "left_only").sum())
+    n_only_second = int((merged["side"] == "right_only").sum())
+    pairs = _with_reasons(merged[merged["side"] == "both"])
+
+    costs = pairs[["cost", "cost_b"]].to_numpy()
+    larger_cost = costs.max(axis=1).clip(min=np.finfo(float).tiny)
+    pairs = pairs.assign(gap=np.ptp(costs, axis=1) / larger_cost)
+
+    is_comparable = pairs["reason"] == ""
+    is_close = pairs["gap"] <= TOLERANCE
+    agreeing = pairs[is_comparable & is_close]
+    differing = pairs[is_comparable & ~is_close]
+    incomparable = pairs[~is_comparable]
+    return Comparison(
+        agreeing=len(agreeing),
+        differing=len(differing),
+        incomparable=len(incomparable),
+        alone=(n_only_first, n_only_second),
+        largest=agreeing["gap"].to_numpy().max(initial=0),
+        lines=_describe(incomparable, differing),
+    )
+
+
+def _with_reasons(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `reason`, which says why a pair is not comparable, or else is empty.
+
+    A folder may hold a trial in several versions. If any pair of a trial is comparable, its
+    incomparable pairs are dropped.
+    """
+    pairs = pairs.assign(reason="")
+    for name, reason in reversed(_VERSIONS.items()):  # so that the first overwrites the others
+        pairs.loc[pairs[name] != pairs[f"{name}_b"], "reason"] = reason
+
+    is_comparable = pairs["reason"] == ""
+    by_trial = is_comparable.groupby([pairs[key] for key in _TRIAL_KEYS])
+    has_comparable_pair = by_trial.transform("any")
+    return pairs[is_comparable | ~has_comparable_pair]
+
+
+def _describe(incomparable: pd.DataFrame, differing: pd.DataFrame) -> list[str]:
+    """Return a line for each run that is not comparable, and each method whose costs differ."""
     lines = []
-    for (*_, reason), rows in pairs[~comparable].groupby([*_SETTINGS, "reason"]):
-        lines.append(f"{_title(rows)}: {', '.join(rows['method'].unique())}: {reason}")
-    for _, rows in pairs[comparable & ~agree].groupby([*_SETTINGS, "method"]):
+    for (*_, reason), rows in incomparable.groupby([*_SETTINGS, "reason"]):
+        methods = ", ".join(rows["method"].unique())
+        lines.append(f"{_title(rows)}: {methods}: {reason}")
+    for _, rows in differing.groupby([*_SETTINGS, "method"]):
         worst = rows.loc[rows["gap"].idxmax()]
         lines.append(
             f"{_title(rows)}: {worst['method']} differs in {len(rows)} of its trials, most in "
             f"trial {worst['trial']}: {worst['cost']:.9g} against {worst['cost_b']:.9g}"
         )
-    same, other, unlike = (int(rows.sum()) for rows in (agree, comparable & ~agree, ~comparable))
-    largest = pairs["gap"][agree].to_numpy().max(initial=0)
-    return Comparison(same, other, unlike, (alone[0], alone[1]), largest, lines)
+    return lines
 
 
 def _prepared(trials: pd.DataFrame) -> pd.DataFrame:
-    """The name that a user gave to a data set does not count, but a method's parameters do."""
+    """Return the trials with the columns by which they are paired.
+
+    The title that a user gave to a data set does not count, but a method's parameters do.
+    """
     timing = trials["timing_threads"] > 0
     return trials.assign(
         dataset=trials["dataset.name"], method=variant_names(trials), timing=timing
@@ -71,6 +108,11 @@ def _prepared(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def _title(rows: pd.DataFrame) -> str:
+    """Return the settings that these rows share, in the words of the command line."""
     row = rows.iloc[0]
-    words = [f"{name}={row[name]}" for name in _SETTINGS[:-2]]
-    return " ".join(filter(None, [*words, row["options"], "timing=true" * bool(row["timing"])]))
+    words = [f"{name}={row[name]}" for name in _PLAIN_SETTINGS]
+    if row["options"]:
+        words.append(row["options"])
+    if row["timing"]:
+        words.append("timing=true")
+    return " ".join(words)

@@ -35,8 +35,9 @@ class TrialKey(NamedTuple):
 class Ledger:
     """A run's rows by their `TrialKey`. Leaving a `with` block saves them, also after an error.
 
-    `run_versions` are columns that all rows share: the versions of the data and of the predictor.
-    A stored row is stale, and is dropped, if it differs in one of them or in its method's version.
+    `path` is the run's CSV, and `record` comes from `make_record`. `run_versions` are columns that
+    all rows share: the versions of the data and of the predictor. A stored row is stale, and is
+    dropped, if it differs in one of them or in its method's version.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Ledger:
             self._read(contenders)
 
     def _read(self, contenders: dict[str, Contender]) -> None:
+        """Load the stored rows that are not stale. A damaged run counts as empty."""
         try:
             stored = store.read_run(self.path)
         except store.DamagedRun as error:
@@ -63,19 +65,23 @@ class Ledger:
             entry = contenders.get(row["method"])
             if self._is_stale(row, entry):
                 continue
-            if entry is not None:  # format 1 did not store them
+            if entry is not None:  # format 1 did not store the defaults
                 row["default_params"] = store.to_cell(entry.keywords.defaults)
             self.rows[TrialKey.of(row)] = row
-        if n_stale := len(stored.rows) - len(self.rows):
+
+        n_stale = len(stored.rows) - len(self.rows)
+        if n_stale:
             notice(f"Dropping {counted(n_stale, 'stored trial')} whose code or data has changed.")
         self._update_title(stored)
 
     def _is_stale(self, row: Row, entry: Contender | None) -> bool:
         if entry is not None and row["method_version"] != entry.version:
             return True
-        # An empty value is unknown: classes are read only by the jobs that need them.
-        known = [name for name, value in self.run_versions.items() if value and row[name]]
-        return any(row[name] != self.run_versions[name] for name in known)
+        for name, current in self.run_versions.items():
+            # An empty value is unknown: classes are read only by the jobs that need them.
+            if current and row[name] and row[name] != current:
+                return True
+        return False
 
     def _update_title(self, stored: store.StoredRun) -> None:
         """Store a new `dataset.title` now, since there may be no new trial to save it with."""
@@ -86,35 +92,32 @@ class Ledger:
             self._csv_digest = store.write_run(self.path, stored.rows, renamed, self._csv_digest)
 
     def has(self, key: TrialKey, metric_versions: dict[str, str]) -> bool:
-        """Whether the trial is stored with these metrics, and with all else that it needs."""
+        """Return whether the trial is stored, complete, and scored by these versions of metrics."""
         row = self.rows.get(key)
         if row is None or store.may_lack_centers(row):
             return False
         if self.is_timed_per_guess(key) and pd.isna(row["per_guess_seconds"]):
             return False
-        return metric_versions.items() <= store.from_cell(row["metric_versions"]).items()
+        stored_versions = store.from_cell(row["metric_versions"])
+        return all(stored_versions.get(name) == wanted for name, wanted in metric_versions.items())
 
     def is_timed_per_guess(self, key: TrialKey) -> bool:
-        """Whether the trial is also timed with a separate call for each guess."""
+        """Return whether the trial is also timed with a separate call for each guess."""
         return self.record["config"]["timing"] and key.trial < _TRIALS_TIMED_PER_GUESS
 
     def refuse_or_drop_other_problem(self, problem: Problem) -> None:
-        """Never mix trials of two references, as another processor may find for `best`.
+        """Raise if the stored trials belong to another problem, or with `force` drop them.
 
-        Stored trials of another problem are an error, or with `force` they are dropped.
+        Equal settings can give different problems. For example, `algo.reference=best` may find
+        another partition on another processor.
         """
-        same = all(
-            math.isclose(row[name], getattr(problem, name), rel_tol=10 * TOLERANCE)
-            for row in self.rows.values()
-            for name in ("reference_cost", "realised_alpha")
-        )
-        if same:
+        if all(_belongs_to(row, problem) for row in self.rows.values()):
             return
         if not problem.settings.force:
             raise UserError(
-                f"The trials in {self.path} rest on another reference partition or on other "
-                "predicted labels than this job finds. A predictor must draw from its rng alone. "
-                "Choose another results_dir, or set force=true to drop them."
+                f"The trials in {self.path} were computed with another reference partition or "
+                "other predicted labels than this job finds. A predictor must draw from its rng "
+                "alone. Choose another results_dir, or set force=true to drop them."
             )
         self.rows.clear()
 
@@ -123,13 +126,10 @@ class Ledger:
         key = TrialKey.of(row)
         versions = {name: value or row.get(name, "") for name, value in self.run_versions.items()}
         row = self.record["identity"] | row | versions
-        old = self.rows.get(key)
-        if old and math.isclose(old["cost"], row["cost"], rel_tol=TOLERANCE):
-            old_versions = store.from_cell(old["metric_versions"])
-            new_versions = store.from_cell(row["metric_versions"])
-            row |= {name: old[name] for name in old_versions if name not in row}
-            row["metric_versions"] = store.to_cell(old_versions | new_versions)
-            row["classes_sha256"] = row["classes_sha256"] or old["classes_sha256"]
+        old_row = self.rows.get(key)
+        if old_row and math.isclose(old_row["cost"], row["cost"], rel_tol=TOLERANCE):
+            _inherit_metrics(row, old_row)
+
         self.rows[key] = row
         self._unsaved = True
         if monotonic() - self._saved_at > _SAVE_SECONDS:
@@ -137,9 +137,8 @@ class Ledger:
 
     def _save(self) -> None:
         table = pd.DataFrame([self.rows[key] for key in sorted(self.rows)])
-        # Dropped rows may have left the column of a metric behind. Only `guess` may stay empty.
-        empty = [name for name in table if name != "guess" and table[name].isna().all()]
-        table = table.drop(columns=empty)
+        # Dropped rows may have left the column of a metric behind.
+        table = store.without_empty_columns(table)
         self._csv_digest = store.write_run(self.path, table, self.record, self._csv_digest)
         self._saved_at = monotonic()
         self._unsaved = False
@@ -150,3 +149,23 @@ class Ledger:
     def __exit__(self, *error: object) -> None:
         if self._unsaved:
             self._save()
+
+
+def _belongs_to(row: Row, problem: Problem) -> bool:
+    """Return whether a stored trial has the problem's reference cost and error rate."""
+    tolerance = 10 * TOLERANCE
+    same_cost = math.isclose(row["reference_cost"], problem.reference_cost, rel_tol=tolerance)
+    same_rate = math.isclose(row["realised_alpha"], problem.realised_alpha, rel_tol=tolerance)
+    return same_cost and same_rate
+
+
+def _inherit_metrics(row: Row, old_row: Row) -> None:
+    """Copy into `row` the metrics that only `old_row` has, with their versions."""
+    old_versions = store.from_cell(old_row["metric_versions"])
+    new_versions = store.from_cell(row["metric_versions"])
+    for name in old_versions:
+        if name not in row:
+            row[name] = old_row[name]
+    row["metric_versions"] = store.to_cell(old_versions | new_versions)
+    if not row["classes_sha256"]:
+        row["classes_sha256"] = old_row["classes_sha256"]

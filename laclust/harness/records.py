@@ -1,7 +1,7 @@
-"""A run's settings as its record holds them, and back.
+"""Convert a run's settings to its JSON record, and back.
 
-A record names no address and no folder outside the project, so that results can be shared. The
-full paths, which a replay on this machine needs, are kept apart in the results folder's cache.
+A record names no URL and no folder outside the project, so that results can be shared. The full
+paths, which a replay on this machine needs, are kept apart in the results folder's cache.
 """
 
 import json
@@ -19,25 +19,33 @@ _WITH_OPTIONS = ("dataset", "predictor")
 
 
 def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
-    """All that is stored about a run beside its trials."""
+    """Return all that is stored about a run beside its trials."""
     config = {key: value for key, value in asdict(settings).items() if not key.endswith("_dir")}
     del config["ignored"]
-    defaults: dict[str, Any] = {}
+
+    # Readers of results never import a plugin, so the defaults of its options are stored.
+    plugin_defaults = {}
     for group in _WITH_OPTIONS:
-        options = config[f"{group}_options"]
         if is_plugin(config[group]):
-            own = settings.keywords(group).defaults
-            defaults |= {f"{group}.{name}": value for name, value in own.items()}
-            continue
-        options.pop("url", None)
-        if "path" in options:
-            options["path"] = _within_project(Path(options["path"]), settings.project_dir)
-    record = {"identity": identity, "config": config, "defaults": defaults}
-    return record | {"versions": library_versions()} | provenance(settings.project_dir)
+            for name, value in settings.keywords(group).defaults.items():
+                plugin_defaults[f"{group}.{name}"] = value
+        else:
+            options = config[f"{group}_options"]
+            options.pop("url", None)
+            if "path" in options:
+                options["path"] = _within_project(Path(options["path"]), settings.project_dir)
+
+    return {
+        "identity": identity,
+        "config": config,
+        "defaults": plugin_defaults,
+        "versions": library_versions(),
+        **provenance(settings.project_dir),
+    }
 
 
 def remember_paths(settings: Settings, run: Path) -> None:
-    """Note where the files of the run with this CSV lie on this machine."""
+    """Store where a run's input files lie on this machine. `run` is the path of its CSV."""
     paths = {"project_dir": settings.project_dir, "data_dir": settings.data_dir}
     for group in _WITH_OPTIONS:
         if getattr(settings, group) == "file":
@@ -47,17 +55,17 @@ def remember_paths(settings: Settings, run: Path) -> None:
 
 
 def settings_of(record: dict[str, Any], run: Path) -> Settings:
-    """The settings of a stored run. Its files are looked for where they were, and else here."""
-    try:
-        remembered = json.loads(_paths_file(run).read_bytes())
-    except (OSError, ValueError):
-        remembered = {}
-    paths = {name: Path(path) for name, path in remembered.items() if Path(path).exists()}
-    names = {field.name for field in fields(Settings)}
-    config = {name: value for name, value in record["config"].items() if name in names}
+    """Return the settings of the stored run whose CSV is at `run`.
+
+    Its input files are looked for where they were, and otherwise from the current folder.
+    """
+    paths = _remembered_paths(run)
+    field_names = {field.name for field in fields(Settings)}
+    config = {name: value for name, value in record["config"].items() if name in field_names}
     for group in _WITH_OPTIONS:
         if group in paths:
             config[f"{group}_options"] = config[f"{group}_options"] | {"path": str(paths[group])}
+
     data_dir = paths.get("data_dir") or os.environ.get("LACLUST_DATA")
     return Settings(
         **config,
@@ -67,12 +75,21 @@ def settings_of(record: dict[str, Any], run: Path) -> Settings:
     )
 
 
+def _remembered_paths(run: Path) -> dict[str, Path]:
+    """Return those paths from `remember_paths` that still exist."""
+    try:
+        remembered = json.loads(_paths_file(run).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return {name: Path(path) for name, path in remembered.items() if Path(path).exists()}
+
+
 def _paths_file(run: Path) -> Path:
     return run.parents[1] / "cache" / "paths" / f"{run.stem}.json"
 
 
 def _within_project(path: Path, project_dir: Path) -> str:
-    """The path from the project's folder, or the bare name of a file that lies outside it."""
+    """Return the path relative to the project's folder, or the bare name of a file outside it."""
     full = path.resolve()
     project = project_dir.resolve()
     return full.relative_to(project).as_posix() if full.is_relative_to(project) else path.name

@@ -20,7 +20,7 @@ from laclust.harness.user_code import search_in
 
 
 def replay_trial(row: Row) -> tuple[Problem, Outcome]:
-    """The problem and the fit of a row of `load_results`. Its cost must come out the same."""
+    """Return the problem and the fit behind a row of `load_results`. Raise if the cost differs."""
     path = Path(row["results_dir"], "runs", f"{row['run']}.csv")
     try:
         stored = store.read_run(path)
@@ -31,6 +31,7 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
             f"This trial has protocol {row['protocol']}, whose labels this release no longer "
             "makes. Repeat its run, and replay a new row."
         )
+
     settings = settings_of(stored.record, path)
     search_in(Path.cwd(), settings.project_dir)
     params = store.from_cell(row["params"])
@@ -44,6 +45,7 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
         same_data = _same_input(identity(settings, data.points), stored.record["identity"])
     except FileNotFoundError as error:
         raise UserError(f"{error.filename} is missing. Put it there again.") from error
+
     with threads(settings.n_jobs):
         problem = Problem.build(settings, data)
     outcome = problem.fit(entry, int(row["trial"]))
@@ -59,19 +61,20 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
 
 
 def _same_input(now: Row, before: Row) -> bool:
+    """Compare two identities' checksums. That of a file of labels is among the options."""
     return all(now[name] == before[name] for name in ("data_sha256", "options"))
 
 
 def _likely_cause(row: Row, settings: Settings, entry: Contender, same_data: bool) -> str:
-    changed = [
-        name
-        for name, before, now in (
-            (settings.dataset, row["dataset_version"], settings.version("dataset")),
-            (settings.predictor, row["predictor_version"], settings.version("predictor")),
-            (row["method"], row["method_version"], entry.version),
-        )
-        if before != now
-    ]
+    """Return a sentence on why the replayed cost may differ from the stored one."""
+    changed = []
+    if row["dataset_version"] != settings.version("dataset"):
+        changed.append(settings.dataset)
+    if row["predictor_version"] != settings.version("predictor"):
+        changed.append(settings.predictor)
+    if row["method_version"] != entry.version:
+        changed.append(row["method"])
+
     if changed:
         return f"The code of {', '.join(changed)} has changed since."
     if store.may_lack_centers(row):

@@ -12,36 +12,41 @@ from laclust.harness.staleness import mark_stale
 
 _PLAIN_SETTINGS = ("dataset", "algo", "predictor", "k", "alpha", "fraction", "seed", "grid")
 _GROUP_PREFIXES = ("dataset.", "algo.", "predictor.", "params.")
-#: These options of a built-in data set change nothing in it.
-_NO_SETTINGS = ("dataset.url", "dataset.download", "dataset.max_size")
+#: These options of a built-in data set change nothing in its content, and so get no column.
+_TRANSPORT_KEYS = ("dataset.url", "dataset.download", "dataset.max_size")
 
 
 def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
-    """All sound trials in one table, whose column `run` names their file; and what is damaged."""
+    """Return the trials of all intact runs in one table, and a message for each damaged run.
+
+    The column `run` holds the name of a trial's file, without its suffix.
+    """
     tables = []
-    settings = {}
+    settings_by_run = {}
     damaged = []
     for path in sorted((results_dir / "runs").glob("*.csv")):
         try:
-            stored = _read_patiently(path)
+            stored = _read_with_retry(path)
         except store.DamagedRun as error:
             damaged.append(str(error))
             continue
         tables.append(stored.rows.assign(run=path.stem))
-        settings[path.stem] = _run_settings(stored.record)
+        settings_by_run[path.stem] = _run_settings(stored.record)
     if not tables:
         return pd.DataFrame(), damaged
+
     trials = pd.concat(tables, ignore_index=True)
     # A copy of a run's files under another name must not count twice.
     trials = trials.drop_duplicates([*store.IDENTITY, "method", "params", "trial"])
-    trials = trials.drop(columns="dataset").join(_as_table(settings), on="run")
+    trials = trials.drop(columns="dataset").join(_as_table(settings_by_run), on="run")
     trials["dataset"] = _distinct_names(trials)
     trials["ratio"] = trials["cost"] / trials["reference_cost"]
-    return mark_stale(_with_param_columns(trials), results_dir), damaged
+    trials = _with_param_columns(trials)
+    return mark_stale(trials, results_dir), damaged
 
 
 def sound_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
-    """`read_results` with a sentence on each damaged run. A folder without trials is an error."""
+    """Like `read_results`, but raise if there are no trials, and add the cure to each message."""
     trials, damaged = read_results(results_dir)
     if trials.empty:
         raise UserError(
@@ -53,55 +58,72 @@ def sound_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
 
 
 def setting_names(trials: pd.DataFrame) -> list[str]:
-    """The columns that are config keys."""
-    metrics = store.metric_names(trials)
-    grouped = [name for name in trials if name.startswith(_GROUP_PREFIXES) and name not in metrics]
-    return [*_PLAIN_SETTINGS, *sorted(grouped, key=lambda name: (name.startswith("params."), name))]
+    """Return the columns that are config keys, with the methods' parameters last."""
+    metrics = store.metric_names(trials)  # a metric's dotted name may look like a key
+    dotted = sorted(
+        name for name in trials if name.startswith(_GROUP_PREFIXES) and name not in metrics
+    )
+    params = [name for name in dotted if name.startswith("params.")]
+    options = [name for name in dotted if name not in params]
+    return [*_PLAIN_SETTINGS, *options, *params]
 
 
 def shown_name(dataset: str, options: dict[str, Any], title: str | None) -> str:
-    """A data set's title, or else its file's name, or else its name in the config."""
-    return title or (Path(options["path"]).name if dataset == "file" else dataset)
+    """Return a data set's title, or else its file's name, or else its name in the config."""
+    if title:
+        return title
+    if dataset == "file":
+        return Path(options["path"]).name
+    return dataset
 
 
 def variant_name(method: str, params: dict[str, Any]) -> str:
-    """A method with some of its parameters, such as "mine.shrunk(pull=0.3)"."""
+    """Return a method's name with these parameters, such as "mine.shrunk(pull=0.3)"."""
     words = [f"{name}={as_word(value)}" for name, value in params.items()]
     return f"{method}({', '.join(words)})" if words else method
 
 
 def variant_names(trials: pd.DataFrame) -> pd.Series:
-    """Each trial's method, with those of its parameters that are not at their defaults."""
-    pairs = list(zip(trials["method"], trials["params"], strict=True))
-    names = {pair: variant_name(pair[0], store.from_cell(pair[1])) for pair in set(pairs)}
-    return pd.Series([names[pair] for pair in pairs], trials.index)
+    """Return each trial's method, with those of its parameters that are not at their defaults."""
+    variants = list(zip(trials["method"], trials["params"], strict=True))
+    names = {}
+    for method, params in set(variants):
+        names[method, params] = variant_name(method, store.from_cell(params))
+    return pd.Series([names[variant] for variant in variants], trials.index)
 
 
 def as_word(value: Any) -> str:
-    """A setting's value as the command line has it."""
+    """Return a setting's value as it is written on the command line."""
     if isinstance(value, str):
         return value
     if not isinstance(value, list | dict) and pd.isna(value):
         return "null"
-    return canonical(value.item() if hasattr(value, "item") else value).replace('"', "")
+    if hasattr(value, "item"):  # a NumPy scalar
+        value = value.item()
+    return canonical(value).replace('"', "")
 
 
-def _read_patiently(path: Path) -> store.StoredRun:
+def _read_with_retry(path: Path) -> store.StoredRun:
     try:
         return store.read_run(path)
-    except store.DamagedRun:  # or another sweep was writing it just now
+    except store.DamagedRun:  # it may only seem so, because another sweep was writing it
         return store.read_run(path)
 
 
 def _run_settings(record: dict[str, Any]) -> dict[str, Any]:
-    """The settings that the CSV has no column for, and the name under which the data is shown."""
+    """Return the settings that the CSV has no column for, and the data set's name for display."""
     config = record["config"]
     name = config["dataset"]
     settings = dict(record.get("defaults", {}))
     for group in ("dataset", "predictor"):
-        settings |= {f"{group}.{key}": value for key, value in config[f"{group}_options"].items()}
-    if "." not in name:
-        settings = {key: value for key, value in settings.items() if key not in _NO_SETTINGS}
+        for key, value in config[f"{group}_options"].items():
+            settings[f"{group}.{key}"] = value
+
+    is_built_in = "." not in name
+    if is_built_in:
+        for key in _TRANSPORT_KEYS:
+            settings.pop(key, None)
+
     return settings | {
         "dataset": shown_name(name, config["dataset_options"], config.get("dataset_title")),
         "dataset.name": name,
@@ -113,28 +135,42 @@ def _run_settings(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_table(mappings: dict[Any, dict[str, Any]]) -> pd.DataFrame:
-    """A row per mapping. Lists and mappings become text, so that rows can be grouped by them."""
-    rows = [
-        {key: as_word(v) if isinstance(v, list | dict) else v for key, v in mapping.items()}
-        for mapping in mappings.values()
-    ]
+    """Return a table with a row for each mapping, indexed by the keys of `mappings`.
+
+    Values that are lists or mappings become text, so that rows can be grouped by them.
+    """
+    rows = []
+    for mapping in mappings.values():
+        row = {}
+        for key, value in mapping.items():
+            row[key] = as_word(value) if isinstance(value, list | dict) else value
+        rows.append(row)
     return pd.DataFrame(rows, index=pd.Index(list(mappings), tupleize_cols=False))
 
 
 def _distinct_names(trials: pd.DataFrame) -> pd.Series:
-    """The data sets' names. Files of one name but of different content get their checksum too."""
-    options = [name for name in setting_names(trials) if name.startswith("dataset.")]
-    alike = trials.groupby(["dataset", *(n for n in options if n != "dataset.path")], dropna=False)
-    clash = (alike["data_sha256"].transform("nunique") > 1) & (trials["dataset.name"] == "file")
-    return trials["dataset"].mask(clash, trials["dataset"] + " " + trials["data_sha256"].str[:6])
+    """Return the data sets' names, with a checksum where files of one name differ in content."""
+    options = [
+        name
+        for name in setting_names(trials)
+        if name.startswith("dataset.") and name != "dataset.path"
+    ]
+    same_name_and_options = trials.groupby(["dataset", *options], dropna=False)
+    n_contents = same_name_and_options["data_sha256"].transform("nunique")
+    is_ambiguous = (n_contents > 1) & (trials["dataset.name"] == "file")
+    with_checksum = trials["dataset"] + " " + trials["data_sha256"].str[:6]
+    return trials["dataset"].mask(is_ambiguous, with_checksum)
 
 
 def _with_param_columns(trials: pd.DataFrame) -> pd.DataFrame:
     """Add a column `params.NAME` for each parameter. It is empty for methods that lack it."""
+    # Many trials have the same two JSON cells, so each distinct pair is parsed only once.
     keys = trials["default_params"] + "\n" + trials["params"]
-    values = {}
+    params_by_key = {}
     for key in keys.unique():
-        defaults, changed = map(store.from_cell, key.split("\n"))
-        values[key] = defaults | changed
-    columns = _as_table(values).add_prefix("params.").reindex(keys).set_axis(trials.index)
-    return pd.concat([trials, columns], axis=1)
+        defaults, changed = key.split("\n")
+        params_by_key[key] = store.from_cell(defaults) | store.from_cell(changed)
+
+    distinct_params = _as_table(params_by_key).add_prefix("params.")
+    params_of_trials = distinct_params.reindex(keys).set_axis(trials.index)
+    return pd.concat([trials, params_of_trials], axis=1)

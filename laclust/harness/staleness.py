@@ -23,26 +23,40 @@ def note_version(results_dir: Path, kind: str, name: str, version: str) -> None:
 
 def mark_stale(trials: pd.DataFrame, results_dir: Path) -> pd.DataFrame:
     """Add the column `stale`, which is empty or names the code that has changed since a trial."""
-    code = [
-        ("dataset", trials["dataset.name"], trials["dataset_version"]),
-        ("predictor", trials["predictor"], trials["predictor_version"]),
-        (trials["algo"], trials["method"], trials["method_version"]),
-    ]
-    for name in metric_names(trials):
-        cells = trials["metric_versions"]
-        versions = {cell: from_cell(cell).get(name, "") for cell in cells.unique()}
-        code.append(("metric", name, cells.map(versions)))
     stale = pd.Series("", trials.index)
-    for kinds, names, used in code:
-        uses = trials[["date"]].assign(kind=kinds, name=names, version=used)
-        for (kind, name), rows in uses[uses["version"] != ""].groupby(["kind", "name"]):
+    for uses in _code_uses(trials):
+        versioned = uses[uses["version"] != ""]
+        for (kind, name), rows in versioned.groupby(["kind", "name"]):
             if rows["version"].nunique() == 1:
                 continue
             current = _noted_version(_note_path(results_dir, kind, name))
             if current not in set(rows["version"]):
                 current = rows.sort_values("date")["version"].iloc[-1]
-            stale[rows.index[rows["version"] != current]] = name
+            outdated = rows.index[rows["version"] != current]
+            stale[outdated] = name
     return trials.assign(stale=stale)
+
+
+def _code_uses(trials: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return a table each for the data set, the predictor, the method and every metric.
+
+    A table has a row for each trial, with its date and the kind, name and version of that code.
+    """
+    dates = trials[["date"]]
+    tables = [
+        dates.assign(
+            kind="dataset", name=trials["dataset.name"], version=trials["dataset_version"]
+        ),
+        dates.assign(
+            kind="predictor", name=trials["predictor"], version=trials["predictor_version"]
+        ),
+        dates.assign(kind=trials["algo"], name=trials["method"], version=trials["method_version"]),
+    ]
+    cells = trials["metric_versions"]
+    for name in metric_names(trials):
+        version_by_cell = {cell: from_cell(cell).get(name, "") for cell in cells.unique()}
+        tables.append(dates.assign(kind="metric", name=name, version=cells.map(version_by_cell)))
+    return tables
 
 
 def _note_path(results_dir: Path, kind: str, name: str) -> Path:

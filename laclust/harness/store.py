@@ -1,11 +1,12 @@
-"""Stored runs: a CSV of trials, and beside it a JSON record that vouches for it.
+"""Stored runs: a CSV of trials, and beside it a JSON record with its settings and checksum.
 
-The record is written first and accepts the CSV both before and after the write, so a process killed
-between the two files leaves a sound pair. Nothing here imports a user's code.
+The record is written first, and lists the checksums of both the old and the new CSV. So a process
+that is killed between the two files leaves a valid pair. Nothing here imports a user's code.
 """
 
 import io
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,29 +65,37 @@ class StoredRun:
 
 
 def run_path(results_dir: Path, identity: dict[str, Any]) -> Path:
-    """Where a run's CSV belongs."""
+    """Return the path of a run's CSV, whose name ends in a hash of the run's identity."""
     stem = "{dataset}-{algo}-k{k}-alpha{alpha:g}".format(**identity)
     return results_dir / "runs" / f"{stem}-{digest(identity)[:10]}.csv"
 
 
 def to_cell(mapping: dict[str, Any]) -> str:
-    """A mapping as the CSV holds it."""
+    """Return a mapping as the text of a CSV cell: JSON, or "" if it is empty."""
     return json.dumps(mapping, sort_keys=True) if mapping else ""
 
 
 def from_cell(cell: str) -> dict[str, Any]:
-    """The reverse of `to_cell`."""
+    """Return the mapping that `to_cell` wrote."""
     return json.loads(cell) if cell else {}
 
 
 def metric_names(rows: pd.DataFrame) -> list[str]:
-    """The columns that hold metrics."""
-    names = {name for cell in rows["metric_versions"].unique() for name in from_cell(cell)}
+    """Return the columns that hold metrics."""
+    names: set[str] = set()
+    for cell in rows["metric_versions"].unique():
+        names.update(from_cell(cell))
     return [name for name in rows.columns if name in names]
 
 
+def without_empty_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that have no value in any row. Only `guess` stays even then."""
+    empty = [name for name in rows if name != "guess" and rows[name].isna().all()]
+    return rows.drop(columns=empty)
+
+
 def may_lack_centers(rows: Any) -> Any:
-    """Whether a trial, or each in a table, may have ended with fewer than k centres.
+    """Return whether a trial, or each in a table, may have ended with fewer than k centres.
 
     In format 1, a method without a follow-up had no centre for a label that the predictor had not
     used. That format did not count the labels, but an unused one makes the realised error rate 1.
@@ -95,18 +104,24 @@ def may_lack_centers(rows: Any) -> Any:
 
 
 def read_run(path: Path) -> StoredRun:
-    """Read and verify the run whose CSV is at `path`."""
+    """Read the run whose CSV is at `path`. Raise `DamagedRun` if it does not match its record."""
     record_path = path.with_suffix(".json")
     try:
         text = path.read_text(encoding="utf-8", errors="replace")
         record = json.loads(record_path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise UserError(f"{record_path} is from a newer laclust. Upgrade laclust to read it.")
-        sound = digest(text) in record["csv_digests"]
+        csv_digest = digest(text)
+        is_intact = csv_digest in record["csv_digests"]
     except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
         raise DamagedRun(f"{path} is damaged: {record_path.name} is lost or unreadable") from error
-    if not sound:
+    if not is_intact:
         raise DamagedRun(f"{path} is damaged: its checksum is not the recorded one")
+    return StoredRun(_parse_rows(text), record, csv_digest)
+
+
+def _parse_rows(text: str) -> pd.DataFrame:
+    """Parse a run's CSV, and add the columns that it lacks as empty ones."""
     rows = pd.read_csv(
         io.StringIO(text),
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
@@ -114,18 +129,24 @@ def read_run(path: Path) -> StoredRun:
         na_values={name: [""] for name in _OPTIONAL_NUMBERS},
         converters=dict.fromkeys(_EXACT_COLUMNS, float),
     )
-    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_ADDED_COLUMNS])), fill_value="")
-    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_OPTIONAL_NUMBERS])))
+    missing_text = [name for name in _ADDED_COLUMNS if name not in rows]
+    rows = rows.reindex(columns=[*rows.columns, *missing_text], fill_value="")
+    missing_numbers = [name for name in _OPTIONAL_NUMBERS if name not in rows]
+    rows = rows.reindex(columns=[*rows.columns, *missing_numbers])
+
     for name in metric_names(rows):  # a trial that lacks a metric has an empty cell
-        rows[name] = [float("nan" if cell == "" else cell) for cell in rows[name]]
-    return StoredRun(rows, record, digest(text))
+        rows[name] = [math.nan if cell == "" else float(cell) for cell in rows[name]]
+    return rows
 
 
 def write_run(path: Path, rows: pd.DataFrame, record: dict[str, Any], before: str | None) -> str:
-    """Store a run over the one whose CSV has checksum `before`. Returns the new checksum."""
+    """Store a run, and return its CSV's checksum. `before` is that of the CSV it replaces."""
     text = rows.to_csv(index=False, lineterminator="\n")
-    digests = [digest(text), *([before] if before else [])]
-    record = {"format_version": FORMAT_VERSION, **record, "csv_digests": digests}
+    csv_digest = digest(text)
+    accepted_digests = [csv_digest]
+    if before:
+        accepted_digests.append(before)
+    record = {"format_version": FORMAT_VERSION, **record, "csv_digests": accepted_digests}
     write_text(path.with_suffix(".json"), json.dumps(record, indent=1) + "\n")
     write_text(path, text)
-    return digests[0]
+    return csv_digest

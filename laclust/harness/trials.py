@@ -24,52 +24,67 @@ from laclust.harness.settings import Settings
 from laclust.harness.staleness import note_version
 from laclust.support.terminal import console, notice
 
+_TIME_DECIMALS = 7  # of the seconds that are stored
+
 
 def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
-    """Complete the run. Returns its CSV's path and the trials that were asked for."""
+    """Complete the run, and return the path of its CSV and the trials that were asked for."""
     announce_compilation()
     contenders = settings.contenders()
     metrics = {name: metric(name) for name in settings.metrics}
     metric_versions = {name: entry.version for name, entry in metrics.items()}
-    wanted = [
-        TrialKey(name, canonical(entry.params), trial)
-        for name, entry in contenders.items()
-        for trial in range(settings.trials)
-    ]
+    wanted = []
+    for name, entry in contenders.items():
+        for trial in range(settings.trials):
+            wanted.append(TrialKey(name, canonical(entry.params), trial))
+
     with locks.machine(settings.results_dir, alone=settings.timing):
         data = load_data(settings)
         run_identity = identity(settings, data.points)
         path = _path_of(settings, run_identity)
+
         with locks.lock(settings.results_dir, path.stem):
             record = make_record(settings, run_identity)
             run_versions = _run_versions(settings, data, run_identity)
             ledger = Ledger(path, record, run_versions, contenders)
             remember_paths(settings, path)
             _note_versions(settings, contenders, metric_versions)
-            missing = [k for k in wanted if settings.force or not ledger.has(k, metric_versions)]
+
+            if settings.force:
+                missing = wanted
+            else:
+                missing = [key for key in wanted if not ledger.has(key, metric_versions)]
             if len(missing) < len(wanted):
                 notice(f"Reusing {len(wanted) - len(missing)} of {len(wanted)} stored trials.")
+
             if missing:
                 with threads(settings.n_jobs):
                     problem = Problem.build(settings, data)
                 ledger.refuse_or_drop_other_problem(problem)
                 with ledger:
-                    _fill(ledger, problem, contenders, metrics, missing, progress)
+                    _add_trials(ledger, problem, contenders, metrics, missing, progress)
     return path, pd.DataFrame([ledger.rows[key] for key in wanted])
 
 
 def _path_of(settings: Settings, run_identity: dict[str, Any]) -> Path:
-    """The run's CSV. If an edit changes a plugin's data, the new trials replace the stale ones."""
+    """Return the path of the run's CSV.
+
+    It does not depend on the content of a plugin's data set. So if an edit changes that content,
+    the new trials replace the stale ones instead of making a second run.
+    """
     if is_plugin(settings.dataset):
         run_identity = run_identity | {"data_sha256": ""}
     return store.run_path(settings.results_dir, run_identity)
 
 
 def _run_versions(settings: Settings, data: Data, run_identity: dict[str, Any]) -> Row:
-    classes = "" if data.classes is None else hashlib.sha256(data.classes.tobytes()).hexdigest()
+    """Return the checksums and versions that a stored trial must match to be reused."""
+    classes_sha256 = ""
+    if data.classes is not None:
+        classes_sha256 = hashlib.sha256(data.classes.tobytes()).hexdigest()[:12]
     return {
         "data_sha256": run_identity["data_sha256"],
-        "classes_sha256": classes[:12],
+        "classes_sha256": classes_sha256,
         "dataset_version": settings.version("dataset"),
         "predictor_version": settings.version("predictor"),
     }
@@ -86,7 +101,7 @@ def _note_versions(
         note_version(settings.results_dir, "metric", name, version)
 
 
-def _fill(
+def _add_trials(
     ledger: Ledger,
     problem: Problem,
     contenders: dict[str, Contender],
@@ -94,42 +109,53 @@ def _fill(
     missing: list[TrialKey],
     progress: bool,
 ) -> None:
+    """Compute the missing trials, and add each to the ledger."""
     timing = problem.settings.timing
     if timing:
         for name in dict.fromkeys(key.method for key in missing):
             _trial(problem, contenders[name], 0, {})  # warm up
+
     provenance = {name: ledger.record[name] or "" for name in ("processor", "date", "commit")}
-    # The methods take turns, so that a change in the machine's speed is felt by all alike.
+    # The methods take turns, so that a change in the machine's speed affects all alike.
     in_turns = sorted(missing, key=lambda key: key.trial)
-    for key in track(in_turns, "Trials", console=console(True), disable=not progress):
+    for key in track(in_turns, "Trials", console=console(stderr=True), disable=not progress):
         entry = contenders[key.method]
         if entry.randomized or timing or key.trial == 0:
             row = {"method": key.method, "trial": key.trial}
-            row |= _trial(problem, entry, key.trial, metrics) | provenance
+            row |= _trial(problem, entry, key.trial, metrics)
+            row |= provenance
             if ledger.is_timed_per_guess(key):
-                timed = partial(problem.seconds_with_a_call_per_guess, entry, key.trial)
-                row["per_guess_seconds"] = round(when_warm(timed), 7)
+                measure = partial(problem.seconds_with_a_call_per_guess, entry, key.trial)
+                row["per_guess_seconds"] = round(when_warm(measure), _TIME_DECIMALS)
         else:
-            row = ledger.rows[key._replace(trial=0)] | {"trial": key.trial, "measured": False}
+            # A deterministic method would only repeat its first trial.
+            first_row = ledger.rows[key._replace(trial=0)]
+            row = first_row | {"trial": key.trial, "measured": False}
         ledger.add(row)
 
 
 def _trial(problem: Problem, entry: Contender, trial: int, metrics: dict[str, Metric]) -> Row:
+    """Fit and score one trial. Return its results, in the order of the CSV's columns."""
     settings = problem.settings
     outcome = when_warm(lambda: problem.fit(entry, trial))
     labels = outcome.solution.labels
-    stages = {f"{name}_seconds": time for name, time in outcome.seconds._asdict().items()}
-    return {
+    stage_seconds = outcome.seconds._asdict()
+
+    row = {
         "params": store.to_cell(entry.params),
         "cost": outcome.solution.cost,
-        "seconds": round(sum(stages.values()), 7),
+        "seconds": round(sum(stage_seconds.values()), _TIME_DECIMALS),
         "realised_alpha": problem.realised_alpha,
         "n_labels": problem.n_labels,
         "reference_cost": problem.reference_cost,
         "guess": outcome.guess,
         "ari": round(adjusted_rand_index(labels, problem.reference, settings.k), 6),
-        **{name: metrics[name].score(problem.truth, labels) for name in metrics},
-        **{name: round(seconds, 7) for name, seconds in stages.items()},
+    }
+    for name in metrics:
+        row[name] = metrics[name].score(problem.truth, labels)
+    for stage, seconds in stage_seconds.items():
+        row[f"{stage}_seconds"] = round(seconds, _TIME_DECIMALS)
+    return row | {
         "threads": thread_count(settings.n_jobs),
         "measured": True,
         "method_version": entry.version,
