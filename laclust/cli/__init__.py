@@ -13,48 +13,67 @@ from laclust.cli.parser import build_parser
 from laclust.errors import UserError, brief
 
 _HYDRA_COMMANDS = ("run", "fetch")
+_INTERRUPTED_STATUS = 130  # 128 + SIGINT, as shells report it
 
 
 def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
+    """Import and run the chosen subcommand, and return the exit status."""
     if args.command in _HYDRA_COMMANDS:
         from laclust.cli import run
 
-        return getattr(run, args.command)(args, overrides) or 0
-    if args.command in ("figures", "compare"):
+        if args.command == "run":
+            return run.run(args, overrides)
+        run.fetch(args, overrides)
+    elif args.command in ("figures", "compare"):
         from laclust.cli import results
 
         if args.command == "compare":
             return results.compare(*args.folders)
         results.figures(args.results_dir)
     else:
-        getattr(import_module(f"laclust.cli.{args.command}"), args.command)(args)
+        # Every other subcommand is a function of its name, in a module of that name.
+        module = import_module(f"laclust.cli.{args.command}")
+        getattr(module, args.command)(args)
     return 0
 
 
-def _for_completion(words: list[str]) -> list[str]:
-    """A shell asks for completions without the subcommand, and Hydra expects none in the line."""
+def _adapt_completion_request(words: list[str]) -> list[str]:
+    """Pass a shell's request for completions to `run`. Return any other arguments unchanged.
+
+    Hydra's completion script calls `laclust -sc ...` without a subcommand, and puts the line that
+    is being typed in $COMP_LINE. Our parser needs a subcommand in the arguments, and Hydra expects
+    none in that line, so it is added to the former and removed from the latter.
+    """
     if words[:1] != ["-sc"]:
         return words
     line = os.environ.get("COMP_LINE", "")
-    if not (command := re.match(r"(\S+) +(?:run|fetch)(?= )", line)):
+    match = re.match(r"(?P<program>\S+) +(?:run|fetch)(?= )", line)
+    if match is None:
         sys.exit(0)  # the shell then offers file names
-    os.environ["COMP_LINE"] = command[1] + line[command.end() :]
+    os.environ["COMP_LINE"] = match["program"] + line[match.end() :]
     return ["run", *words]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return the exit status."""
     parser = build_parser()
-    words = _for_completion([*(sys.argv[1:] if argv is None else argv)])
-    args, rest = parser.parse_known_args(words, argparse.Namespace(words=words))
+    words = list(sys.argv[1:] if argv is None else argv)
+    words = _adapt_completion_request(words)
+    args, unparsed = parser.parse_known_args(words, argparse.Namespace(words=words))
+
+    # For Hydra's commands, the words that argparse does not know are overrides such as k=5.
     takes_overrides = args.command in _HYDRA_COMMANDS
-    if unknown := [word for word in rest if not takes_overrides or word.startswith("-")]:
+    unknown = [word for word in unparsed if word.startswith("-")] if takes_overrides else unparsed
+    if unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the script of a label
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The terminal's encoding may lack some characters of a user's labels.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _dispatch(args, rest)
-    except BrokenPipeError:  # piped into `head`, say
+        return _dispatch(args, unparsed)
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone. Python flushes stdout at exit, which would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (UserError, OSError, MemoryError) as error:
@@ -66,4 +85,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED_STATUS

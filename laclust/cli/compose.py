@@ -1,4 +1,8 @@
-"""Turning Hydra overrides into checked jobs, before any of them starts."""
+"""Turning Hydra overrides into checked jobs, before any of them starts.
+
+Hydra itself composes a job's config only when it launches the job, so a mistake in the last job of
+a sweep would show only after the others had run. `expand` composes them all first.
+"""
 
 import re
 from collections.abc import Iterator
@@ -29,8 +33,9 @@ from laclust.harness.user_code import search_in
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed, beside it in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_OUTPUT_DIR = "<output_dir>"  # stands in until a job has one
-_PARAMS = "hydra.sweeper.params."
+_OUTPUT_DIR = "<output_dir>"  # a placeholder for hydra.runtime.output_dir, until a job has one
+_SWEEPER_PARAMS = "hydra.sweeper.params."
+_MAX_MESSAGE_LENGTH = 400  # characters of an error of Hydra's that are shown
 
 
 @dataclass(frozen=True)
@@ -41,18 +46,22 @@ class Job:
     config: DictConfig
 
     def task_overrides(self) -> list[str]:
-        """The overrides that are not Hydra's own. Their ${...} are left for the job to resolve."""
+        """Return the overrides that are not Hydra's own, with any ${...} left unresolved."""
         return cast(list[str], OmegaConf.to_container(self.config.hydra.overrides.task))
 
     def settings(self, sweep: bool) -> Settings:
-        """Check the config, with what Hydra fills in only when a job starts."""
-        own = self.config.hydra
-        folder = "sweep" if sweep else "run"
+        """Check the config and return its settings. `sweep` says whether the job is in a sweep.
+
+        The config may refer to values that Hydra sets only when a job starts. They get
+        placeholders here.
+        """
+        hydra_config = self.config.hydra
+        mode = "sweep" if sweep else "run"
         try:
-            with read_write(own):
-                own.job.num = 0
-                own.job.id = "0"
-                own.runtime.output_dir = _OUTPUT_DIR
+            with read_write(hydra_config):
+                hydra_config.job.num = 0
+                hydra_config.job.id = "0"
+                hydra_config.runtime.output_dir = _OUTPUT_DIR
             HydraConfig.instance().set_config(self.config)
             if sweep and _OUTPUT_DIR in str(self.config.get("results_dir")):
                 raise UserError(
@@ -60,9 +69,10 @@ class Job:
                     "results_dir must be one for all. Set hydra.sweep.dir=FOLDER and "
                     "'results_dir=${hydra:sweep.dir}', or name a folder."
                 )
-            if _OUTPUT_DIR in own[folder].dir:
+            if _OUTPUT_DIR in hydra_config[mode].dir:
                 raise UserError(
-                    f"hydra.{folder}.dir depends on itself, by default through results_dir. Set it."
+                    f"hydra.{mode}.dir depends on itself: by default it lies inside results_dir, "
+                    f"which here refers back to it. Set hydra.{mode}.dir=FOLDER."
                 )
             return to_settings(self.config)
         finally:
@@ -70,18 +80,24 @@ class Job:
 
 
 def to_settings(config: DictConfig) -> Settings:
-    """Where Hydra's objects stop. Paths and modules count from where the command started."""
+    """Convert a job's config to `Settings`, which hold none of Hydra's objects.
+
+    Relative paths and users' modules are looked up from the folder in which the command started,
+    even if Hydra has since changed the working directory.
+    """
     keys = [str(key) for key in config if key != "hydra"]
     without_hydra = OmegaConf.masked_copy(config, keys)
-    OmegaConf.copy_cache(config, without_hydra)  # which holds the sweep's value of ${now:...}
-    own = OmegaConf.to_container(without_hydra, resolve=True)
-    start = Path(HydraConfig.get().runtime.cwd)
-    search_in(start)  # for the user's own plugins and callbacks
-    return Settings.from_config(cast(dict[str, Any], own), Path() if start == Path.cwd() else start)
+    OmegaConf.copy_cache(config, without_hydra)  # the cache has the sweep's value of ${now:...}
+    values = cast(dict[str, Any], OmegaConf.to_container(without_hydra, resolve=True))
+
+    start_dir = Path(HydraConfig.get().runtime.cwd)
+    search_in(start_dir)  # for the user's own plugins and callbacks
+    base_dir = Path() if start_dir == Path.cwd() else start_dir
+    return Settings.from_config(values, base_dir)
 
 
 class _ConfigDir(SearchPathPlugin):
-    """What --config-dir does, for Hydra's Compose API."""
+    """A plugin that adds `folder` to the search path. Hydra's Compose API has no --config-dir."""
 
     folder: ClassVar[Path | None] = None
 
@@ -93,11 +109,11 @@ class _ConfigDir(SearchPathPlugin):
 @contextmanager
 def composing(config_path: Path = CONF, config_dir: Path | None = None) -> Iterator[None]:
     """Let `expand` find the configs in these folders."""
-    for folder in filter(None, (config_path, config_dir)):
-        if not folder.is_dir():
+    for folder in (config_path, config_dir):
+        if folder is not None and not folder.is_dir():
             raise UserError(f"There is no folder {folder}. Name one that holds configs.")
     Plugins.instance().register(_ConfigDir)
-    _ConfigDir.folder = config_dir and config_dir.resolve()
+    _ConfigDir.folder = None if config_dir is None else config_dir.resolve()
     try:
         with hydra.initialize_config_dir(str(config_path), "laclust", version_base="1.3"):
             yield
@@ -107,126 +123,161 @@ def composing(config_path: Path = CONF, config_dir: Path | None = None) -> Itera
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Put Hydra's complaints about the command line in one line each."""
+    """Turn Hydra's errors about the command line into a `UserError` of one line."""
     try:
         yield
     except MissingConfigException as error:
-        group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        if not error.options:
-            raise UserError(f"{str(error).splitlines()[0]} See --config-dir.") from error
-        cure = " For submitit, run: pip install '.[slurm]'" if "submitit" in name else ""
-        if group in ("dataset", "predictor") and "." in name:
-            cure = f" For a function of your own, write {group}.name={name}"
-        choices = "basic" if group == "hydra/sweeper" else ", ".join(error.options)
-        raise UserError(f"Unknown {group} {name!r}; choose from {choices}.{cure}") from error
+        raise UserError(_missing_config_message(error)) from error
     except OverrideParseException as error:
         raise UserError(
             f"Cannot read {error.override!r}. Write key=value, and quote an awkward value twice: "
             "\"dataset.path='a (1).csv'\""
         ) from error
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        unknown = re.search(r"Could not override '([^']+)'", str(error))
-        if not unknown or unknown[1].startswith("hydra"):
-            causes = (" ".join(str(part).split()) for part in (error, error.__cause__ or ""))
-            raise UserError(" ".join(causes).strip()[:400] or brief(error)) from error
-        raise UserError(_unknown_key(unknown[1])) from error
+        raise UserError(_config_error_message(error)) from error
 
 
-def _unknown_key(key: str) -> str:
+def _missing_config_message(error: MissingConfigException) -> str:
+    """Explain a config file that does not exist, as after dataset=mnst."""
+    if not error.options:
+        return f"{str(error).splitlines()[0]} See --config-dir."
+
+    group, _, name = (error.missing_cfg_file or "").rpartition("/")
+    choices = "basic" if group == "hydra/sweeper" else ", ".join(error.options)
+    message = f"Unknown {group} {name!r}; choose from {choices}."
+    if group in ("dataset", "predictor") and "." in name:
+        message += f" For a function of your own, write {group}.name={name}"
+    elif "submitit" in name:
+        message += " For submitit, run: pip install '.[slurm]'"
+    return message
+
+
+def _config_error_message(error: Exception) -> str:
+    """Explain an unknown key of ours. For any other error, return its text and cause in a line."""
+    match = re.search(r"Could not override '(?P<key>[^']+)'", str(error))
+    if match and not match["key"].startswith("hydra"):
+        return _unknown_key_message(match["key"])
+
+    text = f"{error} {error.__cause__ or ''}"
+    one_line = " ".join(text.split())
+    return one_line[:_MAX_MESSAGE_LENGTH] or brief(error)
+
+
+def _unknown_key_message(key: str) -> str:
     group = key.rpartition(".")[0]
     how_to_add = f"A key that the config lacks is added with a plus: +{key}=VALUE"
     if group.partition(".")[0] == "params":
         return f"The config has no key {key!r}. {how_to_add}"
-    if key in valid_keys(group).split(", "):
+
+    group_keys = valid_keys(group)
+    if key in group_keys.split(", "):
         return f"This {group} has no key {key!r}. Choose one that has it, with {group}=NAME."
-    if group and valid_keys(group):
-        return (
-            f"This {group} has no key {key!r}; the built-in ones have {valid_keys(group)}. "
-            + how_to_add
-        )
+    if group and group_keys:
+        return f"This {group} has no key {key!r}; the built-in ones have {group_keys}. {how_to_add}"
     return f"Unknown key {key!r}; choose from {valid_keys()}."
 
 
 def parse(overrides: list[str]) -> list[Override]:
-    """The overrides as Hydra reads them."""
-    return OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(overrides)
+    """Parse the overrides with Hydra's grammar. Call this inside `composing`."""
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    return parser.parse_overrides(overrides)
 
 
-def _choices(override: Override) -> list[str]:
-    """The override's line for each job."""
+def _single_overrides(override: Override) -> list[str]:
+    """Return an override for each value that this one sweeps: k=2,3 gives k=2 and k=3."""
     key = override.get_key_element()
     if not override.is_sweep_override():
         return [override.input_line or key]
     if not override.is_discrete_sweep():
         raise UserError(f"{override.input_line} needs a sweeper plugin. Give a list or a range.")
     values = list(override.sweep_string_iterator())
-    if override.key_or_group.startswith(_PARAMS):  # the sweep is the value
+    if override.key_or_group.startswith(_SWEEPER_PARAMS):
+        # Here the whole list is one value, which `expand` later finds in the config and sweeps.
         return [f'{key}="{",".join(values)}"']
     if override.is_hydra_override():
         raise UserError(f"Hydra cannot sweep its own settings. Give {key} one value.")
     return [f"{key}={value}" for value in values]
 
 
-def _compose(config_name: str, lines: list[str]) -> Job:
+def _compose(config_name: str, overrides: list[str]) -> Job:
+    """Compose one job. Two kinds of override that Hydra refuses are rewritten and tried again."""
     try:
-        return Job(lines, hydra.compose(config_name, lines, return_hydra_config=True))
+        return Job(overrides, hydra.compose(config_name, overrides, return_hydra_config=True))
     except (AssertionError, AttributeError, ValueError) as error:  # Hydra does not wrap these
-        raise UserError(f"Hydra cannot apply {' '.join(lines)} ({brief(error)}).") from error
+        raise UserError(f"Hydra cannot apply {' '.join(overrides)} ({brief(error)}).") from error
     except HydraException as error:
-        mended = _with_key_set(lines, str(error)) or _with_null_deleted(lines, str(error))
-        if mended is None:
+        rewritten = _allow_adding_existing_key(overrides, str(error))
+        if rewritten is None:
+            rewritten = _allow_deleting_null_key(overrides, str(error))
+        if rewritten is None:
             raise
-        return _compose(config_name, mended)
+        return _compose(config_name, rewritten)
 
 
-def _with_key_set(lines: list[str], complaint: str) -> list[str] | None:
-    """Hydra refuses +key for a key that exists. But a command must keep working when a later
-    release gives its key a default, so it becomes ++key."""
-    key = re.match(r"Could not append to config. An item is already at '([^']+)'", complaint)
-    if key is None:
+def _allow_adding_existing_key(overrides: list[str], message: str) -> list[str] | None:
+    """Rewrite +key=value as ++key=value if Hydra's error says that the key exists, or return None.
+
+    A command with +key must keep working when a later release gives that key a default.
+    """
+    match = re.match(r"Could not append to config. An item is already at '([^']+)'", message)
+    if match is None:
         return None
-    mended = [f"+{line}" if line.startswith(f"+{key[1]}=") else line for line in lines]
-    return mended if mended != lines else None
+    prefix = f"+{match[1]}="
+    rewritten = [f"+{line}" if line.startswith(prefix) else line for line in overrides]
+    return rewritten if rewritten != overrides else None
 
 
-def _with_null_deleted(lines: list[str], complaint: str) -> list[str] | None:
-    """Hydra takes a key that is null for one that is not there, so it gets a value to delete."""
-    key = re.match(r"Could not delete from config. '(.+)' does not", complaint)
-    if key is None:
+def _allow_deleting_null_key(overrides: list[str], message: str) -> list[str] | None:
+    """Put key=0 before ~key if Hydra's error says that it cannot delete the key, or return None.
+
+    Hydra takes a key whose value is null for one that is not there, so it needs a value to delete.
+    """
+    match = re.match(r"Could not delete from config. '(.+)' does not", message)
+    if match is None:
         return None
-    deleting = (f"~{key[1]}", f"~{key[1]}=null")
-    place = next((i for i, line in enumerate(lines) if line in deleting), None)
-    if place is None:
-        return None
-    others = [line for line in lines[place:] if line not in deleting]
-    return [*lines[:place], f"{key[1]}=0", deleting[0], *others]
+    key = match[1]
+    deletions = (f"~{key}", f"~{key}=null")
+    for index, line in enumerate(overrides):
+        if line in deletions:
+            later = [other for other in overrides[index:] if other not in deletions]
+            return [*overrides[:index], f"{key}=0", f"~{key}", *later]
+    return None
 
 
 def expand(
-    overrides: list[str], config_name: str = "config", unions: tuple[str, ...] = ()
+    overrides: list[str], config_name: str = "config", expanded_unions: tuple[str, ...] = ()
 ) -> list[Job]:
-    """The jobs that the overrides ask for.
+    """Return a job for each combination of the values that the overrides sweep.
 
-    An experiment's `hydra.sweeper.params` add to the command line, which wins. Unlike in plain
-    Hydra they may name further experiments, so that one experiment can be the union of several.
+    An experiment sweeps further keys through `hydra.sweeper.params`. Where the command line sets
+    the same key, the command line wins. Unlike in plain Hydra, one of those keys may be
+    `experiment` itself, which makes an experiment the union of several others. `expanded_unions`
+    has the values of that key that the recursion has expanded already, so that it ends.
     """
-    last = {override.get_key_element(): override for override in parse(overrides)}
+    last_of_each_key = {override.get_key_element(): override for override in parse(overrides)}
+    choices = [_single_overrides(override) for override in last_of_each_key.values()]
     jobs = []
-    for lines in product(*map(_choices, last.values())):
-        job = _compose(config_name, list(lines))
-        config = job.config
-        if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+    for combination in product(*choices):
+        job = _compose(config_name, list(combination))
+        hydra_config = job.config.hydra
+        if not hydra_config.sweeper._target_.endswith(".BasicSweeper"):
             raise UserError(
-                f"hydra/sweeper={config.hydra.runtime.choices['hydra/sweeper']} is not supported. "
+                f"hydra/sweeper={hydra_config.runtime.choices['hydra/sweeper']} is not supported. "
                 "Leave the sweeper as it is, and sweep over lists and ranges."
             )
-        params = dict(config.hydra.sweeper.get("params") or {})
-        given = {line.partition("=")[0].lstrip("+~") for line in lines}
-        if (union := params.get("experiment")) and union not in unions:
-            given.discard("experiment")
-        extra = [f"{key}={value}" for key, value in params.items() if key.lstrip("+") not in given]
-        if extra:
-            jobs += expand([*lines, *extra], config_name, (*unions, union or ""))
+
+        params = dict(hydra_config.sweeper.get("params") or {})
+        given_keys = {line.partition("=")[0].lstrip("+~") for line in combination}
+        union = params.get("experiment") or ""
+        if union and union not in expanded_unions:
+            given_keys.discard("experiment")  # the union's members replace it
+        further = []
+        for key, value in params.items():
+            if key.lstrip("+") not in given_keys:
+                further.append(f"{key}={value}")
+
+        if further:
+            jobs += expand([*combination, *further], config_name, (*expanded_unions, union))
         else:
             jobs.append(job)
     return jobs

@@ -1,7 +1,11 @@
 """Running a sweep's jobs through any of Hydra's launchers, whatever happens to some of them.
 
-A launcher tells nothing of its other jobs once one is killed. So every job leaves a receipt in the
-sweep's folder when it starts and when it ends, and the count is made from those.
+A launcher reports nothing about its other jobs once one is killed. So every job writes a status
+file, named by its number, in a temporary folder inside the sweep's. Afterwards that file is
+
+- missing if the job never started;
+- an empty JSON object if it started and was killed;
+- a `JobEnd` as JSON if it finished, or failed with an exception.
 """
 
 import json
@@ -35,7 +39,7 @@ from laclust.report.sweeps import draw_run
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
 
-_MOST_FALSE_STARTS = 3
+_MAX_FALSE_STARTS = 3  # after so many launches in a row that start no job, none is retried
 _POOR_REFERENCE = 0.9  # a ratio to the reference below this is worth a remark
 
 
@@ -50,7 +54,7 @@ class JobEnd:
 
 
 def is_serial(config: DictConfig) -> bool:
-    """Whether the jobs run in this process."""
+    """Return whether the jobs run in this process."""
     return config.hydra.launcher._target_.endswith("BasicLauncher")
 
 
@@ -61,8 +65,9 @@ def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
     summary = summarise(rows.assign(run=path.stem, dataset=settings.shown_dataset()))
     print_table(summary, settings.metrics)
     if summary["ratio"].min() < _POOR_REFERENCE and settings.reference != "classes":
-        cure = " algo.reference=best finds a better one." * (settings.reference != "best")
+        cure = "" if settings.reference == "best" else " algo.reference=best finds a better one."
         notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
+
     say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
     if plot:
         say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
@@ -70,27 +75,31 @@ def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
     return JobEnd(str(settings.results_dir), str(path), keys)
 
 
-def _job(config: DictConfig, receipts: Path, progress: bool, tracebacks: bool) -> Path:
-    """Runs wherever the launcher puts it."""
-    receipt = receipts / str(HydraConfig.get().job.num)
-    write_text(receipt, "{}")
+def _run_job(config: DictConfig, status_dir: Path, progress: bool, tracebacks: bool) -> Path:
+    """Run one job and keep its status file up to date. A launcher may call this in any process."""
+    status_file = status_dir / str(HydraConfig.get().job.num)
+    write_text(status_file, "{}")
     try:
         settings = to_settings(config)
         end = run_one(settings, plot=False, progress=progress)
     except Exception as error:
         if tracebacks:
             traceback.print_exc()
-        write_text(receipt, json.dumps({"failure": brief(error)}))
-        raise UserError(brief(error)) from None  # which, unlike some errors, can be pickled
+        write_text(status_file, json.dumps({"failure": brief(error)}))
+        # A launcher may pickle the error, which not every exception allows.
+        raise UserError(brief(error)) from None
     finally:
         say()
-    write_text(receipt, json.dumps(asdict(end)))
+    write_text(status_file, json.dumps(asdict(end)))
     return Path(end.run)
 
 
 @contextmanager
 def _waiting_for_all() -> Iterator[None]:
-    """Hydra's submitit launcher returns at the first failed job, while the others still run."""
+    """Make Hydra's submitit launcher wait for all its jobs, and see only those with a result.
+
+    Left alone, it returns at the first failed job, while the others still run.
+    """
     from submitit import AutoExecutor
 
     submit = AutoExecutor.map_array
@@ -106,12 +115,15 @@ def _waiting_for_all() -> Iterator[None]:
 
 
 class WholeSweep(Sweeper):
-    """A sweeper that leaves everything to the task function, which is `Sweep.complete`."""
+    """A Hydra sweeper that calls its task function once, and leaves the whole sweep to it.
+
+    That function is `Sweep.complete`. Unlike Hydra's own sweeper, it goes on after a failed job.
+    """
 
     __module__ = "hydra_plugins.laclust"  # Hydra takes plugins from that package alone
 
     def __init__(self, **settings: Any) -> None:
-        """Its settings are read from the config."""
+        """Ignore the settings that Hydra passes. `Sweep` reads them from the config."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
         self.start = partial(task_function, config, hydra_context)
@@ -120,8 +132,8 @@ class WholeSweep(Sweeper):
         self.start()
 
     @classmethod
-    def override(cls) -> str:
-        """Make the class known to Hydra. Returns the override that selects it."""
+    def register(cls) -> str:
+        """Make the class known to Hydra, and return the override that selects it."""
         sys.modules[cls.__module__] = sys.modules[__name__]
         Plugins.instance().register(cls)
         return f"hydra.sweeper._target_={cls.__module__}.{cls.__name__}"
@@ -129,87 +141,128 @@ class WholeSweep(Sweeper):
 
 @dataclass
 class Sweep:
-    """Checked jobs, and by each one's place how it ended."""
+    """The checked jobs of a sweep, and how each has ended so far."""
 
     jobs: list[Job]
-    settings: list[Settings]
+    settings: list[Settings]  # one for each job
     tracebacks: bool
-    ends: dict[int, JobEnd] = field(default_factory=dict)
-    launched: int = 0
-    false_starts: int = 0  # launches in a row in which no job began
+    ends: dict[int, JobEnd] = field(default_factory=dict)  # by the job's index in `jobs`
+    n_launched: int = 0  # which counts a job again when it is retried
+    n_false_starts: int = 0  # launches in a row in which no job began
 
     def complete(self, config: DictConfig, context: HydraContext) -> None:
         """Launch all the jobs. `WholeSweep` calls this."""
         HydraConfig.instance().set_config(config)
-        folder = Path(config.hydra.sweep.dir)
+        sweep_dir = Path(config.hydra.sweep.dir)
         # Hydra hands each job the values that this config has cached. Reading results_dir here
         # caches its ${now:...}, so that all the jobs agree on it.
         OmegaConf.select(config, "results_dir", throw_on_resolution_failure=False)
-        write_text(folder / "multirun.yaml", OmegaConf.to_yaml(config))
-        scheduled = "submitit" in config.hydra.launcher._target_
-        if scheduled:
-            notice(f"Submitting {len(self.jobs)} jobs; their logs go to {folder}")
+        write_text(sweep_dir / "multirun.yaml", OmegaConf.to_yaml(config))
+
+        uses_scheduler = "submitit" in config.hydra.launcher._target_
+        if uses_scheduler:
+            notice(f"Submitting {len(self.jobs)} jobs; their logs go to {sweep_dir}")
         with (
-            tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as name,
-            _waiting_for_all() if scheduled else nullcontext(),
+            tempfile.TemporaryDirectory(dir=sweep_dir, ignore_cleanup_errors=True) as temporary,
+            _waiting_for_all() if uses_scheduler else nullcontext(),
         ):
-            receipts = Path(name).resolve()
-            job = partial(
-                _job, receipts=receipts, progress=is_serial(config), tracebacks=self.tracebacks
+            status_dir = Path(temporary).resolve()
+            task = partial(
+                _run_job,
+                status_dir=status_dir,
+                progress=is_serial(config),
+                tracebacks=self.tracebacks,
             )
-            launcher = Plugins.instance().instantiate_launcher(context, job, config)
+            launcher = Plugins.instance().instantiate_launcher(context, task, config)
+
             # Timed jobs wait for the machine to be free, so they go last and hold up no others.
             for timing in (False, True):
-                places = [i for i, s in enumerate(self.settings) if s.timing == timing]
-                size = max(config.hydra.sweeper.max_batch_size or 0, 0) or len(self.jobs)
-                batches = deque(places[i : i + size] for i in range(0, len(places), size))
+                batches = self._batches(timing, config.hydra.sweeper.max_batch_size)
                 while batches:
-                    batches += self._launch(launcher, batches.popleft(), receipts, not scheduled)
+                    batch = batches.popleft()
+                    never_started, killed = self._launch(launcher, batch, status_dir)
+                    # A scheduler's jobs are independent, and it does its own requeueing.
+                    if not uses_scheduler:
+                        batches += self._retries(batch, never_started, killed)
+
+    def _batches(self, timing: bool, max_size: int | None) -> deque[list[int]]:
+        """Return the indices of the timed or of the untimed jobs, in batches to launch together."""
+        indices = [i for i, settings in enumerate(self.settings) if settings.timing == timing]
+        if max_size is None or max_size <= 0:
+            max_size = len(self.jobs)
+        starts = range(0, len(indices), max_size)
+        return deque(indices[start : start + max_size] for start in starts)
 
     def _launch(
-        self, launcher: Launcher, batch: list[int], receipts: Path, pooled: bool
-    ) -> list[list[int]]:
-        """Run a batch, and return the batches to run again.
+        self, launcher: Launcher, batch: list[int], status_dir: Path
+    ) -> tuple[list[int], list[int]]:
+        """Run the jobs with these indices, and record how each ended.
 
-        When a worker of a pool dies, all its running jobs do. Each is run again alone, to find the
-        one at fault. A scheduler's jobs are independent, and it does its own requeueing.
+        Return the indices of those that never started, and of those that were killed.
         """
-        first = self.launched
+        first_number = self.n_launched
+        self.n_launched += len(batch)
+        overrides = [self.jobs[index].task_overrides() for index in batch]
         cause = "it left no result"
-        self.launched += len(batch)
-        own = [self.jobs[i].task_overrides() for i in batch]
         try:
-            launcher.launch(own, initial_job_idx=first)
+            launcher.launch(overrides, initial_job_idx=first_number)
         except Exception as error:  # a worker was killed, or the scheduler refused
             cause = brief(error)
-        waiting, cut_short = [], []
-        for number, i in enumerate(batch, first):
-            if not (receipt := receipts / str(number)).exists():
-                waiting.append(i)
-                self.ends[i] = JobEnd(failure=f"it never started ({cause})")
-            elif end := json.loads(receipt.read_bytes()):
-                self.ends[i] = JobEnd(**end)
+
+        never_started = []
+        killed = []
+        for number, index in enumerate(batch, first_number):
+            status_file = status_dir / str(number)
+            if not status_file.exists():
+                never_started.append(index)
+                self.ends[index] = JobEnd(failure=f"it never started ({cause})")
+                continue
+            status = json.loads(status_file.read_bytes())
+            if status:
+                self.ends[index] = JobEnd(**status)
             else:
-                cut_short.append(i)
-                self.ends[i] = JobEnd(failure="it was killed, perhaps for lack of memory or time")
-        self.false_starts = self.false_starts + 1 if len(waiting) == len(batch) else 0
-        if not pooled or self.false_starts >= _MOST_FALSE_STARTS or (cut_short and not batch[1:]):
+                killed.append(index)
+                failure = "it was killed, perhaps for lack of memory or time"
+                self.ends[index] = JobEnd(failure=failure)
+
+        if len(never_started) == len(batch):
+            self.n_false_starts += 1
+        else:
+            self.n_false_starts = 0
+        return never_started, killed
+
+    def _retries(
+        self, batch: list[int], never_started: list[int], killed: list[int]
+    ) -> list[list[int]]:
+        """Return the batches to launch again after this one.
+
+        When one worker of a pool dies, all the running jobs die with it. So each killed job is run
+        again alone, to find the one at fault. A job that is killed while alone is given up.
+        """
+        if self.n_false_starts >= _MAX_FALSE_STARTS:
             return []
-        if waiting or cut_short:
+        if killed and len(batch) == 1:
+            return []
+
+        retries = [never_started] if never_started else []
+        retries += [[index] for index in killed]
+        if retries:
             notice("A worker was killed. Running the jobs that it held up again.")
-        return [part for part in (waiting, *([i] for i in cut_short)) if part]
+        return retries
 
     def report(self) -> list[JobEnd]:
-        """Count, draw what has finished, and name each failure. Returns how each job ended."""
+        """Count the finished jobs, draw their figures and name each failure. Return all ends."""
         ends = []
-        for place, end in sorted(self.ends.items()):
+        for index, end in sorted(self.ends.items()):
             if end.failure:
-                end = JobEnd(failure=f"Failed: {self.settings[place].title()}: {end.failure}")
+                end = JobEnd(failure=f"Failed: {self.settings[index].title()}: {end.failure}")
             ends.append(end)
-        folders = [end.results_dir for end in ends if not end.failure]
-        say(f"{len(folders)} of {len(self.jobs)} runs finished.")
+        finished = [end for end in ends if not end.failure]
+        say(f"{len(finished)} of {len(self.jobs)} runs finished.")
+
+        distinct_folders = dict.fromkeys(end.results_dir for end in finished)
         try:
-            for folder in dict.fromkeys(folders):
+            for folder in distinct_folders:
                 figures(Path(folder))
         finally:
             for end in ends:
