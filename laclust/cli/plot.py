@@ -6,7 +6,7 @@ from pathlib import Path
 from laclust.harness.results import sound_results
 from laclust.report import latex
 from laclust.report.curves import Request, compute_curves
-from laclust.report.plot import caption, cells, draw
+from laclust.report.plot import caption, draw, panel_tables
 from laclust.report.summary import print_columns
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
@@ -19,10 +19,13 @@ def plot(args: Namespace) -> None:
     trials, damaged = sound_results(args.results_dir)
     for message in damaged:
         notice(message)
-    methods = [name.strip() for name in (args.methods or "").strip("[]").split(",") if name.strip()]
-    curves = compute_curves(trials, Request(args.x, args.y, methods, args.baseline, args.where))
-    best = args.best or ("highest" if curves.is_score else "lowest")
-    tables = cells(curves, best)
+
+    request = Request(args.x, args.y, _method_names(args.methods), args.baseline, args.where)
+    curves = compute_curves(trials, request)
+    best = args.best
+    if not best:
+        best = "highest" if curves.is_score else "lowest"
+    tables = panel_tables(curves, best)
 
     path = args.out or Path(f"{curves.y}_by_{curves.x}")
     if path.suffix in _SUFFIXES:
@@ -35,7 +38,17 @@ def plot(args: Namespace) -> None:
     for title, table in tables:
         say()
         say(title)
-        table = table.map(str, na_action="ignore").fillna("")
-        print_columns([[curves.x, *table.columns], *table.reset_index().to_numpy().tolist()])
+        cells = table.map(str, na_action="ignore").fillna("")
+        header = [curves.x, *cells.columns]
+        print_columns([header, *cells.reset_index().to_numpy().tolist()])
     say()
-    say(f"Wrote {', '.join(f'{path}{suffix}' for suffix in _SUFFIXES)} (the {best} is bold)")
+    written = ", ".join(f"{path}{suffix}" for suffix in _SUFFIXES)
+    say(f"Wrote {written} (the {best} is bold)")
+
+
+def _method_names(flag: str | None) -> list[str]:
+    """Return the names in `--methods`, which may be written a,b or, as for Hydra, [a,b]."""
+    if not flag:
+        return []
+    names = [name.strip() for name in flag.strip("[]").split(",")]
+    return [name for name in names if name]

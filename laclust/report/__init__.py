@@ -1,1 +1,18 @@
-"""Tables, figures and verdicts, from stored results alone."""
+"""Tables, figures and verdicts, computed from stored results alone.
+
+A trial is one fit of one method. A run holds the trials on one data set with one labelling, which
+is the set of noisy labels that one seed gives. "The paper" is Nguyen, Chaturvedi and Nguyen,
+"Improved Learning-augmented Algorithms for k-means and k-medians Clustering", ICLR 2023.
+
+`summary.summarise` reduces the trials to a row per run and method. Most modules here take rows of
+that summary, and refer to a row by its label in the summary's index.
+
+- `document` writes REPORT.md and all that it links to. Start reading there.
+- `paper` selects and draws the paper's experiments, and `verdicts` tests its findings.
+- `labellings` repeats those tests under several seeds, and `robustness` writes them up.
+- `standings` ranks methods by cost, which `league` writes up and `league_figure` draws.
+- `classes` ranks methods by their agreement with the true classes.
+- `sweeps` draws all other runs.
+- `curves` and `plot` compute and draw the figure of `laclust plot`.
+- `caveats`, `terms`, `latex` and `style` hold the wording and formatting that these share.
+"""

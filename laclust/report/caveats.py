@@ -1,4 +1,4 @@
-"""What a reader must know before comparing the rows of a summary with each other."""
+"""Notes on what can make the rows of a summary unfair to compare with each other."""
 
 import pandas as pd
 
@@ -8,74 +8,88 @@ from laclust.support.terminal import counted
 
 PLUGIN_MARK = "†"
 MACHINE_MARK = "‡"
-_BETWEEN_MACHINES = "; "
+_MACHINE_SEPARATOR = "; "
 
 
 def machine_names(trials: pd.DataFrame) -> pd.Series:
-    """The processor and the number of threads with which each trial was timed."""
+    """Return for each trial the processor and the number of threads with which it was timed."""
     processors = trials["processor"].replace("", "an unrecorded processor")
     threads = {number: counted(int(number), "thread") for number in trials["threads"].unique()}
     return processors + " with " + trials["threads"].map(threads)
 
 
-def joined(machines: pd.Series) -> str:
-    """Several trials' machines in one cell."""
-    return _BETWEEN_MACHINES.join(sorted(set(machines)))
+def join_machines(machines: pd.Series) -> str:
+    """Return the distinct names of these machines as one string."""
+    return _MACHINE_SEPARATOR.join(sorted(set(machines)))
 
 
-def _machines(rows: pd.DataFrame) -> pd.Series:
-    """Each machine that a row was timed on, indexed by the row's method."""
-    return rows.set_index("method")["machine"].str.split(_BETWEEN_MACHINES).explode()
+def _split_machines(rows: pd.DataFrame) -> pd.Series:
+    """Return an entry for each machine that a row was timed on, indexed by the row's method."""
+    return rows.set_index("method")["machine"].str.split(_MACHINE_SEPARATOR).explode()
 
 
-def _plugins(rows: pd.DataFrame) -> list[str]:
+def _plugin_methods(rows: pd.DataFrame) -> list[str]:
+    """Return the methods that are users' own. A name may end in parameters, as in "a.f(n=2)"."""
     return sorted(name for name in set(rows["method"]) if is_plugin(name.partition("(")[0]))
 
 
 def time_marks(rows: pd.DataFrame) -> dict[str, str]:
-    """For each method, the marks that its times must carry. `time_notes` explains them."""
-    machines = _machines(rows)
-    elsewhere = set(machines.index[machines != machines.mode().iloc[0]])
-    plugins = _plugins(rows)
+    """Return for each method the marks to print beside its times. `time_notes` explains them."""
+    machines = _split_machines(rows)
+    usual_machine = machines.mode().iloc[0]
+    timed_elsewhere = set(machines.index[machines != usual_machine])
+    plugins = _plugin_methods(rows)
+
     marks = dict.fromkeys(rows["method"], "")
     for method in marks:
         if method in plugins:
             marks[method] += PLUGIN_MARK
-        if method in elsewhere:
+        if method in timed_elsewhere:
             marks[method] += MACHINE_MARK
     return marks
 
 
 def time_notes(rows: pd.DataFrame) -> list[str]:
-    """Sentences on what makes these rows' times unfair to compare, if anything does."""
+    """Return a note for each reason why these rows' times are unfair to compare."""
     notes = []
-    plugins = _plugins(rows)
+    plugins = _plugin_methods(rows)
     if 0 < len(plugins) < rows["method"].nunique():
         notes.append(
             f"{PLUGIN_MARK} Timed as a plugin: {', '.join(plugins)}. The built-in methods are "
             "compiled and share work between guesses, so the times do not compare the algorithms."
         )
-    machines = _machines(rows)
+    machines = _split_machines(rows)
     if machines.nunique() > 1:
         notes.append(
-            f"{MACHINE_MARK} The times come from different machines ({joined(machines)}). "
+            f"{MACHINE_MARK} The times come from different machines ({join_machines(machines)}). "
             "Repeat the runs on one machine with force=true."
         )
     return notes
 
 
 def completion_notes(rows: pd.DataFrame) -> list[str]:
-    """Sentences that count the runs in which the predictor has used fewer than k labels."""
+    """Return notes on the runs with fewer than k labels, whose centres had to be completed."""
     notes = []
     n_runs = rows["run"].nunique()
-    if n_short := rows.loc[rows["n_labels"] < rows["k"], "run"].nunique():
+    n_completed = rows.loc[rows["n_labels"] < rows["k"], "run"].nunique()
+    if n_completed:
         notes.append(
-            f"In {n_short} of {counted(n_runs, 'run')} the predictor used fewer than k labels. "
+            f"In {n_completed} of {counted(n_runs, 'run')} the predictor used fewer than k labels. "
             "Greedy k-means++, with one seed for all methods, then added the missing centres."
         )
-    if n_old := rows.loc[may_lack_centers(rows), "run"].nunique():
+    n_outdated = rows.loc[may_lack_centers(rows), "run"].nunique()
+    if n_outdated:
         notes.append(
-            f"In {n_old} of {counted(n_runs, 'run')} a method may have had fewer than k centres, "
-            "because an earlier release stored its trials. Repeat those runs to compare fairly."
+            f"In {n_outdated} of {counted(n_runs, 'run')} a method may have had fewer than k "
+            "centres, because an earlier release stored its trials. Repeat those runs to compare "
+            "fairly."
         )
     return notes
+
+
+def absence_notes(rows: pd.DataFrame, ranked: pd.DataFrame) -> list[str]:
+    """Return a note that names the methods of `rows` that are missing from `ranked`, if any are."""
+    absent = sorted(set(rows["method"]) - set(ranked["method"]))
+    if not absent:
+        return []
+    return [f"Left out, because they did not take part in all these runs: {', '.join(absent)}."]

@@ -19,6 +19,7 @@ from laclust.report.standings import half_width
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES, in_order
 from laclust.support.terminal import counted, notice
 
+#: What `--y` may name, beside the metrics.
 _RESULTS = (
     "cost",
     "ratio",
@@ -33,8 +34,8 @@ _RESULTS = (
     "reference_cost",
 )
 #: No config key sets these, but runs that differ in them must stay apart too.
-_CIRCUMSTANCES = ("timing_threads", "protocol")
-_MOST_PANELS = 12
+_IMPLICIT_SETTINGS = ("timing_threads", "protocol")
+_MAX_PANELS = 12
 
 
 @dataclass(frozen=True)
@@ -66,22 +67,25 @@ class Curves:
 
 
 def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
-    """Choose, group and average the trials of `read_results`."""
-    x = _column(request.x, setting_names(trials), "--x", "setting")
-    y = _column(request.y, [*metric_names(trials), *_RESULTS], "--y", "result")
-    rows = _filtered(trials, request.where)
+    """Select, group and average the trials of `read_results`."""
+    x = _resolve_column(request.x, setting_names(trials), "--x", "setting")
+    y = _resolve_column(request.y, [*metric_names(trials), *_RESULTS], "--y", "result")
+
+    rows = _filter_rows(trials, request.where)
     methods = list(request.methods or in_order(rows["method"]))
-    named = list(request.methods)
+    named_methods = list(request.methods)
     if request.baseline:
         baseline_method = request.baseline.partition("(")[0]
         methods.append(baseline_method)
-        named.append(baseline_method)
-    rows = _without_stale(_of_methods(rows, methods))
-    rows = _with_result(rows, y, required=named)
+        named_methods.append(baseline_method)
+    rows = _of_methods(rows, methods)
+    rows = _without_stale(rows)
+    rows = _with_result(rows, y, required=named_methods)
+
     rows = rows.assign(curve=_curve_names(rows, x), panel=_panel_titles(rows, x))
     notes = time_notes(rows.assign(machine=machine_names(rows))) if y.endswith("seconds") else []
-    rows = _placed_on_axis(rows, x, y)
-    if rows["panel"].nunique() > _MOST_PANELS:
+    rows = _place_on_axis(rows, x, y)
+    if rows["panel"].nunique() > _MAX_PANELS:
         raise UserError(
             f"These runs would fill {rows['panel'].nunique()} panels, such as "
             f"{rows['panel'].iloc[0]!r}. Choose some with --where SETTING=VALUE."
@@ -90,13 +94,16 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
     points = []
     units = set()
-    for panel, own in rows.groupby("panel"):
-        unit = "seed" if own["seed"].nunique() > 1 and x != "seed" else "trial"
+    for panel, panel_rows in rows.groupby("panel"):
+        unit = "seed" if panel_rows["seed"].nunique() > 1 and x != "seed" else "trial"
         units.add(f"{unit}s")
-        points += [{"panel": panel} | point for point in _averages(own, y, unit, baseline)]
+        for point in _average_panel(panel_rows, y, unit, baseline):
+            points.append({"panel": panel} | point)
     table = pd.DataFrame(points, columns=["panel", "curve", "x", "mean", "spread"])
     if baseline and (table["curve"] == baseline).all():
         raise UserError(f"No other method shares a run with {baseline}. Run them together.")
+
+    # Curves follow the order of `methods`, and those of one method the order of their parameters.
     ranks = rows.groupby("curve")["method"].first().map(methods.index)
     table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(natural_order))
     table = table.sort_values(["panel", "rank", "name", "x"]).drop(columns=["rank", "name"])
@@ -104,52 +111,67 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score, notes)
 
 
-def _column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
-    """The column of that name, or the only one whose dotted name ends in it."""
+def _resolve_column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
+    """Return the choice of that name, or the only one whose dotted name ends in it.
+
+    `flag` and `kind` ("setting" or "result") are for the error message.
+    """
     if name in choices:
         return name
-    alike = [choice for choice in choices if choice.endswith(f".{name}")]
-    if len(alike) == 1:
-        return alike[0]
+    matches = [choice for choice in choices if choice.endswith(f".{name}")]
+    if len(matches) == 1:
+        return matches[0]
     cure = " A metric is stored only by runs that list it in metrics." if flag == "--y" else ""
     raise UserError(
         f"{flag}: these runs have no {kind} {name!r}; choose from {', '.join(choices)}.{cure}"
     )
 
 
-def _filtered(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
-    """The rows that meet each SETTING=A,B. One on a parameter spares the methods that lack it."""
-    choices = [*setting_names(trials), *_CIRCUMSTANCES, "run"]
+def _filter_rows(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
+    """Return the trials that meet every condition, such as "alpha=0.1,0.2".
+
+    A condition on a method's parameter keeps all trials of the methods that do not take it.
+    """
+    choices = [*setting_names(trials), *_IMPLICIT_SETTINGS, "run"]
     for condition in conditions:
-        name, equals, listed = condition.partition("=")
-        if not equals:
+        name, equals_sign, listed = condition.partition("=")
+        if not equals_sign:
             raise UserError(f"--where takes SETTING=VALUE; got {condition!r}.")
-        name = _column(name, choices, "--where", "setting")
-        words = trials[name].map(as_word)
+        column = _resolve_column(name, choices, "--where", "setting")
+
+        # Values are compared as text. One may itself contain commas, and "4.0" must match 4.
         wanted = {listed, *listed.split(",")}
         numbers = pd.to_numeric(pd.Series(list(wanted)), errors="coerce").dropna()
-        meets = words.isin(wanted | set(numbers.map(as_word)))
-        applies = _has_setting(trials, name)
-        if not (meets & applies).any():
-            found = ", ".join(words[applies].unique())
-            raise UserError(f"--where: no trial has {condition}. Its values are {found}.")
-        trials = trials[meets | ~applies]
+        wanted |= set(numbers.map(as_word))
+        values = trials[column].map(as_word)
+        matches = values.isin(wanted)
+
+        has_setting = _has_setting(trials, column)
+        if not (matches & has_setting).any():
+            stored = ", ".join(values[has_setting].unique())
+            raise UserError(f"--where: no trial has {condition}. Its values are {stored}.")
+        trials = trials[matches | ~has_setting]
     return trials
 
 
 def _has_setting(rows: pd.DataFrame, name: str) -> pd.Series:
-    """A parameter exists only for the methods that take it, where its value may be null."""
+    """Return whether each row has this setting. Only the methods that take a parameter have it.
+
+    The parameter's own column cannot tell, because null is a valid value.
+    """
     if not name.startswith("params."):
         return pd.Series(True, rows.index)
-    key = name.removeprefix("params.")
-    changed, default = (
-        rows[column].map({cell: key in from_cell(cell) for cell in rows[column].unique()})
-        for column in ("params", "default_params")
-    )
-    return changed | default
+    parameter = name.removeprefix("params.")
+
+    def is_listed_in(column: str) -> pd.Series:
+        cells = rows[column]
+        return cells.map({cell: parameter in from_cell(cell) for cell in cells.unique()})
+
+    return is_listed_in("params") | is_listed_in("default_params")
 
 
 def _of_methods(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
+    """Return the rows of these methods, all of which must have some."""
     stored = in_order(rows["method"])
     for name in methods:
         if name not in stored:
@@ -158,7 +180,7 @@ def _of_methods(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
 
 
 def _without_stale(rows: pd.DataFrame) -> pd.DataFrame:
-    """No curve may mix two versions of a plugin."""
+    """Drop the trials of a plugin's earlier versions, so that no curve mixes two versions."""
     is_stale = rows["stale"] != ""
     for name, count in rows.loc[is_stale, "stale"].value_counts().items():
         notice(
@@ -166,62 +188,79 @@ def _without_stale(rows: pd.DataFrame) -> pd.DataFrame:
             "Repeat their runs to bring them up to date."
         )
     if is_stale.all():
-        raise UserError("All of these trials are stale. Repeat their runs.")
+        raise UserError(
+            "All of these trials are stale: the code that made them has changed. Repeat their runs."
+        )
     return rows[~is_stale]
 
 
 def _with_result(rows: pd.DataFrame, y: str, required: list[str]) -> pd.DataFrame:
-    found = rows[rows[y].notna()]
+    """Return the rows that have a value of `y`. Each `required` method must have such a row."""
+    kept = rows[rows[y].notna()]
     cure = "" if y in _RESULTS else f" Repeat the runs with 'metrics=[{y}]'."
     for name in required:
-        if name not in set(found["method"]):
+        if name not in set(kept["method"]):
             raise UserError(f"No trial of {name} has a value of {y}.{cure}")
-    if found.empty:
+    if kept.empty:
         raise UserError(f"None of these trials has a value of {y}.{cure}")
-    if len(found) < len(rows):
-        notice(f"Left out {counted(len(rows) - len(found), 'trial')} without {y}.{cure}")
-    return found
+    if len(kept) < len(rows):
+        notice(f"Left out {counted(len(rows) - len(kept), 'trial')} without {y}.{cure}")
+    return kept
 
 
 def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
-    """Each row's method, with those of its parameters that vary or were set, except for x."""
+    """Return each row's method, with the parameters that any of its trials changes, except `x`."""
     names = pd.Series("", rows.index)
-    for method, own in rows.groupby("method"):
-        shown = {name for cell in own["params"].unique() for name in from_cell(cell)}
-        shown.discard(x.removeprefix("params.") if x.startswith("params.") else None)
-        for (changed, defaults), alike in own.groupby(["params", "default_params"]):
+    for method, method_rows in rows.groupby("method"):
+        shown: set[str] = set()
+        for cell in method_rows["params"].unique():
+            shown.update(from_cell(cell))
+        if x.startswith("params."):
+            shown.discard(x.removeprefix("params."))
+
+        for (changed, defaults), variant in method_rows.groupby(["params", "default_params"]):
             values = from_cell(defaults) | from_cell(changed)
             params = {name: values[name] for name in sorted(shown) if name in values}
-            names[alike.index] = variant_name(str(method), params)
+            names[variant.index] = variant_name(str(method), params)
     return names
 
 
 def _panel_titles(rows: pd.DataFrame, x: str) -> pd.Series:
-    """Each row's data set, and whatever else varies between the runs on that data set."""
-    settings = [name for name in setting_names(rows) if not name.startswith("params.")]
-    settings = [name for name in [*settings, *_CIRCUMSTANCES] if name not in (x, "seed", "dataset")]
+    """Return each row's data set, and whatever else varies between the runs on that data set."""
+    settings = []
+    for name in [*setting_names(rows), *_IMPLICIT_SETTINGS]:
+        if not name.startswith("params.") and name not in (x, "seed", "dataset"):
+            settings.append(name)
+
     runs = rows.drop_duplicates("run").set_index("run")
     titles = {}
-    for dataset, own in runs.groupby("dataset"):
-        varying = [name for name in settings if _varies(own, name)]
-        for run, row in own.iterrows():
+    for dataset, dataset_runs in runs.groupby("dataset"):
+        varying = [name for name in settings if _varies(dataset_runs, name)]
+        for run, row in dataset_runs.iterrows():
             words = [] if x == "dataset" else [DATASET_TITLES.get(str(dataset), str(dataset))]
             words += [_setting_title(name, row[name]) for name in varying]
-            titles[run] = ", ".join(filter(None, words))
+            titles[run] = ", ".join(word for word in words if word)
     runs["panel"] = pd.Series(titles)
-    # Runs with equal settings remain only if the data or a file of labels has changed. The end of
-    # its checksum tells them apart; that of the labels is the last of the options.
+
+    # Two runs still share a title, an x and a seed only if the data or a file of labels changed
+    # between them. The end of its checksum tells them apart. That of the labels ends the options.
     for column in ("data_sha256", "options"):
-        versions = runs.groupby(["panel", x, "seed"], dropna=False)[column].transform("nunique")
-        unclear = runs["panel"].isin(runs.loc[versions > 1, "panel"])
-        runs.loc[unclear, "panel"] += " (" + runs.loc[unclear, column].str[-6:] + ")"
+        n_versions = runs.groupby(["panel", x, "seed"], dropna=False)[column].transform("nunique")
+        is_ambiguous = runs["panel"].isin(runs.loc[n_versions > 1, "panel"])
+        checksums = runs.loc[is_ambiguous, column].str[-6:]
+        runs.loc[is_ambiguous, "panel"] += " (" + checksums + ")"
     return rows["run"].map(runs["panel"])
 
 
 def _varies(runs: pd.DataFrame, name: str) -> bool:
-    """An option of a predictor does not vary merely because another predictor lacks it."""
-    owner = name.partition(".")[0] if "." in name else "dataset"
-    return bool(runs.groupby(owner)[name].nunique(dropna=False).max() > 1)
+    """Return whether a setting varies between these runs on one data set.
+
+    An option such as "predictor.shots" must vary under one predictor. It does not vary merely
+    because another predictor lacks it.
+    """
+    config_group = name.partition(".")[0] if "." in name else "dataset"
+    n_values = runs.groupby(config_group)[name].nunique(dropna=False)
+    return bool(n_values.max() > 1)
 
 
 def _setting_title(name: str, value: object) -> str:
@@ -230,63 +269,85 @@ def _setting_title(name: str, value: object) -> str:
     return "" if pd.isna(value) else f"{name}={as_word(value)}"
 
 
-def _placed_on_axis(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
-    """The rows with a column `x`. A method that lacks that parameter stands at all its values."""
+def _place_on_axis(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
+    """Return the columns to average, with the setting `x` as a column "x" of numbers or names.
+
+    If `x` is a parameter that a method does not take, the method's rows are repeated at every value
+    in their panel, so that it is drawn as a horizontal line.
+    """
     has_x = _has_setting(rows, x)
     placed = rows[has_x]
     # A run whose data set or predictor lacks the option has no place on the axis.
-    owner = x.partition(".")[0]
-    if owner in ("dataset", "predictor"):
-        placed = placed[placed.groupby(owner)[x].transform("count") > 0]
+    config_group = x.partition(".")[0]
+    if config_group in ("dataset", "predictor"):
+        placed = placed[placed.groupby(config_group)[x].transform("count") > 0]
     if placed.empty:
         raise UserError(
             f"None of these methods has the setting {x}. Choose others, or another --x."
         )
+
     values = placed[x].tolist()
+    words = [as_word(value) for value in values]
+    # isinstance would take True and False for numbers.
     if all(type(value) in (int, float) and np.isfinite(value) for value in values):
-        placed = placed.assign(x=[float(as_word(value)) for value in values])
+        placed = placed.assign(x=[float(word) for word in words])
     else:
         titles = {"dataset": DATASET_TITLES, "algo": ALGO_TITLES}.get(x, {})
-        placed = placed.assign(x=[titles.get(word, word) for word in map(as_word, values)])
-    level = rows[~rows["method"].isin(rows.loc[has_x, "method"])]
-    level = level.merge(placed[["panel", "x"]].drop_duplicates(), on="panel")
+        placed = placed.assign(x=[titles.get(word, word) for word in words])
+
+    without_x = rows[~rows["method"].isin(rows.loc[has_x, "method"])]
+    repeated = without_x.merge(placed[["panel", "x"]].drop_duplicates(), on="panel")
     columns = ["panel", "curve", "method", "x", "seed", "trial", y]
-    return pd.concat([part[columns] for part in (placed, level) if len(part)], ignore_index=True)
+    parts = [part[columns] for part in (placed, repeated) if not part.empty]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _baseline_curve(rows: pd.DataFrame, name: str) -> str:
-    curves = rows.loc[rows["method"] == name.partition("(")[0], "curve"].unique().tolist()
-    if name not in curves and (len(curves) != 1 or "(" in name):
-        choices = " or ".join(f"'{curve}'" for curve in curves) or "a method of these panels"
-        raise UserError(f"--baseline must name one curve: {choices}.")
-    return name if name in curves else curves[0]
+    """Return the curve that `--baseline` names. A method's name will do if it has only one."""
+    method = name.partition("(")[0]
+    curves = rows.loc[rows["method"] == method, "curve"].unique().tolist()
+    if name in curves:
+        return name
+    if name == method and len(curves) == 1:
+        return curves[0]
+    choices = " or ".join(f"'{curve}'" for curve in curves) or "a method of these panels"
+    raise UserError(f"--baseline must name one curve: {choices}.")
 
 
-def _averages(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> list[dict]:
-    """One panel's points. `unit` says what is averaged and paired: "seed" or "trial"."""
+def _average_panel(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> list[dict]:
+    """Return one panel's points, each with its curve, x, mean and spread.
+
+    `unit` is "seed" or "trial". It gives one value of the sample that is averaged, and pairs that
+    value with the baseline's.
+    """
     points = []
-    for x, own in rows.groupby("x"):
-        values = own.pivot_table(values=y, index=unit, columns="curve", aggfunc="mean")
-        if values.isna().any(axis=None) and unit == "seed" and not baseline:
-            where = f"{own['panel'].iloc[0]} at {as_word(x)}"
-            notice(f"In {where}, the methods have different seeds. --baseline pairs them.")
+    for x, rows_at_x in rows.groupby("x"):
+        values = rows_at_x.pivot_table(values=y, index=unit, columns="curve", aggfunc="mean")
+        where = f"{rows_at_x['panel'].iloc[0]} at {as_word(x)}"
         if baseline:
             if baseline not in values:
-                notice(f"{baseline} has no trial in {own['panel'].iloc[0]} at {as_word(x)}.")
+                notice(f"{baseline} has no trial in {where}.")
                 continue
             values = values.sub(values[baseline], axis=0)
-        for curve in values:
+        elif unit == "seed" and values.isna().any(axis=None):
+            notice(f"In {where}, the methods have different seeds. --baseline pairs them.")
+
+        for curve in values.columns:
             sample = values[curve].dropna()
             if sample.empty:
                 continue
-            spread = half_width(sample) if baseline else sample.std()
             if sample.nunique() == 1:  # copies of one trial say nothing of the spread
                 spread = np.nan
+            elif baseline:
+                spread = half_width(sample)
+            else:
+                spread = sample.std()
             points.append({"curve": curve, "x": x, "mean": sample.mean(), "spread": spread})
     return points
 
 
 def natural_order(name: str) -> tuple[str | float, ...]:
-    """A key under which "n=5" comes before "n=10"."""
+    """Return a sort key under which "n=5" comes before "n=10"."""
+    # The pattern has a group, so the parts alternate between text and the numbers that it matches.
     parts = re.split(r"(\d+(?:\.\d+)?)", name)
-    return tuple(float(part) if place % 2 else part for place, part in enumerate(parts))
+    return tuple(float(part) if index % 2 == 1 else part for index, part in enumerate(parts))

@@ -1,16 +1,21 @@
-"""The part of REPORT.md that speaks of several labellings, with its figures."""
+"""The sections of REPORT.md on several labellings, with their figures.
 
+The numbers come from `labellings`. Each section is returned as a list of Markdown paragraphs.
+"""
+
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
 from laclust.report.labellings import PANEL, Labellings
 from laclust.report.paper import COST_DATASETS
-from laclust.report.standings import CONFIDENCE, interval
+from laclust.report.standings import CONFIDENCE, format_change
 from laclust.report.style import (
     ALGO_TITLES,
     AXIS_TITLES,
     DATASET_TITLES,
+    LOG_SCALE_SPAN,
     in_order,
     legend,
     log_scale,
@@ -21,126 +26,169 @@ from laclust.report.style import (
 )
 from laclust.report.summary import markdown_table
 
-_TITLES = {"dataset": DATASET_TITLES, "algo": ALGO_TITLES}
+
+def verdict_columns(labellings: Labellings) -> dict[str, list[str]]:
+    """Return a column per reference, which says under how many labellings each finding holds."""
+    columns = {}
+    for reference, tallies in labellings.tallies().items():
+        cells = []
+        for tally in tallies:
+            cell = f"**{tally.outcome}**"
+            if tally.checks:
+                cell += f"; {tally.checks}"
+            cells.append(cell)
+        columns[f"all labellings, with the {reference} reference"] = cells
+    return columns
 
 
-def verdict_columns(found: Labellings) -> dict[str, list[str]]:
-    """For each reference, the cells that say under how many labellings each finding holds."""
-    return {
-        f"{name} reference, all labellings": [
-            f"**{tally.outcome}**; {tally.checks}".strip("; ") for tally in tallies
-        ]
-        for name, tallies in found.tallies().items()
-    }
+def overview_section(labellings: Labellings, folder: Path) -> list[str]:
+    """Say where the findings fail under some labelling, and draw a figure for each reference."""
+    parts = [
+        "## Several labellings",
+        "The paper draws its wrong labels once. Here its experiments are repeated with several "
+        "seeds, each of which gives another labelling. A finding holds under a labelling if all "
+        "its checks pass there. A randomised method is judged by its mean over "
+        f"{_trial_count_range(labellings.cost)} trials. Findings 4 and 7 rest on the runtime "
+        "experiments, so they count only the labellings with which those were run.",
+    ]
 
-
-def overview(found: Labellings, folder: Path) -> list[str]:
-    """Where the findings fail under some labelling, and the figures."""
     failures = []
-    for name, tallies in found.tallies().items():
+    for reference, tallies in labellings.tallies().items():
         for number, tally in enumerate(tallies, 1):
             places = "; ".join(f"{place} ({count})" for place, count in tally.failures.items())
             if places and len(tally.verdicts) > 1:
-                failures.append((number, name, places))
-    trials = found.cost["trials"][found.cost["trials"] > 1].agg(["min", "max"]).fillna(1).unique()
-    parts = [
-        "## Several labellings",
-        "Each seed gives a labelling, which all methods share. A finding holds under a labelling "
-        "if all its checks pass there. A randomised method counts with its mean over "
-        f"{' to '.join(f'{count:.0f}' for count in trials)} trials. Findings 4 and 7 rest on the "
-        "runtime experiments, so they count the labellings of those.",
-    ]
+                failures.append((number, reference, places))
     if failures:
-        header = ["finding", "reference", "fails at (labellings)"]
+        header = ["finding", "reference", "where a check fails (and under how many labellings)"]
         parts.append(markdown_table(pd.DataFrame(failures, columns=header)))
-    for name in found.references:
-        path = _draw(found.cost[found.cost["reference"] == name], folder, f"labellings_{name}")
+
+    for reference in labellings.references:
+        rows = labellings.cost[labellings.cost["reference"] == reference]
+        path = _draw_bands(rows, folder, f"labellings_{reference}")
         parts.append(
-            f"Cost over the {name} reference's. Lines are means, and bands run from the cheapest "
-            f"labelling to the costliest.\n\n![{path.stem}](figures/{path.name})"
+            f"Each method's cost, divided by that of the {reference} reference. Lines are means "
+            "over the labellings, and bands run from the cheapest labelling to the costliest."
         )
+        parts.append(f"![{path.stem}](figures/{path.name})")
     return parts
 
 
-def guarantees(found: Labellings, trials: pd.DataFrame) -> list[str]:
-    """Where the theorems apply, and whether their bounds held."""
-    runs = found.guarantees(trials)
-    lines = []
+def _trial_count_range(rows: pd.DataFrame) -> str:
+    """Return how many trials the randomised methods have, such as "5" or "5 to 20"."""
+    counts = rows.loc[rows["trials"] > 1, "trials"]
+    if counts.empty:
+        return "1"
+    if counts.min() == counts.max():
+        return str(counts.min())
+    return f"{counts.min()} to {counts.max()}"
+
+
+def guarantees_section(labellings: Labellings, trials: pd.DataFrame) -> list[str]:
+    """Say in which runs the paper's theorems apply, and whether their bounds held."""
+    runs = labellings.guarantees(trials)
     if runs.empty:
         return []
-    usual = runs[runs["reference"] == "default"].groupby(PANEL[1:])["reference_cost"].mean()
-    for (name, *panel), own in runs.groupby(PANEL):
-        cost = own["reference_cost"].mean() / usual.get(tuple(panel), float("nan"))
-        used = own["used"].dropna()
-        rates = own["realised_alpha"]
+    default_runs = runs[runs["reference"] == "default"]
+    default_costs = default_runs.groupby(["algo", "dataset"])["reference_cost"].mean()
+
+    lines = []
+    for (reference, algo, dataset), panel in runs.groupby(PANEL):
+        default_cost = default_costs.get((algo, dataset), float("nan"))
+        cost_ratio = panel["reference_cost"].mean() / default_cost
+        rates = panel["realised_alpha"]
+        used = panel["used"].dropna()
+        within_bound = ""
+        most_used = ""
+        if not used.empty:
+            within_bound = f"{sum(used <= 1)} of {len(used)}"
+            most_used = f"{max(used.max(), 0):.1%}"
         lines.append(
             {
-                "algo": panel[0],
-                "dataset": panel[1],
-                "reference": name,
-                "its cost / default's": "" if pd.isna(cost) else f"{cost:.4f}",
+                "objective": algo,
+                "data set": dataset,
+                "reference": reference,
+                "its cost / default reference's": ""
+                if pd.isna(cost_ratio)
+                else f"{cost_ratio:.4f}",
                 "realised error rates": f"{rates.min():.2f} to {rates.max():.2f}",
-                "below 1/2": f"{len(used)} of {len(own)}",
-                "bound held": f"{sum(used <= 1)} of {len(used)}" if len(used) else "",
-                "most of the allowed excess": f"{max(used.max(), 0):.1%}" if len(used) else "",
+                "runs with a rate below 1/2": f"{len(used)} of {len(panel)}",
+                "of those, within the bound": within_bound,
+                "largest share of the allowed excess": most_used,
             }
         )
-    lines.sort(key=lambda row: (row["algo"], row["dataset"], row["reference"] != "default"))
+    lines.sort(key=lambda row: (row["objective"], row["data set"], row["reference"] != "default"))
+    table = pd.DataFrame(lines).replace({"data set": DATASET_TITLES, "objective": ALGO_TITLES})
+
     return [
         "## Where the theorems apply",
+        "The paper's theorems bound the cost of nguyen by a multiple of the reference's cost. The "
+        "multiple depends on the realised error rate, which is the error rate of the labels in the "
+        "worst cluster, and there is a bound only if that rate is below 1/2.",
         f"The realised error rate is below 1/2 in {runs['used'].count()} of {len(runs)} runs. In "
         f"{sum(runs['used'] <= 1)} of those, every trial of nguyen is within the bound at that "
         "rate. This asks more than the theorems promise: nguyen is not told the rate, and for "
-        "k-medians the experiments take one round.",
-        markdown_table(pd.DataFrame(lines).replace(_TITLES)),
+        "k-medians the experiments take one round of its random sampling, where the theorem takes "
+        "the best of several.",
+        "A bound allows a certain excess over the reference's cost. The last column gives the "
+        "largest share of that excess that any trial took, so 100% would be the bound itself.",
+        markdown_table(table),
     ]
 
 
-def differences(found: Labellings) -> list[str]:
-    """A table of paired differences for each objective and reference."""
-    rows = found.differences()
-    parts = []
-    rows["cell"] = [
-        interval(row.change, row.low, row.high) + " **tie**" * (row.verdict == "tie")
-        for row in rows.itertuples()
-    ]
-    rows["reference"] = pd.Categorical(rows["reference"], found.references)
-    for (algo, name), own in rows.groupby(["algo", "reference"], observed=True):
-        table = own.replace({"dataset": DATASET_TITLES}).pivot(
-            index=["dataset", "methods"], columns="alpha", values="cell"
-        )
-        table = table.fillna("").add_prefix("alpha ").reset_index()
-        parts += [f"### {ALGO_TITLES[algo]}, {name} reference", markdown_table(table)]
-    return parts and [
+def differences_section(labellings: Labellings) -> list[str]:
+    """Give a table of paired differences in cost for each objective and reference."""
+    differences = labellings.differences()
+    if differences.empty:
+        return []
+
+    cells = []
+    for row in differences.itertuples():
+        cell = format_change(row.change, row.low, row.high)
+        if row.verdict == "tie":
+            cell += " **tie**"
+        cells.append(cell)
+    differences["cell"] = cells
+    # As categories, the references are grouped in their given order, with the default first.
+    differences["reference"] = pd.Categorical(differences["reference"], labellings.references)
+
+    parts = [
         "## Paired differences",
-        "How much more the first method costs than the second on the same labels: the geometric "
-        f"mean over labellings, with its {CONFIDENCE:.0%} Student interval. Where that holds zero, "
-        "it is a tie. The intervals are not corrected for their number.",
-        *parts,
+        "Each entry says how much more (+) or less (-) the first method costs than the second, on "
+        "the same labels. It is the geometric mean over the labellings, with its "
+        f"{CONFIDENCE:.0%} confidence interval (Student's t) in brackets. An interval that "
+        "contains zero is marked as a tie. The intervals are not corrected for multiple "
+        "comparisons.",
     ]
+    for (algo, reference), rows in differences.groupby(["algo", "reference"], observed=True):
+        titled = rows.replace({"dataset": DATASET_TITLES})
+        table = titled.pivot(index=["dataset", "methods"], columns="alpha", values="cell")
+        table = table.fillna("").add_prefix("alpha ").reset_index()
+        parts.append(f"### {ALGO_TITLES[algo]}, {reference} reference")
+        parts.append(markdown_table(table.rename(columns={"dataset": "data set"})))
+    return parts
 
 
-def _draw(rows: pd.DataFrame, folder: Path, name: str) -> Path:
-    """The paper's panels: a row per objective, and a column per data set."""
+def _draw_bands(rows: pd.DataFrame, folder: Path, name: str) -> Path:
+    """Draw each method's mean and range over the labellings, per objective and data set."""
     algos = [algo for algo in ALGO_TITLES if algo in set(rows["algo"])]
     datasets = [dataset for dataset in COST_DATASETS if dataset in set(rows["dataset"])]
     figure, axes = panels(len(datasets), len(algos))
-    for ax, (algo, dataset) in zip(axes, ((a, d) for a in algos for d in datasets), strict=True):
-        own = rows.query("algo == @algo and dataset == @dataset and method != 'kmeans++'")
-        ax.set_visible(not own.empty)
-        for method in in_order(own["method"]):
-            ratios = own[own["method"] == method].groupby("alpha")["ratio"]
+    for ax, (algo, dataset) in zip(axes, product(algos, datasets), strict=True):
+        panel = rows.query("algo == @algo and dataset == @dataset and method != 'kmeans++'")
+        ax.set_visible(not panel.empty)
+        for method in in_order(panel["method"]):
+            ratios = panel[panel["method"] == method].groupby("alpha")["ratio"]
             look = style(method)
             look["label"] = published_name(method)
             low = ratios.min()
             high = ratios.max()
             ax.fill_between(low.index, low, high, color=look["color"], alpha=0.2, lw=0)
             ax.plot(ratios.mean(), lw=1.2, ms=6, **look)
-        ax.set(
-            title=f"{DATASET_TITLES[dataset]}, {ALGO_TITLES[algo]}", xticks=own["alpha"].unique()
-        )
+
+        title = f"{DATASET_TITLES[dataset]}, {ALGO_TITLES[algo]}"
+        ax.set(title=title, xticks=panel["alpha"].unique())
         ax.set(xlabel=AXIS_TITLES["alpha"], ylabel=AXIS_TITLES["ratio"])
-        if own["ratio"].max() > 4 * own["ratio"].min():
+        if panel["ratio"].max() > LOG_SCALE_SPAN * panel["ratio"].min():
             log_scale(ax)
     legend(figure)
     return save(figure, folder, name)

@@ -9,7 +9,7 @@ import pytest
 from laclust.harness.results import read_results
 from laclust.report import paper
 from laclust.report.style import style
-from laclust.report.summary import summarise
+from laclust.report.summary import restrict_to_shared_trials, summarise
 from laclust.report.verdicts import judge
 
 ROOT = Path(__file__).parents[2]
@@ -61,6 +61,16 @@ def test_nguyen_must_be_slightly_slower_on_most_of_cifar(ratio, failing, summary
     assert len(failed) == failing
     if failing == 2:
         assert failed == ["k-means, CIFAR-10, fraction 0.8", "k-means, CIFAR-10, fraction 1"]
+
+
+def test_shared_trials_keep_the_labels_of_the_summary_in_any_order():
+    trials = read_results(ROOT / "results")[0]
+    trials = trials[trials["run"] == trials.query("method == 'ergun' and trial == 19")["run"].min()]
+    trials = trials.query("method != 'ergun' or trial < 2")
+    summary = summarise(trials)
+    shared = restrict_to_shared_trials(summary, trials[::-1])
+    assert shared["method"].to_dict() == summary["method"].to_dict()
+    assert (summary["trials"].max(), shared["trials"].max()) == (20, 2)
 
 
 def test_variance_refutes_finding_4(summary):
