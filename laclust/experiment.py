@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from laclust.errors import UserError
-from laclust.harness.results import setting_names, sound_results
+from laclust.harness.results import intact_results, setting_names
 from laclust.harness.store import metric_names, without_empty_columns
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
 
 def _read(path: Path) -> pd.DataFrame:
     """Return a folder's trials with the main columns first, and warn of damaged runs."""
-    trials, damaged = sound_results(path)
+    trials, damaged = intact_results(path)
     for message in damaged:
         warnings.warn(message, stacklevel=3)
     trials = trials.assign(results_dir=str(path.absolute()))

@@ -83,8 +83,8 @@ def test_label_repair_takes_sparse_points():
 @pytest.mark.parametrize(
     "model", [LearningAugmentedKMedians(), LearningAugmentedKMeans(method="sampling")]
 )
-def test_what_stays_dense_says_so(model):
-    with pytest.raises(TypeError, match="stays dense"):
+def test_what_needs_dense_input_says_so(model):
+    with pytest.raises(TypeError, match="needs dense"):
         model.fit(scipy.sparse.csr_array(DIGITS), NOISY)
 
 

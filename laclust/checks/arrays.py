@@ -19,13 +19,13 @@ _EXACT_INTEGERS = 2**53  # float64 holds every integer up to this one
 _SUM_TOLERANCE = 0.05  # by how much a row of probabilities may miss 1
 
 
-def untensored(value: Any) -> Any:
+def tensors_to_numpy(value: Any) -> Any:
     """Convert PyTorch tensors, also within a list, to NumPy. Return anything else unchanged.
 
     Floats of types that NumPy lacks, such as bfloat16, become float32.
     """
     if isinstance(value, list | tuple) and len(value) > 0 and hasattr(value[0], "detach"):
-        return [untensored(item) for item in value]
+        return [tensors_to_numpy(item) for item in value]
     dtype_name = str(getattr(value, "dtype", ""))
     is_narrow_float = re.search("bfloat|float[468]_", dtype_name) is not None
     if hasattr(value, "detach"):
@@ -41,7 +41,7 @@ def refuse_masked(value: Any, name: str) -> None:
         raise ValueError(f"{name} is masked at {index}. Drop such rows or impute them.")
 
 
-def widened(X: Any) -> Any:
+def widen_if_small(X: Any) -> Any:
     """Convert a small dense array to float64, so that one compilation serves every type."""
     if issparse(X) or X.size > SMALL or X.dtype.kind not in "biuf":
         return X
@@ -123,7 +123,7 @@ def as_centers(init: Any, k: int | None, dim: int, unit: bool, names: Any) -> np
     If k is None, any number of centres will do. If `unit` is set, they are scaled to length 1.
     `names` are the column names of X, or None if it has none.
     """
-    init = init.toarray() if issparse(init) else untensored(init)
+    init = init.toarray() if issparse(init) else tensors_to_numpy(init)
     refuse_masked(init, "init")
     init_names = list(getattr(init, "columns", []))
     has_names = any(isinstance(name, str) for name in init_names)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laclust.checks.arrays import untensored
+from laclust.checks.arrays import tensors_to_numpy
 
 _FEW = 20  # up to this many different labels never look like ids
 
@@ -175,7 +175,7 @@ def _unwrapped(label: Any) -> Any:
     """Return the value in an array or tensor of size 1. A larger one becomes a list."""
     if not _is_array_type(type(label)):
         return label
-    values = np.ravel(untensored(label)).tolist()
+    values = np.ravel(tensors_to_numpy(label)).tolist()
     return values[0] if len(values) == 1 else values
 
 

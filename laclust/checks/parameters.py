@@ -100,9 +100,9 @@ def check_suits(plan: Plan, points: Points, labels: np.ndarray | None, word: Wor
     """Raise an error if the plan cannot be carried out on these points and labels."""
     runs_method = labels is not None and plan.init is None
     if points.sparse and runs_method and not plan.method.general:
-        raise TypeError(stays_dense(f"this {word('method')}"))
+        raise TypeError(needs_dense_input(f"this {word('method')}"))
     if points.sparse and plan.objective.algo != "kmeans":
-        raise TypeError(stays_dense("k-medians"))
+        raise TypeError(needs_dense_input("k-medians"))
 
     n_rows = len(points) if points.weights is None else np.count_nonzero(points.weights)
     if plan.k is not None and plan.k > n_rows:
@@ -137,11 +137,11 @@ def _check_max_moved(
         )
 
 
-def stays_dense(what: str) -> str:
+def needs_dense_input(what: str) -> str:
     """Return the error message for sparse input to `what`, which takes only dense input."""
     return (
-        f"Sparse input is not supported by {what}, which stays dense; k-means with the method "
-        "nguyen or predictor takes it. Or convert the data, as by X.toarray()."
+        f"Sparse input is not supported by {what}, which needs dense data. Use k-means with the "
+        "method nguyen or predictor, or convert the data, as by X.toarray()."
     )
 
 

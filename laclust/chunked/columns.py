@@ -142,7 +142,7 @@ def _through_the_workers(points: ChunkedPoints, bands: list[slice], dtype: np.dt
     """
     if None in points.marks:
         # The shuffle records no marks, so a later change of the rows' order would go unnoticed.
-        points.each(len)
+        points.map_parts(len)
     tasks = points.tasks(partial(_as_array, dtype=dtype))
     chunks = []
     for task, span in zip(tasks, points.spans, strict=True):
@@ -160,7 +160,7 @@ def _through_files(
     """Write each chunk to a file, and return for each band a function that reads it."""
     chunk_spans = points.spans
     paths = [_chunk_path(folder, span) for span in chunk_spans]
-    points.each(partial(_write, dtype=dtype), paths)
+    points.map_parts(partial(_write, dtype=dtype), paths)
     return [partial(_read, folder, chunk_spans, dtype, band.start, band.stop) for band in bands]
 
 

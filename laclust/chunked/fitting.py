@@ -172,7 +172,7 @@ def _with_fixed_proposal(plan: Plan, centers: np.ndarray, guess: float | None) -
 
 def _contenders(points: ChunkedPoints, sets: np.ndarray, objective: Objective) -> np.ndarray:
     """Return the indices of the sets that one quick pass cannot rule out, the likeliest first."""
-    bounds_by_chunk = points.each(partial(cost_bounds, sets=sets, objective=objective))
+    bounds_by_chunk = points.map_parts(partial(cost_bounds, sets=sets, objective=objective))
     bounds = np.sum(bounds_by_chunk, axis=0)
     contenders = not_ruled_out(bounds)
     likeliest = np.argmin(bounds[:, contenders].sum(axis=0))  # by the middle of its two bounds
@@ -186,7 +186,9 @@ def _cheapest(
 
     This takes one pass, or two if the first of the contenders loses.
     """
-    results = points.each(partial(_assign_and_score, sets=sets[contenders], objective=objective))
+    results = points.map_parts(
+        partial(_assign_and_score, sets=sets[contenders], objective=objective)
+    )
     costs = np.full(len(sets), np.inf)
     costs[contenders] = sum(chunk_costs for _, chunk_costs in results)
     best = first_least(costs)
@@ -215,7 +217,7 @@ def _lloyd(points: ChunkedPoints, centers: np.ndarray, plan: Plan) -> Solution:
         return objective.assign(points, centers)
 
     for step in range(1 + int(_MAX_LLOYD_STEPS * plan.effort)):
-        results = points.each(partial(_assign_and_sum, centers=centers, objective=objective))
+        results = points.map_parts(partial(_assign_and_sum, centers=centers, objective=objective))
         solution = Solution.joined([part for part, _, _ in results], centers)
         offset_sums = sum(sums for _, sums, _ in results)
         cluster_weights = sum(weights for _, _, weights in results)

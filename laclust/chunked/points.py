@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 
-from laclust.checks.arrays import as_points, widened
+from laclust.checks.arrays import as_points, widen_if_small
 from laclust.chunked.order import CHANGED, Mark, mark_of, read_beside
 from laclust.core.points import SMALL, Points
 from laclust.core.running.parallel import threads
@@ -81,7 +81,7 @@ class ChunkedPoints(Points):
             )
         return calls
 
-    def each(self, function: Callable[..., R], *per_chunk: Sequence[Any]) -> list[R]:
+    def map_parts(self, function: Callable[..., R], *per_chunk: Sequence[Any]) -> list[R]:
         """Run `tasks` in one pass, on whichever scheduler is active, and return their results."""
         results, marks = zip(*compute(self.tasks(function, *per_chunk)), strict=True)
         self.marks[:] = marks  # in place, since copies made by `replace` share the list
@@ -95,7 +95,7 @@ class ChunkedPoints(Points):
         starts = [span.start for span in self.spans]
         rows_by_chunk = np.split(rows, np.searchsorted(rows, starts[1:]))
         local_rows = [part - start for part, start in zip(rows_by_chunk, starts, strict=True)]
-        blocks = self.each(_stored_rows, local_rows)
+        blocks = self.map_parts(_stored_rows, local_rows)
         gathered = replace(as_points(np.concatenate(blocks)), weights=weights)
         return gathered.unit() if self.spherical else gathered
 
@@ -115,7 +115,9 @@ def _as_row_chunks(values: Any) -> Any:
     if X.ndim != 2 or X.shape[1] == 0:
         raise ValueError(f"X must have rows and columns, but has shape {X.shape}. Reshape it.")
     if not isinstance(X._meta, np.ndarray):
-        raise TypeError("Sparse chunks are not supported: Dask input stays dense. Convert them.")
+        raise TypeError(
+            "Sparse chunks are not supported. Convert the Dask array's chunks to dense ones."
+        )
     if X.dtype == object:
         X = X.astype(np.float64)
     if np.isnan(X.shape[1]):
@@ -171,7 +173,7 @@ def _on_chunk(
 
     with threads(1):  # Dask runs chunks side by side
         block = np.ma.filled(block, np.nan)  # so that a masked value is refused
-        points = as_points(widened(block) if is_small else block, first_row=start)
+        points = as_points(widen_if_small(block) if is_small else block, first_row=start)
         points = replace(points, weights=weights)
         if spherical:
             points = points.unit(start)

@@ -135,6 +135,6 @@ def _print_drift(summary: dict[str, Any]) -> None:
         notice(
             "The new rows lie much farther from the centres than the earlier rows: "
             f"{far_shares['new']:.0%} of them are beyond a distance that only "
-            f"{far_shares['earlier']:.0%} of those pass. More clusters may be needed; "
+            f"{far_shares['earlier']:.0%} of the earlier rows exceed. More clusters may be needed; "
             "see --clusters."
         )

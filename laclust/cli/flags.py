@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from laclust.checks.arrays import as_points, widened
+from laclust.checks.arrays import as_points, widen_if_small
 from laclust.core.objectives import Objective
 from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
@@ -96,7 +96,7 @@ def points_for_objective(
 
     X holds the selected rows of the table, which serves to locate a row of zeros in the error.
     """
-    points = replace(as_points(widened(X)), weights=weights)
+    points = replace(as_points(widen_if_small(X)), weights=weights)
     if not objective.spherical:
         return points
     try:

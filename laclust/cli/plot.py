@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from laclust.harness.results import sound_results
+from laclust.harness.results import intact_results
 from laclust.report import latex
 from laclust.report.curves import Request, compute_curves
 from laclust.report.plot import caption, draw, panel_tables
@@ -16,7 +16,7 @@ _SUFFIXES = (".pdf", ".png", ".tex")
 
 def plot(args: Namespace) -> None:
     """Print the table, and write it and the figure."""
-    trials, damaged = sound_results(args.results_dir)
+    trials, damaged = intact_results(args.results_dir)
     for message in damaged:
         notice(message)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from laclust.checks.arrays import as_points, widened
+from laclust.checks.arrays import as_points, widen_if_small
 from laclust.checks.labels import encode_labels
 from laclust.checks.parameters import draw_seed
 from laclust.checks.warnings import repair_warnings
@@ -44,7 +44,7 @@ def repair(args: Namespace) -> None:
     with threads(None):
         if args.standardize:
             X = standardized(X, *column_moments(X))
-        points = as_points(widened(X))
+        points = as_points(widen_if_small(X))
         result = repair_labels(points, labels, seed, Knowledge(args.assume_separate, true_labels))
     repaired = codes_in_use[result.labels]
 
@@ -98,7 +98,7 @@ def _renumber(
 def _print_summary(summary: dict[str, Any]) -> None:
     rate = summary["error_rate"]
     if summary["error_rate_is_lower_bound"]:
-        say(f"Error rate: at least {rate:.1%}. Without checked rows, any number more may be wrong.")
+        say(f"Error rate: at least {rate:.1%}. Only checked rows can show how much higher it is.")
     else:
         say(f"Error rate: about {rate:.1%}, going by {counted(summary['rows_checked'], 'answer')}.")
 

@@ -6,14 +6,14 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness import comparison
-from laclust.harness.results import sound_results
+from laclust.harness.results import intact_results
 from laclust.report.document import Report, write_report
 from laclust.support.terminal import counted, notice, say
 
 
 def _read(results_dir: Path) -> tuple[pd.DataFrame, bool]:
     """Return the undamaged trials, and whether any run is damaged. Those get a notice each."""
-    trials, damaged = sound_results(results_dir)
+    trials, damaged = intact_results(results_dir)
     for message in damaged:
         notice(message)
     return trials, bool(damaged)

@@ -67,17 +67,17 @@ class Objective(ABC):
     spherical = False  # whether points and centres have length 1
     factor = 1.0  # by which the sum is multiplied
 
-    def measure(self, points: Points) -> Metric:
+    def metric_for(self, points: Points) -> Metric:
         """Return the module that measures this objective's distances for these points."""
         return points.euclidean
 
     def search(self, points: Points, sets: np.ndarray, tight: bool = False) -> Search:
         """Prepare to find nearest centres in sets of shape (n_sets, k, d). See `Metric.search`."""
-        return self.measure(points).search(points.values, sets, tight)
+        return self.metric_for(points).search(points.values, sets, tight)
 
     def distances(self, points: Points, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
         """Return distances of shape (len(centers), len(rows)), fit to rank but not to report."""
-        return self.measure(points).distances(points.values, rows, centers)
+        return self.metric_for(points).distances(points.values, rows, centers)
 
     def between(self, few: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return rough distances between two small arrays, of shape (len(few), len(others)).
@@ -95,16 +95,16 @@ class Objective(ABC):
     def distances_to(self, points: Points, rows: np.ndarray, center: np.ndarray) -> np.ndarray:
         """Return the exact distance from each of `rows` to one centre."""
         centers = np.ascontiguousarray(center)[None]
-        if self.measure(points).SCREENS:
+        if self.metric_for(points).IS_APPROXIMATE:
             return euclidean.table(points.values, rows, centers)[:, 0]
         return self.distances(points, rows, centers)[0]
 
     def table(self, points: Points, centers: np.ndarray) -> np.ndarray:
         """Return the `reported` distance from every point to every centre, of shape (m, k)."""
-        return _end_to_end(points.each(partial(self._table_of_part, centers=centers)))
+        return _end_to_end(points.map_parts(partial(self._table_of_part, centers=centers)))
 
     def _table_of_part(self, points: Points, centers: np.ndarray) -> np.ndarray:
-        if self.measure(points).SCREENS:  # then `distances` is too rough to report
+        if self.metric_for(points).IS_APPROXIMATE:  # then `distances` is too rough to report
             centers = np.require(centers, requirements="W")  # or the kernels would compile again
             table = euclidean.whole_table(points.values, points.read, centers)
         else:
@@ -158,7 +158,7 @@ class Objective(ABC):
                 result[i] = self._center_from(centers[i], points, rows, weights[rows], rough)
 
         is_large = points.values.size > TASK_WORK // 4
-        pmap(update, changed, most=None if is_large else 1)
+        pmap(update, changed, max_threads=None if is_large else 1)
         return result
 
     def _center_from(
@@ -169,11 +169,11 @@ class Objective(ABC):
 
     def assign(self, points: Points, centers: np.ndarray) -> Solution:
         """Send every point to its nearest centre."""
-        parts = points.each(partial(self.assign_part, centers=centers))
+        parts = points.map_parts(partial(self.assign_part, centers=centers))
         return Solution.joined(parts, centers)
 
     def assign_part(self, points: Points, centers: np.ndarray) -> Solution:
-        """Do `assign` for one of the parts that `Points.each` hands out.
+        """Do `assign` for one of the parts that `Points.map_parts` hands out.
 
         The result's `centers` is empty, so that a Dask worker need not send them back.
         """
@@ -276,7 +276,7 @@ class _ManhattanKMedians(Objective):
     power = 1
     norm = 1
 
-    def measure(self, points: Points) -> Metric:
+    def metric_for(self, points: Points) -> Metric:
         return manhattan
 
     def between(self, few: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -104,7 +104,7 @@ class Points:
         width = row_width(self.values) + work
         return pmap(function, halved(row_spans(len(self), width), width))
 
-    def each(self, function: Callable[..., R]) -> list[R]:
+    def map_parts(self, function: Callable[..., R]) -> list[R]:
         """Apply `function` to each part of the data, as `Points`, and list its results in order.
 
         Here there is one part. `ChunkedPoints` has one for each chunk, and sends `function` to it.

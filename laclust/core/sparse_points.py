@@ -108,6 +108,6 @@ class SparsePoints(Points):
         return means * np.where(totals > 0, totals, 1)[:, None]
 
     def current_means(self, clusters: Clusters) -> np.ndarray:
-        sums = clusters.rounded
+        sums = clusters.centers_or_sums
         totals = np.where(clusters.totals > 0, clusters.totals, 1)[:, None]
         return np.divide(sums, totals, out=clusters.centers)

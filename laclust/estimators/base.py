@@ -11,7 +11,13 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import validate_data
 
-from laclust.checks.arrays import as_points, refuse_masked, rounded_integers, untensored, widened
+from laclust.checks.arrays import (
+    as_points,
+    refuse_masked,
+    rounded_integers,
+    tensors_to_numpy,
+    widen_if_small,
+)
 from laclust.chunked import computed, is_chunked
 from laclust.core.points import Points
 
@@ -39,15 +45,15 @@ class Estimator(BaseEstimator):
         """
         if is_chunked(X):
             return self._read_chunks(X, reset, *columns)
-        X = untensored(X)
-        columns_in_memory = [untensored(computed(column)) for column in columns]
+        X = tensors_to_numpy(X)
+        columns_in_memory = [tensors_to_numpy(computed(column)) for column in columns]
         refuse_masked(X, "X")
         values = validate_data(
             self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False
         )
         if values.dtype == object:  # a list that holds None, or very large integers
             values = values.astype(np.float64)
-        points = as_points(widened(values), on_disk=isinstance(X, np.memmap))
+        points = as_points(widen_if_small(values), on_disk=isinstance(X, np.memmap))
 
         is_float_array = isinstance(X, np.ndarray) and X.dtype.kind == "f"
         if not points.sparse and not is_float_array:
@@ -61,7 +67,7 @@ class Estimator(BaseEstimator):
         """Do what `_read` does, for a Dask array or data frame."""
         from laclust.chunked.points import ChunkedPoints  # late, since Dask is optional
 
-        points, columns_in_memory = ChunkedPoints.beside(X, *map(untensored, columns))
+        points, columns_in_memory = ChunkedPoints.beside(X, *map(tensors_to_numpy, columns))
         # scikit-learn needs only the number and names of the features, so it is given no data.
         placeholder = X._meta if hasattr(X, "columns") else np.empty((1, points.dim))
         validate_data(self, placeholder, reset=reset, skip_check_array=True)

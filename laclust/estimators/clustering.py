@@ -18,7 +18,7 @@ from laclust.checks.labels import (
     looks_like_ids,
     without_weightless,
 )
-from laclust.checks.parameters import Seed, check_suits, plan_of, stays_dense
+from laclust.checks.parameters import Seed, check_suits, needs_dense_input, plan_of
 from laclust.checks.warnings import fit_warnings
 from laclust.core.objectives import OBJECTIVES_BY_METRIC, Objective, Solution
 from laclust.core.points import Points
@@ -212,7 +212,7 @@ class _LearningAugmented(
     def _prepare(self, points: Points, weights: ArrayLike | None) -> Points:
         """Return the points with their weights, and for the cosine scaled to length 1."""
         if points.sparse and self._algo != "kmeans":
-            raise TypeError(stays_dense("k-medians"))
+            raise TypeError(needs_dense_input("k-medians"))
         if weights is not None:
             points = replace(points, weights=as_weights(weights, len(points)))
         return points.unit() if self._objective.spherical else points

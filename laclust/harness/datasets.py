@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from laclust.checks.arrays import as_points, refuse_masked, untensored
+from laclust.checks.arrays import as_points, refuse_masked, tensors_to_numpy
 from laclust.checks.labels import encode_labels
 from laclust.core.points import Points
 from laclust.data import DATASETS
@@ -58,7 +58,7 @@ def _as_dense_points(given: Any) -> Points:
         raise TypeError("X is sparse, but experiments need dense data. Return X.toarray().")
 
     refuse_masked(given, "X")
-    X = np.asanyarray(untensored(given))
+    X = np.asanyarray(tensors_to_numpy(given))
     if X.ndim != 2 or not X.size:
         what = f"has shape {X.shape}" if X.ndim else f"is {given!r:.60}"
         raise ValueError(f"X {what}. It needs a row for each point.")
@@ -68,7 +68,7 @@ def _as_dense_points(given: Any) -> Points:
 
 
 def _encode_classes(given: Any, n_rows: int) -> np.ndarray:
-    _, classes = encode_labels(untensored(given), n_rows, required=False)
+    _, classes = encode_labels(tensors_to_numpy(given), n_rows, required=False)
     if classes.min() < 0:
         raise ValueError(f"row {classes.argmin()} has no class. Give every row one.")
     return classes

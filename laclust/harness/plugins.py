@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from laclust.checks.arrays import refuse_masked, untensored
+from laclust.checks.arrays import refuse_masked, tensors_to_numpy
 from laclust.errors import UserError, brief
 from laclust.harness.keywords import Keywords
 from laclust.harness.user_code import import_current
@@ -93,7 +93,7 @@ def load_plugin(kind: str, name: str) -> Plugin:
 def as_numbers(result: Any) -> np.ndarray:
     """Return a plugin's result as an array of finite real numbers, or else raise ValueError."""
     refuse_masked(result, "the result")
-    array = np.asarray(untensored(result))
+    array = np.asarray(tensors_to_numpy(result))
     if array.dtype.kind not in "biuf":
         what = f"an array of {array.dtype}" if array.ndim else f"{result!r:.60}"
         raise ValueError(f"it returned {what}.")

@@ -45,13 +45,13 @@ def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     return mark_stale(trials, results_dir), damaged
 
 
-def sound_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
+def intact_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
     """Like `read_results`, but raise if there are no trials, and add the cure to each message."""
     trials, damaged = read_results(results_dir)
     if trials.empty:
         raise UserError(
             "".join(f"{message}. " for message in damaged)
-            + f"There are no sound results in {results_dir / 'runs'}. "
+            + f"There are no intact results in {results_dir / 'runs'}. "
             f"Make some with: laclust run results_dir={results_dir}"
         )
     return trials, [f"{text}. It is left out; repeat its run to recompute it." for text in damaged]

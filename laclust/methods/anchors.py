@@ -72,7 +72,7 @@ def nearest_masks(
         table = task.objective.distances(task.points, rows, anchors[batch])
         jobs = list(zip(anchors[batch], table, counts[batch], masks[batch], strict=True))
         max_threads = None if table.size > TASK_WORK // 4 else 1
-        pmap(mark, jobs, most=max_threads)
+        pmap(mark, jobs, max_threads=max_threads)
         del table, jobs  # so that two tables are never in memory together
     return masks
 

@@ -29,7 +29,7 @@ def sampling(task: Task, guesses: np.ndarray) -> np.ndarray:
             masks = np.empty((batch.stop - batch.start, n), np.uint8)
             jobs = list(zip(masks, sample_sizes[batch], seeds[batch], strict=True))
             max_threads = None if masks.size > TASK_WORK else 1
-            pmap(lambda job: mark_subset(*job), jobs, most=max_threads)
+            pmap(lambda job: mark_subset(*job), jobs, max_threads=max_threads)
             return task.objective.centers(task.points, rows, masks)
 
         return np.vstack([centers_of_batch(batch) for batch in mask_batches(len(guesses), n)])

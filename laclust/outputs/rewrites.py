@@ -7,7 +7,7 @@ may be the same cell before and after a save if they have a reading in common.
 import re
 import unicodedata
 from collections.abc import Hashable
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal, DecimalException
 from functools import lru_cache
 
 import numpy as np
@@ -115,7 +115,7 @@ def is_rounded(original: str, cell: str) -> bool:
     try:
         exact = Decimal(original)
         rounded = Decimal(cell.replace(",", "."))
-    except InvalidOperation:
+    except DecimalException:
         return False
     if not (exact.is_finite() and rounded.is_finite()):
         return False
@@ -129,7 +129,10 @@ def is_rounded(original: str, cell: str) -> bool:
 
     # The two may differ by less than one unit of the last digit that was kept.
     last_digit_exponent = rounded.adjusted() + 1 - n_digits_kept
-    return abs(exact - rounded) < Decimal(10) ** last_digit_exponent
+    try:
+        return abs(exact - rounded) < Decimal(10) ** last_digit_exponent
+    except DecimalException:  # an exponent of many digits overflows, and no spreadsheet writes one
+        return False
 
 
 def is_spreadsheet_spelling(text: str) -> bool:

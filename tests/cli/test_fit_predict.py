@@ -110,7 +110,7 @@ def test_the_cosine_on_libsvm_files_of_any_width(laclust):
         assert found.iloc[0].tolist() == pytest.approx([1, 1, distance])
     Path("b.txt").write_text("0 1:2\n0\n")
     assert "row 2 is all zeros" in laclust.fails("predict", "clusters", "b.txt")
-    for flags, cause in ((["--algo", "kmedians"], "stays dense"), (["--standardize"], "zeros")):
+    for flags, cause in ((["--algo", "kmedians"], "needs dense"), (["--standardize"], "zeros")):
         assert cause in laclust.fails("fit", "a.txt", "--labels", "1", "--force", *flags)
 
 

@@ -171,6 +171,7 @@ def test_a_new_class_needs_brackets_only_if_it_is_common(repair):
         ("007", ["7", "7.0"], ["70"]),
         ("123456789012345678", ["1.23457E+17", "123456789012345000"], ["1.23458E+17"]),
         ("true", ["TRUE"], ["FALSE"]),
+        ("14.2", ["14.20"], ["1e9999999", "1e99999999999999999999999"]),
     ],
 )
 def test_what_a_spreadsheet_may_make_of_a_cell(original, cells, others):

@@ -111,7 +111,7 @@ def test_any_sweep_is_drawn_and_other_settings_stay_apart(sweep, laclust):
 
 
 def test_an_empty_folder(laclust):
-    assert "no sound results" in laclust.fails("figures", "nowhere")
+    assert "no intact results" in laclust.fails("figures", "nowhere")
 
 
 @pytest.mark.parametrize("name", ["algorithms", "results"])

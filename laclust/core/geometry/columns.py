@@ -135,5 +135,5 @@ def scan_sorted_columns(
     bytes_per_point = _SCAN_BYTES + _tile_type(X).itemsize * (n_columns + 1)
     max_threads = max(2, _SCRATCH_BYTES // (len(groups[largest]) * bytes_per_point))
     is_large = X.size > TASK_WORK // 16
-    pmap(run, tasks, most=max_threads if is_large else 1)
+    pmap(run, tasks, max_threads=max_threads if is_large else 1)
     return centers

@@ -27,7 +27,7 @@ from laclust.core.running.products import products
 from laclust.core.running.quantized import STEP, Quantized, quantize, rough_products
 from laclust.core.ties import TIE
 
-SCREENS = True
+IS_APPROXIMATE = True
 _EPS = float(np.finfo(np.float32).eps)
 _SAFE_NORM = 1e36  # float32 products of rows with squared lengths below this cannot overflow
 _CANCELLED = 0.01  # a smaller share of the squared lengths has lost two digits to their difference

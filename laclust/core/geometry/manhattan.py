@@ -12,7 +12,7 @@ from laclust.core.geometry.exhaustive import ExhaustiveSearch
 from laclust.core.running.jit import inner, kernel
 from laclust.core.running.parallel import pmap, row_spans
 
-SCREENS = False
+IS_APPROXIMATE = False
 
 
 @kernel

@@ -21,7 +21,7 @@ class Metric(Protocol):
 
     #: Whether the metric uses rough matrix products: `distances` is then approximate, and `search`
     #: uses them to screen out far centres. Otherwise every distance is measured exactly.
-    SCREENS: bool
+    IS_APPROXIMATE: bool
 
     def search(self, X: Stored, sets: np.ndarray, tight: bool) -> Search:
         """Prepare to find exact nearest centres in sets of shape (n_sets, k, d).
@@ -30,4 +30,4 @@ class Metric(Protocol):
         """
 
     def distances(self, X: Stored, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-        """Return distances of shape (len(centers), len(rows)), approximate if `SCREENS`."""
+        """Return distances of shape (len(centers), len(rows)), approximate if `IS_APPROXIMATE`."""

@@ -33,25 +33,24 @@ _LAG = 0.02  # the share by which a pull may be out of date
 class Clusters(NamedTuple):
     """A partition of m points into k clusters, which the kernels here update in place.
 
-    Two fields serve two purposes each, so that one type, and so one compilation, fits all variants.
+    Distances are measured against `centers_or_sums`. For dense rows it holds the centres, rounded
+    to the data's precision, which is quicker. For sparse rows it holds each cluster's sum, which is
+    its centre times its total: a sparse row changes few entries of a sum, but all of a mean.
+    `centers` is then stale until `Points.current_means` renews it.
 
-    `rounded` is the (k, d) array that distances are measured against. For dense rows it holds the
-    centres, rounded to the data's precision, which is quicker. For sparse rows it holds each
-    cluster's sum instead, which is its centre times its total: a sparse row changes few entries of
-    a sum, but all of a mean. `centers` is then stale until `Points.current_means` renews it.
-
-    `floor` also selects the objective: it is 0 for k-means and positive for k-medians. There, a
-    point's pull is mass * floor / max(distance, floor), which stays finite on top of a centre.
+    For k-medians, a point's pull is mass * floor / max(distance, floor), which stays finite on top
+    of a centre.
     """
 
     centers: np.ndarray  # (k, d) the means of the points, weighted by their pulls
-    rounded: np.ndarray  # (k, d) rounded centres for dense rows, sums for sparse rows
+    centers_or_sums: np.ndarray  # (k, d)
     totals: np.ndarray  # (k,) the sum of each cluster's pulls
     near: np.ndarray  # (m, length): each point's own centre, its best rival, and other near ones
     pulls: np.ndarray  # (m,)
     margins: np.ndarray  # (m,) how far centres may drift before the point is looked at again
     mass: np.ndarray  # (m,) the points' weights
-    floor: float  # for k-medians, the least distance that a pull is computed from; 0 for k-means
+    is_median: bool  # whether this is k-medians
+    floor: float  # for k-medians, the least distance that a pull is computed from
     lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
     sphere: bool  # whether this is spherical k-means
 
@@ -65,7 +64,7 @@ class Penalties(NamedTuple):
 
 
 def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
-    rounded = clusters.rounded
+    rounded = clusters.centers_or_sums
     total = rounded.dtype.type(0)
     for j in range(X.shape[1]):
         difference = rounded.dtype.type(X[row, j]) - rounded[c, j]
@@ -75,7 +74,7 @@ def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
 
 def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> float:
     """Return |x|² + |centre|² - 2 x.sum / total, since the centre is sum / total."""
-    sums = clusters.rounded
+    sums = clusters.centers_or_sums
     dot, row_length = sparse.products(X, row, sums, c)
     both_lengths = row_length + clusters.lengths[c]
     total = clusters.totals[c]
@@ -86,7 +85,7 @@ def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> floa
 
 def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) -> None:
     centers = clusters.centers
-    rounded = clusters.rounded
+    rounded = clusters.centers_or_sums
     clusters.totals[c] += pull
     share = pull / clusters.totals[c]
     for j in range(X.shape[1]):
@@ -102,7 +101,7 @@ def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) ->
 
 def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: float) -> None:
     """Update the cluster's sum, and its squared length by |s + p x|² = |s|² + 2 p x.s + p² |x|²."""
-    sums = clusters.rounded
+    sums = clusters.centers_or_sums
     total = clusters.totals[c]
     if total == 0:  # an empty cluster has its centre in the place of a sum
         sums[c] = 0
@@ -189,8 +188,7 @@ def _visit(
     X: Stored, clusters: Clusters, rows: np.ndarray, dry_run: bool, penalties: Penalties | None
 ) -> float:
     """Do the work of `move_rows`, or with `dry_run` of `screen_rows`, in one compiled loop."""
-    _, _, totals, near, pulls, margins, mass, floor, lengths, sphere = clusters
-    is_median = floor != 0  # see `Clusters`
+    _, _, totals, near, pulls, margins, mass, is_median, floor, lengths, sphere = clusters
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
@@ -281,7 +279,7 @@ def set_first_margins(clusters: Clusters, to_own: np.ndarray, to_rival: np.ndarr
     near = clusters.near
     totals = clusters.totals
     margins = clusters.margins
-    is_median = clusters.floor != 0
+    is_median = clusters.is_median
     for row in range(len(near)):
         own_total = totals[near[row, 0]]
         rival_total = totals[near[row, 1]]
@@ -305,7 +303,7 @@ def measure(
     each went to its best rival. The difference is the cluster's removal cost.
     """
     near = clusters.near
-    is_median = clusters.floor != 0
+    is_median = clusters.is_median
     costs = np.zeros((2, len(clusters.centers)))
     for row in range(np.uintp(first), np.uintp(stop)):
         lower_limit = 0.0

@@ -13,7 +13,7 @@ from laclust.core.running.jit import inner, kernel
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
 
-SCREENS = False
+IS_APPROXIMATE = False
 _CANCELLED = 1e-3  # a squared distance below this share of the squared lengths has lost digits
 _ENTRY_WORK = 10  # looking up a non-zero's column takes as long as so many dense entries
 

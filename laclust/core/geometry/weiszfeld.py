@@ -145,5 +145,5 @@ def subset_medians(X: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.n
     def solve(g: int) -> None:
         medians[g] = geometric_median(X, rows, weights[g], medians[g], TOLERANCE)
 
-    pmap(solve, np.flatnonzero(~settled).tolist(), most=None if is_large else 1)
+    pmap(solve, np.flatnonzero(~settled).tolist(), max_threads=None if is_large else 1)
     return medians

@@ -130,13 +130,13 @@ def pool_size() -> int:
     return max(_state.size, 1)
 
 
-def pmap(function: Callable[[T], R], items: Sequence[T], most: int | None = None) -> list[R]:
-    """Return `[function(item) for item in items]`, computed on at most `most` threads.
+def pmap(function: Callable[[T], R], items: Sequence[T], max_threads: int | None = None) -> list[R]:
+    """Return `[function(item) for item in items]`, computed on at most `max_threads` threads.
 
     It runs serially outside a `threads` block, and inside a task of another `pmap`.
     """
     pool = _state.pool
-    n_workers = min(_state.size, len(items), most or len(items))
+    n_workers = min(_state.size, len(items), max_threads or len(items))
     if pool is None or n_workers < 2:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)

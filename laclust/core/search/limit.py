@@ -104,7 +104,7 @@ def held_back(
         to_home[groups[c]] = objective.distances_to(points, groups[c], centers[c])
 
     nonempty = [c for c, rows in enumerate(groups) if len(rows)]
-    pmap(measure, nonempty, most=None if points.values.size > TASK_WORK else 1)
+    pmap(measure, nonempty, max_threads=None if points.values.size > TASK_WORK else 1)
 
     gains = to_home**objective.power - to_nearest.astype(np.float64) ** objective.power
     leaving, penalty = admit(gains, points.weights, limit.room)

@@ -140,7 +140,7 @@ def choose(points: Points, sets: np.ndarray, objective: Objective) -> tuple[int,
         return solve(0)
     rivals = sets if len(distinct) == len(sets) else sets[distinct]
 
-    if not objective.measure(points).SCREENS:
+    if not objective.metric_for(points).IS_APPROXIMATE:
         # Such a search copies its sets, so each set gets a search of its own.
         each = pmap(lambda centers: costs(points, centers[None], objective), list(rivals))
         return solve(distinct[first_least(np.concatenate(each))])

@@ -199,12 +199,13 @@ def _first_step(
     means, totals = points.cluster_means(pulls, near[:, 0], None, centers)
     clusters = moves.Clusters(
         centers=means,
-        rounded=points.working_centers(means, totals, working_dtype),
+        centers_or_sums=points.working_centers(means, totals, working_dtype),
         totals=totals,
         near=near,
         pulls=pulls,
         margins=np.empty_like(to_rival),
         mass=mass,
+        is_median=power == 1,
         floor=floor,
         lengths=np.einsum("cj,cj->c", means, means),
         sphere=objective.spherical,

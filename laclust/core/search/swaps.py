@@ -143,6 +143,6 @@ def _try_splits(
         return saved_share * cost
 
     is_small = points.values.size < TASK_WORK // 2
-    gains = np.array(pmap(split_one, range(len(clusters)), most=1 if is_small else None))
+    gains = np.array(pmap(split_one, range(len(clusters)), max_threads=1 if is_small else None))
     order = np.argsort(-gains, kind="stable")
     return _Splits(clusters[order], gains[order], halves[order])
