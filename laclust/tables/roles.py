@@ -1,59 +1,56 @@
-"""What each column of a table is: a coordinate, an identifier, or something to leave out.
+"""Decide what each column of a table is: a coordinate, an id, or something else to leave out.
 
-`role` judges a column by itself. `decide` does so for all, and then weighs each column of whole
-numbers against the labels and the other columns.
+`decide` works in two steps. It first judges each column alone, by its type, name and cells. Whole
+numbers that pass as coordinates may still be ids or other labels, so it then compares them with the
+labels and the other columns (`whole_numbers`).
+
+A role is a short phrase such as "id" or "date". The user reads it as the reason why a column was
+left out, and it is stored with a fit.
 """
 
 import re
 from collections.abc import Collection
-from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from laclust.core.agreement import overlap
-from laclust.tables.numbers import decimal_mark, is_numeric, parse_numbers
+from laclust.tables import whole_numbers
+from laclust.tables.numbers import is_numeric, parse_numbers
 from laclust.tables.table import ID, INDEX, NUMBER, Table, as_text, is_list
 from laclust.tables.vectors import is_vector
+from laclust.tables.whole_numbers import ID_WORDS, MIN_ROWS, distinct_share, is_evenly_spaced
 
-VECTOR, LABELS, NOTHING = "a list of numbers", "other labels", "nothing"
+VECTOR = "a list of numbers"
+_TEXT = "text"
+_DATE = "date"
+_NOTHING = "nothing"  # neither a name nor a cell; such a column is not even mentioned
 
+# Names such as id, customer_id, userId or uuid, but not lipid.
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(uu|gu)?id$|^id[\W_]|^identifier$)|[a-z](Id|ID)$")
-# Names that only hint: all of the name must be made of these words, and the values must agree.
-_ID_WORDS = re.compile(
-    r"(?i)(?:id|index|idx|row|key|no|nr|num|number|code|serial|sample|subject|patient|record|case"
-    r"|participant|respondent|user|customer|account|order|item|[\W_\d])+|.*[\W_](?:no|nr|key|idx)\.?"
-)
-_LABEL_WORDS = re.compile(
-    r"(?i)(?=.*(label|class|cluster|target|pred|true|truth|gold|actual|categ))"
-    r"(?:y|labels?|class|cluster|target|pred(icted|iction)?|true|ground|truth|gold|actual|category"
-    r"|given|noisy|clean|original|coarse|fine|[\W_\d])+"
-)
 _DATE_NAME = re.compile(r"(?i)(^|[\W_])(date|day|timestamp)($|[\W_])")
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b|\d{1,2}:\d\d")
-# 20240131, Unix time, or a spreadsheet's count of days
-_PACKED_DATE = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?|[2-5]\d{4})$"
-_FRACTION = r"^\W*\d*([.,]\d*[1-9]|[\d.]*[eE]-|.*%)|[$€£¥₹]"  # or a unit, which no id has
-_UNNAMED = r"(Unnamed: [\d.]+)?"
-_FEW_ROWS, _MANY_ROWS = 10, 100  # from which counting up, and all differing, is no chance
-_SAMPLE_ROWS = 2000
-_DISTINCT = 0.9  # ids repeat where a subject was measured again
-_DOMINANT = 0.99
-# From chance at 0 to always at 1, how well a column tells the labels if it is other labels:
-_RELATED, _COPIED, _RECODED = 0.3, 0.6, 0.8
-_MOST_DOUBTS = 3  # more columns that resemble the labels are simply good features
+_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b|\d{1,2}:\d\d")
+# A date as a whole number: 20240131, Unix time, or a spreadsheet's count of days.
+_DATE_AS_NUMBER = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?|[2-5]\d{4})$"
+# A number with a fraction, a per cent sign or a currency, which no id has.
+_MEASUREMENT = r"^\W*\d*([.,]\d*[1-9]|[\d.]*[eE]-|.*%)|[$€£¥₹]"
+_ZERO_PADDED = r"^0\d+$"
+_UNNAMED = r"(Unnamed: [\d.]+)?"  # no name, or the one that pandas makes up
+
+_FIRST_CELLS = 100  # how a column's numbers are written is judged on so many
+_MAX_INDEX_COLUMNS = 4
+_TEXT_ID_DISTINCT_SHARE = 0.99
 
 
 class Roles(NamedTuple):
-    """Each column's role, and warnings about those that were kept in doubt."""
+    """Each column's role by its position, and warnings about those that were kept in doubt."""
 
     of: dict[int, str]
     doubts: list[str]
 
     def ids(self) -> list[int]:
+        """Return the positions of the id and index columns."""
         return [j for j, role in self.of.items() if role in (ID, INDEX)]
 
 
@@ -63,187 +60,152 @@ def decide(
     labels: tuple[np.ndarray, list[str]] | None = None,
     ignored: Collection[int] | None = None,
 ) -> Roles:
-    """The roles of all columns but these. `labels` are each row's code, and the codes' names.
+    """Return the roles of all columns but those in `without`.
 
-    Columns are weighed only if `ignored` is given, and those in it do not take part.
+    `labels` are each row's code, with -1 for no label, and the codes' names. The columns in
+    `ignored` are only judged alone. If `ignored` is None, that holds for all columns.
     """
-    places = [j for j in range(len(table.names)) if j not in without]
-    found = {j: role for j in places if (role := _role(table, j)) != NOTHING}
-    if not {ID, INDEX} & {*found.values()}:  # then text that tells the rows apart is their id
-        texts = (j for j, role in found.items() if role == "text" and j not in (ignored or ()))
-        found |= dict.fromkeys(islice(filter(partial(_names_rows, table), texts), 1), ID)
-    numbers = [j for j, role in found.items() if role == NUMBER and j not in (ignored or ())]
-    if ignored is None or table.matrix is not None or len(numbers) < 2 or VECTOR in found.values():
-        return Roles(found, [])
-    rows = np.arange(0, table.n_rows, -(-table.n_rows // _SAMPLE_ROWS))
-    decimal = decimal_mark(table, numbers)
-    sample = {j: parse_numbers(table.column(j).take(rows), decimal) for j in numbers}
-    codes, names = (labels[0][rows], labels[1]) if labels else (np.full(len(rows), -1), [])
-    spread = {j: _variance(values) for j, values in sample.items()}
-    whole = [j for j, values in sample.items() if not np.any(values[np.isfinite(values)] % 1)]
-    unique = [j for j in whole if _distinct_share(table.column(j)) >= _DISTINCT]
-    hinted = [j for j in unique if _ID_WORDS.fullmatch(table.given[j]) or _in_steps(sample[j])]
-    rest = sum(spread[j] for j in numbers if j not in hinted)
-    doubts: dict[int, str] = {}
-    for j in whole:
-        name = table.given[j]
-        values = sample[j]
-        if j in unique:
-            dominant = 0 < rest - spread[j] * (j not in hinted) < (1 - _DOMINANT) * spread[j]
-            leading = not name and j == places[0]
-            verdict = _as_id(name, values, codes, dominant, leading)
-        else:
-            verdict = _as_labels(name, values, codes, names)
-        if verdict in (ID, LABELS):
-            found[j] = verdict
-        elif verdict:
-            doubts[j] = verdict
-    return Roles(
-        found,
-        [
-            f"Warning: column {table.names[j]!r} holds {doubt}. It is used as a coordinate; "
-            f"--ignore {table.names[j]!r} leaves it out."
-            for j, doubt in doubts.items()
-            if j in unique or len(doubts) <= _MOST_DOUBTS
-        ],
-    )
+    columns = [j for j in range(len(table.names)) if j not in without]
+    roles = {}
+    for j in columns:
+        role = _role_alone(table, j)
+        if role != _NOTHING:
+            roles[j] = role
+    candidates = [j for j in roles if ignored is None or j not in ignored]
+
+    if ID not in roles.values() and INDEX not in roles.values():
+        for j in candidates:
+            if roles[j] == _TEXT and _can_serve_as_id(table, j):
+                roles[j] = ID
+                break
+
+    numbers = [j for j in candidates if roles[j] == NUMBER]
+    has_array_of_points = table.matrix is not None or VECTOR in roles.values()
+    if ignored is None or has_array_of_points or len(numbers) < 2:
+        return Roles(roles, [])
+    revised, doubts = whole_numbers.find_ids_and_labels(table, numbers, columns[0], labels)
+    return Roles(roles | revised, doubts)
 
 
-def _as_id(
-    name: str, values: np.ndarray, codes: np.ndarray, dominant: bool, leading: bool
-) -> str | None:
-    """ID, a doubt or None, for whole numbers that hardly repeat. `leading`: first, and unnamed."""
-    rising = len(values) >= 4 and np.all(np.diff(values) >= 0)
-    if _ID_WORDS.fullmatch(name) and (dominant or rising or len(values) >= _MANY_ROWS):
-        return ID
-    if not dominant:
-        return None
-    arbitrary = len(values) >= _FEW_ROWS and (rising or not _follows(values, codes))
-    if _in_steps(values) or (leading and arbitrary):
-        return ID
-    return "whole numbers that hardly repeat, like an id"
+def _role_alone(table: Table, j: int) -> str:
+    """Return the role of column j, going by the file's metadata or the column's type."""
+    if j in table.declared:
+        return table.declared[j]
+    if j in table.in_matrix:
+        return NUMBER
 
-
-def _as_labels(name: str, values: np.ndarray, codes: np.ndarray, names: list[str]) -> str | None:
-    """LABELS, a doubt or None, for whole numbers that repeat."""
-    kinds = len(np.unique(values))
-    named = _LABEL_WORDS.fullmatch(name)
-    if not 1 < kinds <= (max(2 * len(names), len(values) / 3) if named else 2 * len(names)):
-        return None
-    told, same = _likeness(values, codes, names)
-    if (named and (told > _RELATED or not names)) or (same > _COPIED and len(names) > 2):
-        return LABELS
-    if named or (told > _RECODED and kinds == len(names)):
-        return "a few whole numbers, like labels"
-    return None
-
-
-def _role(table: Table, j: int) -> str:
-    if j in table.declared or j in table.in_matrix:
-        return table.declared.get(j, NUMBER)
     column = table.column(j)
     name = table.given[j].strip()
     if table.matrix is not None:
-        return ID if _ID_NAME.search(name) else "other array"
+        return ID if is_named_like_id(name) else "other array"
     if is_vector(column):
         return VECTOR
     if pa.types.is_temporal(column.type):
-        return "date"
-    if is_list(column) or column.type.num_fields or "binary" in str(column.type):
+        return _DATE
+    if _is_nested(column) or _is_binary(column):
         return f"of type {column.type}"
-    numeric = is_numeric(column)
-    cells = as_text(column[:100] if numeric else column)
-    if numeric and pc.any(pc.match_substring_regex(cells, _FRACTION)).as_py():
+    if is_numeric(column):
+        return _role_of_numbers(table, j, name)
+    return _role_of_text(table, j, name)
+
+
+def _role_of_numbers(table: Table, j: int, name: str) -> str:
+    column = table.column(j)
+    cells = as_text(column[:_FIRST_CELLS])
+    if _any_matches(cells, _MEASUREMENT):
         return NUMBER
-    filled = cells.filter(pc.not_equal(cells, ""))
-    if not numeric and not len(filled):
-        return "empty" if name else NOTHING
-    if _ID_NAME.search(name):
+    if is_named_like_id(name):
         return ID
-    unnamed = table.header is not None and re.fullmatch(_UNNAMED, name)
-    padded = numeric and pc.any(pc.match_substring_regex(cells, r"^0\d+$")).as_py()
-    hinted = not numeric and _ID_WORDS.fullmatch(name)
-    leading = all(re.fullmatch(_UNNAMED, before) for before in table.given[: j + 1][:4])
-    if unnamed and numeric and leading and j < 4 and any(table.given):
-        return INDEX  # which repeats after pandas' concat or explode
-    if (unnamed or padded or hinted) and _distinct_share(column) == 1:
-        return INDEX if unnamed else ID
-    if not numeric:
-        return "date" if _DATE.match(filled[0].as_py()) else "text"
-    if _DATE_NAME.search(name) and pc.all(pc.match_substring_regex(filled, _PACKED_DATE)).as_py():
-        return "date"
-    counts = _distinct_share(column) == 1 and _in_steps(parse_numbers(column, "."), 1)
-    return ID if counts else NUMBER
+
+    if _is_unnamed(table, name):
+        # An index may repeat, as it does after pandas' concat or explode.
+        if _precedes_all_names(table, j) or distinct_share(column) == 1:
+            return INDEX
+    elif _any_matches(cells, _ZERO_PADDED) and distinct_share(column) == 1:
+        return ID
+
+    if _DATE_NAME.search(name):
+        filled = cells.filter(pc.not_equal(cells, ""))
+        if pc.all(pc.match_substring_regex(filled, _DATE_AS_NUMBER)).as_py():
+            return _DATE
+    if distinct_share(column) == 1 and is_evenly_spaced(parse_numbers(column, "."), step=1):
+        return ID
+    return NUMBER
+
+
+def _role_of_text(table: Table, j: int, name: str) -> str:
+    column = table.column(j)
+    cells = as_text(column)
+    filled = cells.filter(pc.not_equal(cells, ""))
+    if len(filled) == 0:
+        return "empty" if name else _NOTHING
+    if is_named_like_id(name):
+        return ID
+
+    is_unnamed = _is_unnamed(table, name)
+    if (is_unnamed or ID_WORDS.fullmatch(name)) and distinct_share(column) == 1:
+        return INDEX if is_unnamed else ID
+    return _DATE if _DATE_OR_TIME.match(filled[0].as_py()) else _TEXT
+
+
+def _is_unnamed(table: Table, name: str) -> bool:
+    """Return whether the table has a header that gives this column no real name."""
+    return table.header is not None and re.fullmatch(_UNNAMED, name) is not None
+
+
+def _precedes_all_names(table: Table, j: int) -> bool:
+    """Return whether column j is among a few unnamed ones at the left, like pandas' index."""
+    if j >= _MAX_INDEX_COLUMNS or not any(table.given):
+        return False
+    return all(re.fullmatch(_UNNAMED, name) for name in table.given[: j + 1])
+
+
+def _can_serve_as_id(table: Table, j: int) -> bool:
+    """Return whether the cells of column j nearly all differ, in enough rows to rule out chance."""
+    return table.n_rows >= MIN_ROWS and distinct_share(table.column(j)) >= _TEXT_ID_DISTINCT_SHARE
 
 
 def is_named_like_id(name: str) -> bool:
-    """Whether the name is such as "id" or "customer_id"."""
+    """Return whether the name is such as "id" or "customer_id"."""
     return _ID_NAME.search(name) is not None
 
 
 def counts_rows(column: pa.ChunkedArray, starts: Collection[int] = (0, 1, 2)) -> bool:
-    """Whether the cells only number the rows in their order, from one of the `starts`.
+    """Return whether the cells only number the rows in their order, from one of the `starts`.
 
     Such a column says nothing about which row is which, once rows are added, removed or sorted.
     """
-    if is_list(column) or column.type.num_fields or len(column) < 2:
+    if _is_nested(column) or len(column) < 2:
         return False
-    first = as_text(column[:1])[0].as_py()
-    if (
-        not re.fullmatch(r"\d{1,18}(\.0)?", first)
-        or (start := int(first.split(".")[0])) not in starts
-    ):
+    first_cell = as_text(column[:1])[0].as_py()
+    if not re.fullmatch(r"\d{1,18}(\.0)?", first_cell):
         return False
-    numbers = pa.array(np.arange(start, start + len(column))).cast(pa.string())
+    start = int(first_cell.removesuffix(".0"))
+    if start not in starts:
+        return False
+
+    row_numbers = pa.array(np.arange(start, start + len(column))).cast(pa.string())
     cells = pc.replace_substring_regex(as_text(column), r"\.0$", "")
-    return bool(pc.all(pc.equal(cells, numbers)).as_py())
+    return bool(pc.all(pc.equal(cells, row_numbers)).as_py())
 
 
 def tells_rows_apart(column: pa.ChunkedArray) -> bool:
-    """Whether the cells all differ, and could serve as ids: text, dates or whole numbers."""
-    if is_list(column) or column.type.num_fields or "binary" in str(column.type):
+    """Return whether the cells all differ, and could serve as ids: text, dates or whole numbers."""
+    if _is_nested(column) or _is_binary(column):
         return False
-    if len(column) < 2 or is_vector(column) or _distinct_share(column) < 1:
+    if len(column) < 2 or is_vector(column) or distinct_share(column) < 1:
         return False
-    has_fractions = pc.any(pc.match_substring_regex(as_text(column[:100]), _FRACTION)).as_py()
-    return not (is_numeric(column) and has_fractions)
+    has_measurements = _any_matches(as_text(column[:_FIRST_CELLS]), _MEASUREMENT)
+    return not (is_numeric(column) and has_measurements)
 
 
-def _names_rows(table: Table, j: int) -> bool:
-    return table.n_rows >= _FEW_ROWS and _distinct_share(table.column(j)) >= _DOMINANT
+def _is_nested(column: pa.ChunkedArray) -> bool:
+    return is_list(column) or column.type.num_fields > 0
 
 
-def _distinct_share(column: pa.ChunkedArray) -> float:
-    first = len(column[:_SAMPLE_ROWS].unique()) / len(column[:_SAMPLE_ROWS])
-    return first if first < _DISTINCT else len(column.unique()) / len(column)
+def _is_binary(column: pa.ChunkedArray) -> bool:
+    return "binary" in str(column.type)
 
 
-def _in_steps(values: np.ndarray, step: int | None = None) -> bool:
-    """Whether the values count up evenly, in any order."""
-    steps = np.diff(np.sort(values[np.isfinite(values)]))
-    return len(steps) + 1 >= _FEW_ROWS and bool(np.all(steps == (step or steps[0])))
-
-
-def _variance(values: np.ndarray) -> float:
-    values = values[np.abs(values) < 1e100]
-    return float(values.var()) if len(values) else 0.0
-
-
-def _follows(values: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether the labels explain most of the values' ranks, as they never do for a random id."""
-    ranks = np.argsort(np.argsort(values)) - (len(values) - 1) / 2
-    sizes = np.bincount(codes + 1)
-    explained = np.sum(np.bincount(codes + 1, ranks) ** 2 / sizes.clip(1)) / np.sum(ranks**2)
-    return explained > 0.6 + (np.count_nonzero(sizes) - 1) / len(values) * 0.4
-
-
-def _likeness(values: np.ndarray, codes: np.ndarray, names: list[str]) -> tuple[float, float]:
-    """How well the values tell the labels, and how often they are the labels; 0 is chance."""
-    values = values[codes >= 0]
-    codes = codes[codes >= 0]
-    if not len(codes) or (chance := np.bincount(codes).max() / len(codes)) == 1:
-        return 0.0, 0.0
-    kinds, places = np.unique(values, return_inverse=True)
-    told = overlap(places, codes, (len(kinds), len(names))).max(axis=1).sum() / len(codes)
-    same = np.mean(parse_numbers(names, ".")[codes] == values)
-    return (told - chance) / (1 - chance), (same - chance) / (1 - chance)
+def _any_matches(cells: pa.ChunkedArray, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
