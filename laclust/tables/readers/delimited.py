@@ -1,15 +1,14 @@
-"""CSV, TSV and whitespace-separated text.
+"""Read CSV, TSV and whitespace-separated text.
 
-Arrow reads a regular file quickly. Python's csv module reads any other, and finds what is wrong.
+The opening rows give the delimiter (`splitting`) and the header (`header`). Arrow then reads a
+regular file quickly (`regular`). Python's csv module reads any other, and finds what is wrong.
 """
 
-import csv
-import io
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,186 +16,211 @@ import pyarrow as pa
 from laclust.errors import UserError
 from laclust.tables.numbers import is_number
 from laclust.tables.readers.decoding import to_utf8
-from laclust.tables.readers.header import HEAD_ROWS, Row, filled_width, find_layout, usual_width
-from laclust.tables.readers.regular import plain_numbers, read_regular, squeezed
-from laclust.tables.table import CELL_BYTES, MAX_COLUMNS, Content, ReadOptions, Table
+from laclust.tables.readers.header import (
+    HEAD_ROWS,
+    Layout,
+    Row,
+    filled_width,
+    find_layout,
+    usual_width,
+)
+from laclust.tables.readers.regular import collapse_blanks, find_float_columns, read_regular
+from laclust.tables.readers.splitting import filled_rows, find_delimiter
+from laclust.tables.table import CELL_BYTES, Content, ReadOptions, Table
 
-_NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
-_END = "\0"  # follows the last line; no text holds it, and an open quote swallows it
-_QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=( [-\d.e]++){2,}+ ?\r?\n)')  # as in word vectors
-_SNIFF_CELLS = 200
-_LONGEST_LINE = 1 << 24
-
-
-class _Ragged(UserError):
-    """Rows of unequal length."""
-
-
-def _lines(path: Path, data: Content, delimiter: str) -> Iterator[str]:
-    text = io.TextIOWrapper(pa.BufferReader(data), "utf-8-sig")
-    while line := text.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE or line.count(delimiter) > MAX_COLUMNS:
-            raise UserError(f"{path} has a line too long for a table. Save such data as npy.")
-        yield line
+# In a file of word vectors, a line may start with a quote that is part of the word, and that is
+# never closed. This matches such a word if only numbers follow it.
+_QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=( [-\d.e]++){2,}+ ?\r?\n)')
+_BATCH_ROWS = 10_000  # the rows that are held as Python objects at a time
 
 
-def split_rows(path: Path, data: Content, delimiter: str) -> Iterator[Row]:
-    """Every row, blank ones too. The delimiter " " stands for any run of spaces and tabs."""
-    lines = _lines(path, data, delimiter)
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if cells == [_END]:
-                return
-            if cells and cells[-1].endswith(_END):
-                break
-            yield line, [cell.strip() for cell in cells]
-            line = reader.line_num + 1
-    except csv.Error:  # the cell outgrew the csv module's limit
-        pass
-    raise UserError(f"{path}: line {line} has an unclosed quote or a huge cell. Mend that line.")
-
-
-def _filled_rows(path: Path, data: Content, delimiter: str) -> Iterator[Row]:
-    return (row for row in split_rows(path, data, delimiter) if any(row[1]))
-
-
-def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
-    """The delimiter that cuts the rows evenly and leaves most cells as numbers."""
-    if options.delimiter is not None:
-        delimiter = _NAMED.get(str(options.delimiter).lower(), str(options.delimiter))
-        if len(delimiter.encode()) != 1:
-            raise UserError("--delimiter must be one character, 'tab' or 'space'.")
-        return delimiter
-    shares: dict[str, float] = {}
-    mixed = False  # whether spaces part some of the numbers that tabs do not
-    for delimiter in dict.fromkeys(options.usual.get("delimiter", "") + "\t;|, "):
-        rows: list[Row] = []
-        with suppress(UserError):  # the rows above an unclosed quote are evidence enough
-            filled = _filled_rows(path, data, delimiter)
-            rows += islice((row for row in filled if row[1][0][:2] != "# "), 60)
-        body = rows[len(rows) // 2 :]
-        if body and usual_width(body) > 1:
-            cells = [cell for _, row in body for cell in row[:_SNIFF_CELLS] if cell]
-            others = [cell for cell in cells if not is_number(cell)]
-            if delimiter == "\t":
-                mixed = any(all(map(is_number, cell.split())) for cell in others)
-            if delimiter != " " or not any(
-                re.search(r"\d.?[,;|]|[,;|].?\d", cell) for cell in others
-            ):
-                shares[delimiter] = 1 - len(others) / max(len(cells), 1)
-    if shares.get("\t") and not mixed:  # cells between tabs may hold spaces
-        shares.pop(" ", None)
-    if shares.get("\t") or shares.get(";") or (options.decimal == "," and data.find(b'"') < 0):
-        shares.pop(",", None)  # and these may hold commas
-    return max(shares, key=lambda delimiter: shares[delimiter], default=";")
+class _RaggedRowsError(UserError):
+    """The rows are of unequal length."""
 
 
 def read(path: Path, data: Content, options: ReadOptions) -> Table:
-    """Labels, ids and whatever else is not plainly a column of numbers stay text, as typed."""
+    """Read the table. Labels, ids and all else that is not plainly numbers stay text, as typed."""
     data, notices = to_utf8(path, data, options)
     if _QUOTE_AS_WORD.search(data):
         data = _QUOTE_AS_WORD.sub(lambda word: b'\n"""%b"' % word[1], data)
     delimiter = find_delimiter(path, data, options)
+    if delimiter == " ":
+        data = collapse_blanks(data, " \t")
+
     try:
-        table = _read(path, squeezed(data, " \t") if delimiter == " " else data, delimiter, options)
-    except _Ragged as ragged:
+        table = _read_with_delimiter(path, data, delimiter, options)
+    except _RaggedRowsError as first_error:
         if delimiter != "\t" or data.find(b"\t\t") < 0:
             raise
+        # The tabs may have been doubled to align the columns.
         try:
-            table = _read(path, squeezed(data, "\t"), delimiter, options)
-        except _Ragged:
-            raise ragged from None
-        notices.append(f"Took each run of tabs in {path} as one, which makes its rows even.")
-    table.notices[:0] = notices
+            table = _read_with_delimiter(path, collapse_blanks(data, "\t"), delimiter, options)
+        except _RaggedRowsError:
+            raise first_error from None
+        notices.append(
+            f"Took each run of tabs in {path} as one, which gives all its rows the same length."
+        )
+    table.notices = notices + table.notices
     return table
 
 
-def _read(path: Path, data: Content, delimiter: str, options: ReadOptions) -> Table:
-    head = list(islice(_filled_rows(path, data, delimiter), HEAD_ROWS + (options.header or 0)))
+def _read_with_delimiter(path: Path, data: Content, delimiter: str, options: ReadOptions) -> Table:
+    n_head_rows = HEAD_ROWS + (options.header or 0)
+    head = list(islice(filled_rows(path, data, delimiter), n_head_rows))
     if delimiter == "," and not options.delimiter:
         _refuse_lone_decimal_commas(path, head)
-    counted = _declared_rows(head, data) if options.header is None else None
-    layout = find_layout(path, head[counted is not None :], options)
-    body = [row for row in head if row[0] >= layout.first_line]
+    n_declared = _declared_row_count(head, data) if options.header is None else None
+    layout = find_layout(path, head if n_declared is None else head[1:], options)
+    min_width, width = _row_widths(head, layout)
+    data_rows = partial(
+        _data_rows, path, data, delimiter, options, layout.first_line, min_width, width
+    )
+
+    def locate(row: int) -> str:
+        line, _ = next(islice(data_rows(), row, None))
+        return f"line {line}"
+
+    # A table of only the first rows serves to look columns up by name.
+    first_rows = [cells for _, cells in islice(data_rows(), HEAD_ROWS)]
+    first_columns = list(zip(*first_rows, strict=True))
     names = layout.names
-    width = max(usual_width(body), len(names or []))
-    needed = filled_width(names) if names else max(filled_width(cells) for _, cells in body)
-    needed = min(needed, width)
-    if names and any(filled_width(cells) > len(names) for _, cells in body):
-        width = len(names)  # so that those rows are reported as ragged
-
-    def data_rows() -> Iterator[Row]:
-        padding = 0
-        for line, cells in _filled_rows(path, data, delimiter):
-            if line < layout.first_line:
-                continue
-            if needed <= len(cells) and filled_width(cells) <= width:
-                if len(cells) < width:
-                    options.check_size(path, CELL_BYTES * (padding := padding + width - len(cells)))
-                yield line, cells[:width] + [""] * (width - len(cells))
-            elif not (cells[0].startswith("#") and not any(map(is_number, cells[1:2]))):
-                raise _Ragged(
-                    f"{path} has ragged rows: line {line} has {len(cells)} cells instead of "
-                    f"{width}. Mend that line, or name the right --delimiter or --header."
-                )
-
-    first = list(zip(*(cells for _, cells in islice(data_rows(), HEAD_ROWS)), strict=True))
-    table = Table(
+    if names:
+        names = names + [""] * (width - len(names))
+    preview = Table(
         path,
-        names and names + [""] * (width - len(names)),
-        [pa.chunked_array([cells]) for cells in first],
+        names,
+        [pa.chunked_array([cells]) for cells in first_columns],
         found={"delimiter": delimiter},
-        locate=lambda row: f"line {next(islice(data_rows(), row, None))[0]}",
+        locate=locate,
         notices=layout.notices,
     )
-    numbers, decimal = plain_numbers(first, delimiter, options.decimal)
-    floats = (
-        set() if options.as_typed is None else set(numbers) - set(map(table.find, options.as_typed))
-    )
-    types = [pa.float64() if j in floats else pa.string() for j in range(width)]
-    columns = floats and read_regular(data, layout.first_line, delimiter, types, decimal)
-    if not columns:  # some cell is no plain number
+    types, decimal = _column_types(preview, first_columns, delimiter, options)
+
+    # Try the readers from the quickest to the most forgiving.
+    columns = []
+    if pa.float64() in types:
+        columns = read_regular(data, layout.first_line, delimiter, types, decimal)
+    if not columns:
+        decimal = None  # no number has been parsed, so the mark is still open
         columns = read_regular(data, layout.first_line, delimiter, [pa.string()] * width, None)
-        decimal = None
-    table = replace(table, columns=columns or _collect(data_rows()), decimal=decimal)
-    if counted is not None:
+    if not columns:
+        columns = _text_columns(data_rows())
+    table = replace(preview, columns=columns, decimal=decimal)
+
+    if n_declared is not None:
+        count_line, _ = head[0]
         table.notices.append(
-            f"Took line {head[0][0]} of {path} for the counts of rows and columns."
+            f"Took line {count_line} of {path} for the counts of rows and columns."
         )
-        if counted != table.n_rows:
+        if n_declared != table.n_rows:
             table.notices.append(
-                f"Warning: it counts {counted:,} rows, but {table.n_rows:,} follow."
+                f"Warning: {path} declares {n_declared:,} rows, but {table.n_rows:,} follow."
             )
     return table
 
 
-def _declared_rows(head: list[Row], data: Content) -> int | None:
-    """n, if the first line is "n d". A row may have a name or label beside its d numbers."""
-    counts = re.fullmatch(r"(\d+) (\d+)", " ".join(head[0][1]).strip()) if len(head) > 1 else None
-    if not counts or (width := filled_width(head[-1][1])) - int(counts[2]) not in (0, 1):
+def _row_widths(head: list[Row], layout: Layout) -> tuple[int, int]:
+    """Return the fewest cells that a data row may have, and the number of columns.
+
+    The two differ where the last columns are empty, so that a row may leave them out.
+    """
+    body = [(line, cells) for line, cells in head if line >= layout.first_line]
+    width = usual_width(body)
+    widest = max(filled_width(cells) for _, cells in body)
+    if not layout.names:
+        return min(widest, width), width
+
+    n_names = len(layout.names)
+    min_width = filled_width(layout.names)
+    if widest > n_names:
+        return min_width, n_names  # so that the longer rows are reported as ragged
+    return min_width, max(width, n_names)
+
+
+def _data_rows(
+    path: Path,
+    data: Content,
+    delimiter: str,
+    options: ReadOptions,
+    first_line: int,
+    min_width: int,
+    width: int,
+) -> Iterator[Row]:
+    """Yield the rows from `first_line` on, each cut or padded to `width` cells.
+
+    A row with fewer than `min_width` cells, or a filled one beyond `width`, must be a comment.
+    """
+    n_padded_cells = 0
+    for line, cells in filled_rows(path, data, delimiter):
+        if line < first_line:
+            continue
+        if len(cells) < min_width or filled_width(cells) > width:
+            second_is_number = len(cells) > 1 and is_number(cells[1])
+            if cells[0].startswith("#") and not second_is_number:
+                continue
+            raise _RaggedRowsError(
+                f"{path} has ragged rows: line {line} has {len(cells)} cells instead of "
+                f"{width}. Correct that line, or name the right --delimiter or --header."
+            )
+        n_lacking = width - len(cells)
+        if n_lacking > 0:
+            n_padded_cells += n_lacking
+            options.check_size(path, CELL_BYTES * n_padded_cells)
+        yield line, cells[:width] + [""] * n_lacking
+
+
+def _column_types(
+    preview: Table, first_columns: Sequence[Sequence[str]], delimiter: str, options: ReadOptions
+) -> tuple[list[pa.DataType], str | None]:
+    """Return the type to read each column as, float64 or string, and the floats' decimal mark."""
+    candidates, decimal = find_float_columns(first_columns, delimiter, options.decimal)
+    floats: set[int] = set()
+    if options.as_typed is not None:
+        kept_as_text = {preview.find(name) for name in options.as_typed}
+        floats = {j for j in candidates if j not in kept_as_text}
+    types = [pa.float64() if j in floats else pa.string() for j in range(len(first_columns))]
+    return types, decimal
+
+
+def _declared_row_count(head: list[Row], data: Content) -> int | None:
+    """Return n if the first line is "n d", the numbers of rows and columns, and otherwise None."""
+    if len(head) < 2:
         return None
-    could_be_data = len(head[0][1]) == width
-    if could_be_data and sum(1 for _ in re.finditer(rb"\S[^\r\n]*", data)) != int(counts[1]) + 1:
+    _, first_cells = head[0]
+    _, last_cells = head[-1]
+    counts = re.fullmatch(r"(\d+) (\d+)", " ".join(first_cells).strip())
+    if not counts:
         return None
-    return int(counts[1])
+
+    # A row may have a name or a label beside its d numbers.
+    n_columns = int(counts[2])
+    width = filled_width(last_cells)
+    if width not in (n_columns, n_columns + 1):
+        return None
+
+    n_rows = int(counts[1])
+    if len(first_cells) == width:  # the line could be data, so its count has to be right
+        n_filled_lines = sum(1 for _ in re.finditer(rb"\S[^\r\n]*", data))
+        if n_filled_lines != n_rows + 1:
+            return None
+    return n_rows
 
 
 def _refuse_lone_decimal_commas(path: Path, head: list[Row]) -> None:
-    cells = [row for _, row in head]
-    pairs = (len(row) == 2 and is_number(",".join(row)) for row in cells[1:])
-    if len(cells) > 1 and len(cells[0]) == 1 and all(pairs):
+    """Refuse a single cell above rows like "1,5", which could be one column or two."""
+    rows = [cells for _, cells in head]
+    if len(rows) < 2 or len(rows[0]) != 1:
+        return
+    if all(len(cells) == 2 and is_number(",".join(cells)) for cells in rows[1:]):
         raise UserError(
-            f"{path} could hold one column with decimal commas, or two under a title. "
-            "Say which with --decimal , or --delimiter ,"
+            f"{path} could hold one column with decimal commas, or two columns under a title. "
+            'Use --decimal "," for one column, or --delimiter "," for two.'
         )
 
 
-def _collect(rows: Iterator[Row]) -> list[pa.ChunkedArray]:
-    chunks = []
-    while batch := [cells for _, cells in islice(rows, 10_000)]:
-        chunks.append([pa.array(cells, pa.string()) for cells in zip(*batch, strict=True)])
-    return [pa.chunked_array(parts) for parts in zip(*chunks, strict=True)]
+def _text_columns(rows: Iterator[Row]) -> list[pa.ChunkedArray]:
+    """Return the rows' cells as columns of strings."""
+    batches = []
+    while batch := [cells for _, cells in islice(rows, _BATCH_ROWS)]:
+        batches.append([pa.array(column, pa.string()) for column in zip(*batch, strict=True)])
+    return [pa.chunked_array(chunks) for chunks in zip(*batches, strict=True)]
