@@ -180,7 +180,7 @@ def test_no_column_type_gives_a_traceback(write):
         ("<?xml version='1.0'?>\n<a>1,2,3</a>", "XML"),
         (zipped({"m/data.pkl": ""}), "PyTorch"),
         (FRAME.to_json(), "orient='records'"),
-        ('{"label":"a","x":[1,2]}\n{"label":"a","x":[1,', "not sound JSON"),
+        ('{"label":"a","x":[1,2]}\n{"label":"a","x":[1,', "not valid JSON"),
         (bz2.compress(bytes(3_000_000)), "--max-size"),
         (lzma.compress(bytes(3_000_000)), "--max-size"),
         (zipped({"a.csv": bytes(3_000_000)}), "--max-size"),

@@ -1,4 +1,4 @@
-"""A reader per format. Each takes the file's name, its unpacked content and the options."""
+"""A reader per format. Each takes the file's path, its unpacked content and the options."""
 
 import zipfile
 import zlib
@@ -38,20 +38,20 @@ _READERS = {
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a reader makes of a broken file into one line."""
+    """Turn any exception that a broken file causes in a reader into a one-line `UserError`."""
     try:
         yield
     except (UserError, PermissionError, MemoryError):
         raise
     except Exception as error:
-        cut = isinstance(error, EOFError | zlib.error | zipfile.BadZipFile)
-        what = "is cut off or damaged" if cut else "could not be read"
+        is_damaged = isinstance(error, EOFError | zlib.error | zipfile.BadZipFile)
+        what = "is cut off or damaged" if is_damaged else "could not be read"
         raise UserError(f"{path} {what} ({brief(error)}). Save or copy it again.") from error
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:
     """Read a file of any supported format, or a folder of Parquet files."""
-    sheet = options.sheet
+    sheet = options.sheet  # `open_content` clears it if it picks a file in a zip
     with reading(path):
         if path.is_dir():
             table = arrow.read_folder(path, options)
@@ -59,6 +59,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
             kind, data, options = open_content(path, options)
             table = _READERS[kind](path, data, options)
     options.check_width(path, len(table.columns))
-    table.options, table.decimal = options, options.decimal or table.decimal
+    table.options = options
+    table.decimal = options.decimal or table.decimal
     table.found |= {"sheet": sheet, "encoding": options.encoding}
     return table

@@ -1,10 +1,11 @@
-"""Parquet and Feather, and what all tables that come through Arrow share."""
+"""Read Parquet and Feather, and turn any Arrow table into a `Table`."""
 
 import re
 import uuid
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -12,41 +13,53 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from laclust.errors import UserError
-from laclust.tables.readers.content import as_file, mapped
+from laclust.tables.readers.content import as_file, map_file
 from laclust.tables.readers.sizes import arrow_bytes
 from laclust.tables.table import CATEGORIES, ID, INDEX, Content, ReadOptions, Table, listing
 
+# The table formats that are built on Parquet files, and the log by which each is recognised.
 _VERSIONED = {"Delta Lake": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
+# The types of views, and the ordinary type that each is copied to.
 _COPIED_TYPES = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
 
 
 def read_parquet(path: Path, data: Content, options: ReadOptions) -> Table:
-    """The columns, with their own types."""
+    """Read one Parquet file. The columns keep their own types."""
     return from_arrow(path, _parquet(path, data, options, 0), options)
 
 
-def _parquet(path: Path, data: Content, options: ReadOptions, so_far: int) -> pa.Table:
+def _parquet(path: Path, data: Content, options: ReadOptions, bytes_so_far: int) -> pa.Table:
+    """Read a Parquet file, if it stays within the size limit together with `bytes_so_far`."""
     import pyarrow.parquet as pq
 
-    meta = pq.read_metadata(as_file(data))
-    options.check_width(path, meta.num_columns)
-    groups = [meta.row_group(i) for i in range(meta.num_row_groups)]
+    metadata = pq.read_metadata(as_file(data))
+    options.check_width(path, metadata.num_columns)
+    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
-    kinds = map(meta.schema.column, range(meta.num_columns))
-    widths = [4 if c.physical_type == "FLOAT" else max(c.length, 8) for c in kinds] * len(groups)
-    sizes = (
-        max(w * c.num_values, c.total_uncompressed_size)
-        for w, c in zip(widths, chunks, strict=True)
-    )
-    options.check_size(path, so_far + max(sum(sizes), 4 * meta.num_rows * meta.num_columns))
-    # A long string can be stored once and used by every row, so it is measured before it expands.
+    options.check_size(path, bytes_so_far + _parquet_bytes(metadata, chunks))
+
+    # A long string can be stored once and used by every row. So text is read as dictionaries,
+    # which `from_arrow` measures before it expands them.
     texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-    file = pq.ParquetFile(as_file(data), metadata=meta, read_dictionary=sorted(texts))
+    file = pq.ParquetFile(as_file(data), metadata=metadata, read_dictionary=sorted(texts))
     return _with_range_index(file.read())
 
 
+def _parquet_bytes(metadata: Any, chunks: list[Any]) -> int:
+    """Estimate a file's size in memory. `chunks` describe each column of each row group."""
+    value_sizes = []
+    for j in range(metadata.num_columns):
+        column = metadata.schema.column(j)
+        value_sizes.append(4 if column.physical_type == "FLOAT" else max(column.length, 8))
+
+    n_bytes = 0
+    for value_size, chunk in zip(value_sizes * metadata.num_row_groups, chunks, strict=True):
+        n_bytes += max(value_size * chunk.num_values, chunk.total_uncompressed_size)
+    return max(n_bytes, 4 * metadata.num_rows * metadata.num_columns)
+
+
 def _with_range_index(table: pa.Table) -> pa.Table:
-    """pandas stores an index of consecutive numbers as metadata alone. A named one holds ids."""
+    """Append a named RangeIndex as a column of ids. pandas stores it only as metadata."""
     if b'"range"' not in (table.schema.metadata or {}).get(b"pandas", b""):
         return table
     for index in table.schema.pandas_metadata.get("index_columns", []):
@@ -59,38 +72,32 @@ def _with_range_index(table: pa.Table) -> pa.Table:
 
 
 def read_folder(path: Path, options: ReadOptions) -> Table:
-    """The Parquet files within, in the order of their names. A folder key=value is a column."""
-
-    def counting(file: Path) -> list[str]:  # part-2 comes before part-10
-        return [
-            piece.zfill(20) if piece.isdecimal() else piece
-            for piece in re.split(r"(\d+)", str(file))
-        ]
-
+    """Read the Parquet files in a folder as one table, in the order of their names."""
     _refuse_versioned(path)
     parts: list[pa.Table] = []
     n_bytes = 0
-    for file in sorted(filter(Path.is_file, path.rglob("*")), key=counting):
-        steps = file.relative_to(path).parts
-        if any(step[0] in "._" for step in steps):
+    for file in sorted(filter(Path.is_file, path.rglob("*")), key=_natural_order):
+        path_parts = file.relative_to(path).parts
+        if any(name.startswith((".", "_")) for name in path_parts):
             continue
-        if (data := mapped(file, options))[:4] != b"PAR1":
+        data = map_file(file, options)
+        if data[:4] != b"PAR1":
             if file.suffix == ".parquet":
                 raise UserError(f"{file} is not a Parquet file. Get it again, or move it away.")
             continue
+
         part = _parquet(file, data, options, n_bytes)
         n_bytes += part.get_total_buffer_size()
-        for key, value in (step.split("=", 1) for step in steps[:-1] if "=" in step):
-            if key not in part.column_names:
-                value = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-                field = pa.field(key, pa.string(), metadata={"role": CATEGORIES})
-                part = part.append_column(field, pa.repeat(value, len(part)))
-        if parts and (odd := set(part.column_names) ^ set(parts[0].column_names)):
-            raise UserError(
-                f"{file} differs from the parts before it in the columns {listing(sorted(odd))}. "
-                "Keep one table to a folder."
-            )
+        part = _with_partition_columns(part, path_parts[:-1])
+        if parts:
+            unshared = set(part.column_names) ^ set(parts[0].column_names)
+            if unshared:
+                raise UserError(
+                    f"{file} differs from the parts before it in the columns "
+                    f"{listing(sorted(unshared))}. Keep one table to a folder."
+                )
         parts.append(part)
+
     if not parts:
         raise UserError(f"{path} is a folder without Parquet files. Name a file.")
     table = from_arrow(path, pa.concat_tables(parts, promote_options="permissive"), options)
@@ -98,10 +105,27 @@ def read_folder(path: Path, options: ReadOptions) -> Table:
     return table
 
 
+def _natural_order(file: Path) -> list[str]:
+    """Return a sort key by which part-2 comes before part-10."""
+    pieces = re.split(r"(\d+)", str(file))
+    return [piece.zfill(20) if piece.isdecimal() else piece for piece in pieces]
+
+
+def _with_partition_columns(part: pa.Table, folders: tuple[str, ...]) -> pa.Table:
+    """Append a constant column for each folder that is named key=value, as Hive names them."""
+    for folder in folders:
+        key, equals, value = folder.partition("=")
+        if equals and key not in part.column_names:
+            cell = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            field = pa.field(key, pa.string(), metadata={"role": CATEGORIES})
+            part = part.append_column(field, pa.repeat(cell, len(part)))
+    return part
+
+
 def _refuse_versioned(path: Path) -> None:
-    """Such tables keep the files of deleted and replaced rows, and only their log knows which."""
+    """Refuse a table that keeps the files of deleted rows, since only its log knows which."""
     for name, log in _VERSIONED.items():
-        if any(path.rglob(log)) or any(any(up.glob(log)) for up in path.resolve().parents):
+        if any(path.rglob(log)) or any(any(parent.glob(log)) for parent in path.resolve().parents):
             raise UserError(
                 f"{path} belongs to a {name} table, whose files hold deleted rows too. Export its "
                 "current rows to Parquet with that format's own library."
@@ -109,62 +133,90 @@ def _refuse_versioned(path: Path) -> None:
 
 
 def read_feather(path: Path, data: Content, options: ReadOptions) -> Table:
-    """Feather, which is Arrow's own file; or an Arrow stream, as Hugging Face stores them."""
+    """Read Feather, which is Arrow's own file, or an Arrow stream, as Hugging Face stores them."""
     from pyarrow import feather
 
-    if data[:4] == b"FEA1":
+    if data[:4] == b"FEA1":  # version 1
         return from_arrow(path, feather.read_table(as_file(data)), options)
     for size in accumulate(arrow_bytes(data)):
         options.check_size(path, size)
-    reader = (pa.ipc.open_file if data[:6] == b"ARROW1" else pa.ipc.open_stream)(as_file(data))
+    open_reader = pa.ipc.open_file if data[:6] == b"ARROW1" else pa.ipc.open_stream
+    reader = open_reader(as_file(data))
     return from_arrow(path, _with_range_index(reader.read_all()), options)
 
 
 def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
-    """Columns of plain types, and the roles that the file's metadata gives them."""
+    """Return a table with columns of plain types, and the roles that the metadata gives them."""
     options.check_width(path, table.num_columns)
     pandas = table.schema.pandas_metadata or {}
-    kinds = {entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])}
+    pandas_types = {
+        entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])
+    }
+    index_names = pandas.get("index_columns", [])
+
     names = []
     columns = []
     declared = {}
-    size = table.nbytes
-    for j, (field, column) in enumerate(_leaves(table)):
-        notes = {
-            key.decode(): value.decode("latin-1") for key, value in (field.metadata or {}).items()
-        }
-        special = getattr(column.type, "extension_name", notes.get("ARROW:extension:name", ""))
+    n_bytes = table.nbytes
+    for j, (field, column) in enumerate(_flat_columns(table)):
+        role = _declared_role(field, index_names, pandas_types.get(field.name))
         if isinstance(column.type, pa.BaseExtensionType):
-            column = pa.chunked_array([c.storage for c in column.chunks], column.type.storage_type)
+            storage = [chunk.storage for chunk in column.chunks]
+            column = pa.chunked_array(storage, column.type.storage_type)
+
+        # Views and dictionaries can grow vastly when they are expanded, so they are measured first.
         if "_view" in str(column.type):
-            size += _viewed_bytes(column)
-            options.check_size(path, size)
+            n_bytes += _viewed_bytes(column)
+            options.check_size(path, n_bytes)
             column = _without_views(column)
         if pa.types.is_dictionary(column.type):
-            if re.search("string|binary", str(column.type)):
-                for chunk in column.chunks:
-                    size += (
-                        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-                    )
-            options.check_size(path, size)
+            n_bytes += _decoded_text_bytes(column)
+            options.check_size(path, n_bytes)
             column = column.cast(column.type.value_type)
+
         if column.type == pa.binary(16):
-            cells = [cell and str(uuid.UUID(bytes=cell)) for cell in column.to_pylist()]
-            column = pa.chunked_array([cells], pa.string())
-            declared[j] = ID
-        elif field.name in pandas.get("index_columns", []):
-            declared[j] = INDEX if field.name.startswith("__index_level_") else ID
-        elif kinds.get(field.name) == "categorical" or "role" in notes:
-            declared[j] = ID if notes.get("role") == ID else CATEGORIES
-        elif special and "tensor" not in special:
-            declared[j] = f"of type {special}"
-        names.append("" if declared.get(j) == INDEX else field.name)
+            column = _uuids_as_text(column)
+            role = ID
+        if role is not None:
+            declared[j] = role
+        names.append("" if role == INDEX else field.name)
         columns.append(column)
     return Table(path, names, columns, declared=declared)
 
 
+def _declared_role(field: pa.Field, index_names: list[Any], pandas_type: str | None) -> str | None:
+    """Return the role that pandas' metadata or the field's own gives a column, if any."""
+    notes = {key.decode(): value.decode("latin-1") for key, value in (field.metadata or {}).items()}
+    if field.name in index_names:
+        return INDEX if field.name.startswith("__index_level_") else ID
+    if notes.get("role") == ID:  # this module sets "role" on the columns that it appends
+        return ID
+    if pandas_type == "categorical" or "role" in notes:
+        return CATEGORIES
+    extension = getattr(field.type, "extension_name", notes.get("ARROW:extension:name", ""))
+    if extension and "tensor" not in extension:
+        return f"of type {extension}"
+    return None
+
+
+def _uuids_as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    cells = [None if cell is None else str(uuid.UUID(bytes=cell)) for cell in column.to_pylist()]
+    return pa.chunked_array([cells], pa.string())
+
+
+def _decoded_text_bytes(column: pa.ChunkedArray) -> int:
+    """Return the size of a dictionary column's strings, once each row has a copy of its own."""
+    if not re.search("string|binary", str(column.type)):
+        return 0
+    total = 0
+    for chunk in column.chunks:
+        lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
+        total += pc.sum(lengths).as_py() or 0
+    return total
+
+
 def _viewed_bytes(column: pa.ChunkedArray) -> int:
-    """The size of a column of string views once they are copied. Many may view the same bytes."""
+    """Return the size of a column of string views once copied. Many may view the same bytes."""
     total = 0
     for chunk in column.chunks:
         values = chunk.dictionary if pa.types.is_dictionary(chunk.type) else chunk
@@ -176,7 +228,7 @@ def _viewed_bytes(column: pa.ChunkedArray) -> int:
 
 
 def _without_views(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Polars writes text as views, which most of Arrow's functions do not take."""
+    """Copy views, as Polars writes text, to a type that all of Arrow's functions take."""
     is_dictionary = pa.types.is_dictionary(column.type)
     copied = _COPIED_TYPES.get(str(column.type.value_type if is_dictionary else column.type))
     if copied is None:
@@ -194,10 +246,10 @@ def _without_views(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array(chunks, pa.dictionary(column.type.index_type, copied))
 
 
-def _leaves(table: pa.Table) -> Iterator[tuple[pa.Field, pa.ChunkedArray]]:
-    """The columns, with a record's fields as columns named record.field."""
+def _flat_columns(table: pa.Table) -> Iterator[tuple[pa.Field, pa.ChunkedArray]]:
+    """Yield the columns, with a record's fields as columns named record.field."""
     for field, column in zip(table.schema, table.columns, strict=True):
         if pa.types.is_struct(field.type) and not field.metadata:
-            yield from _leaves(pa.Table.from_arrays([column], [field.name]).flatten())
+            yield from _flat_columns(pa.Table.from_arrays([column], [field.name]).flatten())
         else:
             yield field, column

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked, and its format, going by the content rather than the name."""
+"""Unpack a file's bytes and tell its format, going by the content rather than the name."""
 
 import bz2
 import codecs
@@ -19,14 +19,18 @@ import pyarrow as pa
 from laclust.errors import UserError
 from laclust.tables.table import Content, ReadOptions
 
-_PACKERS: dict[bytes, Callable[[Any], Any]] = {
+# The tables below hold regular expressions for the first bytes of a file.
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
-_DEEPEST = 3  # archives within archives
+_MAX_ARCHIVES = 3  # within one another
 _KEPT_UNMEASURED = 1 << 26  # what unpacks to more is measured first, without keeping it
-_START = 1 << 16
+_START_BYTES = 1 << 16  # the format is told from so many
+_NOT_A_DATA_FILE = re.compile(r"(^|/)(\.|__MACOSX|$)")  # in a zip: hidden files and folders
+_MAT4_HEADER_BYTES = 20
+#: The lines of comments that may precede JSON.
 COMMENTS = rb"(?:\s*(?:#|//)[^\n]*\n)*+"
 _FORMATS = {
     "parquet": rb"PAR1",
@@ -41,6 +45,7 @@ _FORMATS = {
     rb"\s*[-+\d.][-+\d.eE,]*([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
 }
 _PANDAS = "Convert it with pandas: read_{}(...).to_parquet('points.parquet')"
+# The formats that are not read: what each is, and what the user can do.
 _REFUSED = {
     rb"MATLAB 7\.3": ("a MATLAB 7.3 file, which is HDF5", "In MATLAB: save('points.mat', '-v7')"),
     rb"\x89HDF": (
@@ -67,89 +72,146 @@ _REFUSED = {
 }
 
 
-def mapped(path: Path, options: ReadOptions) -> Content:
-    """The file's bytes, left on disk."""
+def map_file(path: Path, options: ReadOptions) -> Content:
+    """Return the file's bytes, left on disk."""
     if not path.is_file():
         what = "is not a plain file" if path.exists() else "does not exist"
         raise UserError(f"{path} {what}. Check the path.")
-    options.check_size(path, size := path.stat().st_size)
+    size = path.stat().st_size
+    options.check_size(path, size)
     with path.open("rb") as file:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size else b""
 
 
 def as_file(data: Content) -> Any:
-    """The bytes as a file to read, without a copy."""
+    """Return the bytes as a file to read, without a copy."""
     return pa.BufferReader(data)
 
 
 def open_content(path: Path, options: ReadOptions) -> tuple[str, Content, ReadOptions]:
-    """The format, the bytes, and the options less a --sheet that picked a file in a zip."""
-    data = mapped(path, options)
-    for _ in range(_DEEPEST + 1):
-        start = bytes(data[:_START])
+    """Return the file's format, its unpacked bytes, and the options to read those with.
+
+    If --sheet picked one of several files in a zip, it is cleared in the options returned.
+    """
+    data = map_file(path, options)
+    for _ in range(_MAX_ARCHIVES + 1):
+        start = bytes(data[:_START_BYTES])
         if start.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(as_file(data))
             if kind := _zipped_format(path, archive.namelist()):
                 # A zip file never unpacks more than it declares.
                 options.check_size(path, sum(entry.file_size for entry in archive.infolist()))
                 return kind, data, options
-            names = [n for n in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", n)]
-            name = names[0] if len(names) == 1 else options.pick(path, "files", names, names)
-            data = _unpacked(path, partial(archive.open, name), options)
-            options = options if len(names) == 1 else replace(options, sheet=None)
-        elif unpack := next((f for mark, f in _PACKERS.items() if re.match(mark, start)), None):
-            data = _unpacked(path, lambda: unpack(as_file(data)), options)  # noqa: B023
+            data, options = _extract_one_file(path, archive, options)
+        elif (decompressed := _decompress(path, data, start, options)) is not None:
+            data = decompressed
         else:
-            return _unmarked_format(start, len(data)) or _plain_format(path, start), data, options
-    raise UserError(f"{path} is packed many times over. Unpack it first.")
+            kind = _unmarked_format(start, len(data)) or _marked_format(path, start)
+            return kind, data, options
+    raise UserError(
+        f"{path} has over {_MAX_ARCHIVES} archives within one another. Unpack it first."
+    )
 
 
 def _zipped_format(path: Path, names: list[str]) -> str | None:
+    """Return the format that is itself a zip of these files, or None for an ordinary archive."""
     if any(name.endswith("data.pkl") for name in names):
         raise UserError(f"{path} is a PyTorch file. Save the tensor with numpy.save.")
     if all(name.endswith(".npy") for name in names):
         return "npz"
-    return "workbook" if "content.xml" in names or any(n[:3] == "xl/" for n in names) else None
-
-
-def _unmarked_format(start: bytes, size: int) -> str | None:
-    """Binary formats that have no mark, but open with sizes that must fit the file."""
-    if record_bytes(start, size):
-        return "vecs"
-    for order in "<>" if len(start) > 20 else "":
-        kind, rows, columns, imaginary, letters = struct.unpack_from(f"{order}5i", start)
-        named = re.fullmatch(rb"[A-Za-z]\w*\0", start[20 : 20 + min(max(letters, 0), 64)])
-        if named and 0 <= kind % 1000 < 53 and min(rows, columns) >= 0 and imaginary in (0, 1):
-            return "mat"  # version 4
+    if "content.xml" in names or any(name.startswith("xl/") for name in names):
+        return "workbook"
     return None
 
 
-def record_bytes(start: Content, size: int) -> int | None:
-    """In fvecs, ivecs and bvecs each row starts with its length. This is a row's size."""
-    width = int.from_bytes(start[:4], "little")
-    if 0 < width < 1 << 16:
-        for step in (4 + 4 * width, 4 + width):
-            if size % step == 0 and start[step : step + 4] in (start[:4], b""):
-                return step
-    return None
+def _extract_one_file(
+    path: Path, archive: zipfile.ZipFile, options: ReadOptions
+) -> tuple[bytes, ReadOptions]:
+    """Return the zip's only file or the one that --sheet picks, and the options to read it with."""
+    names = [name for name in archive.namelist() if not _NOT_A_DATA_FILE.search(name)]
+    if len(names) == 1:
+        name = names[0]
+    else:
+        name = options.pick(path, "files", names, names)
+        options = replace(options, sheet=None)
+    return _read_within_limit(path, partial(archive.open, name), options), options
 
 
-def _plain_format(path: Path, start: bytes) -> str:
-    start = start.removeprefix(codecs.BOM_UTF8)
-    for mark, (what, cure) in _REFUSED.items():
-        if re.match(mark, start, re.DOTALL):
-            raise UserError(f"{path} is {what}. {cure}")
-    if start[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        start = start.decode("utf-16", "ignore").encode()
-    return next((kind for kind, mark in _FORMATS.items() if re.match(mark, start)), "text")
+def _decompress(path: Path, data: Content, start: bytes, options: ReadOptions) -> bytes | None:
+    """Return the content of gz, bz2 or xz data, or None if its `start` shows none of these."""
+    matches = [opener for mark, opener in _DECOMPRESSORS.items() if re.match(mark, start)]
+    if not matches:
+        return None
+    decompressor = matches[0]
+    return _read_within_limit(path, lambda: decompressor(as_file(data)), options)
 
 
-def _unpacked(path: Path, open_packed: Callable[[], IO[bytes]], options: ReadOptions) -> bytes:
+def _read_within_limit(
+    path: Path, open_packed: Callable[[], IO[bytes]], options: ReadOptions
+) -> bytes:
+    """Unpack a stream. A large one is read twice: to measure it, and then to keep it."""
     with open_packed() as packed:
-        options.check_size(path, size := len(data := packed.read(_KEPT_UNMEASURED)))
+        data = packed.read(_KEPT_UNMEASURED)
+        size = len(data)
+        options.check_size(path, size)
         while block := packed.read(1 << 20):
-            options.check_size(path, size := size + len(block))
+            size += len(block)
+            options.check_size(path, size)
     if size == len(data):
         return data
     with open_packed() as packed:
         return packed.read()
+
+
+def _unmarked_format(start: bytes, size: int) -> str | None:
+    """Recognise the binary formats that have no mark, but open with sizes that must make sense."""
+    if vecs_row_bytes(start, size):
+        return "vecs"
+    if _is_matlab_4(start):
+        return "mat"
+    return None
+
+
+def _is_matlab_4(start: bytes) -> bool:
+    """Return whether a file opens with the five int32 and the name of a MATLAB 4 variable."""
+    if len(start) <= _MAT4_HEADER_BYTES:
+        return False
+    for byte_order in "<>":
+        header = struct.unpack_from(f"{byte_order}5i", start)
+        type_code, n_rows, n_columns, is_complex, name_length = header
+        name_end = _MAT4_HEADER_BYTES + min(max(name_length, 0), 64)
+        has_name = re.fullmatch(rb"[A-Za-z]\w*\0", start[_MAT4_HEADER_BYTES:name_end])
+        # The code's tens give the number type, up to 5, and its units the kind of matrix, up to 2.
+        has_known_type = type_code % 1000 <= 52
+        if has_name and has_known_type and min(n_rows, n_columns) >= 0 and is_complex in (0, 1):
+            return True
+    return False
+
+
+def vecs_row_bytes(start: Content, size: int) -> int | None:
+    """Return the size of a row if a file of `size` bytes is fvecs, ivecs or bvecs, or else None.
+
+    Each row of those starts with its length as an int32, and its values take 4 bytes each, or 1.
+    """
+    width = int.from_bytes(start[:4], "little")
+    if not 0 < width < 1 << 16:
+        return None
+    for row_bytes in (4 + 4 * width, 4 + width):
+        second_width = start[row_bytes : row_bytes + 4]
+        if size % row_bytes == 0 and second_width in (start[:4], b""):
+            return row_bytes
+    return None
+
+
+def _marked_format(path: Path, start: bytes) -> str:
+    """Return the format that the first bytes show, which is "text" if they show none."""
+    start = start.removeprefix(codecs.BOM_UTF8)
+    for mark, (what, cure) in _REFUSED.items():
+        if re.match(mark, start, re.DOTALL):
+            raise UserError(f"{path} is {what}. {cure}")
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        start = start.decode("utf-16", "ignore").encode()
+    for kind, mark in _FORMATS.items():
+        if re.match(mark, start):
+            return kind
+    return "text"
