@@ -1,4 +1,4 @@
-"""A file of points with predicted labels, read and made ready to cluster."""
+"""Read a file of points with their labels and weights, and make them ready to cluster."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,10 +14,12 @@ from laclust.tables.roles import tells_rows_apart
 from laclust.tables.selection import Selection, parse_columns, select_points
 from laclust.tables.table import ID, as_text
 
+_WEIGHTS = "weights"  # the reason that is given for leaving the column of weights out
+
 
 @dataclass(frozen=True)
 class InputOptions:
-    """Which file, and which of its parts. `labels` is a column or another file."""
+    """Which file to read, and which of its parts. `labels` names a column or another file."""
 
     path: Path
     labels: str | None
@@ -37,18 +39,20 @@ class Input:
     table: Table
     selection: Selection
     labels: Labels
-    label_place: int | None
+    label_place: int | None  # the position of the column of labels, if the table has one
     weights: np.ndarray | None  # of the rows that are points
 
     @property
     def codes(self) -> np.ndarray:
-        """The labels of the rows that are points; -1 is none."""
+        """The labels of the rows that are points, with -1 for no label."""
         return self.labels.codes[self.selection.kept]
 
     @property
     def counted_codes(self) -> np.ndarray:
-        """`codes`, but none for a row of weight 0."""
-        return self.codes if self.weights is None else np.where(self.weights > 0, self.codes, -1)
+        """Like `codes`, but a row of weight 0 has no label."""
+        if self.weights is None:
+            return self.codes
+        return np.where(self.weights > 0, self.codes, -1)
 
     @cached_property
     def key_columns(self) -> list[int]:
@@ -59,14 +63,15 @@ class Input:
         others = [
             j
             for j, name in enumerate(table.names)
-            if left_out.get(name, "weights") != "weights"
+            if name in left_out
+            and left_out[name] != _WEIGHTS
             and j not in ids
             and j not in table.in_matrix
         ]
         return ids + [j for j in others if tells_rows_apart(table.column(j))]
 
     def row_counts(self, after: np.ndarray) -> dict[str, int]:
-        """What became of the rows, for a summary. `after` is like `codes`."""
+        """Count what became of the rows, for a summary. `after` are the new `codes`."""
         codes = self.codes
         return {
             "rows": len(codes),
@@ -78,68 +83,100 @@ class Input:
 
 def read_input(options: InputOptions) -> Input:
     """Read the points and their labels, and check that the two belong together."""
-    path, source = options.path, options.labels
-    typed = [*filter(None, [source, options.id])]
-    expected = [*typed, *filter(None, [options.weights]), *(options.columns or [])]
-    reading = replace(options.reading, expected=expected, as_typed=typed)
-    table = read_table(path, reading)
-    place = table.find(source) if source else None
-    if source is None:
-        labels = Labels([], np.full(table.n_rows, -1, np.int32))
-    elif place is not None:
-        repeated = table.given[place] and table.given.count(table.given[place]) > 1
-        if repeated and not source.isdecimal():
-            raise UserError(
-                f"{path} has several columns named {source!r}. "
-                f"Give --labels the position of one, such as {place + 1}."
-            )
-        title = f"Column {table.names[place]!r}"
-        labels = parse_labels(table.column(place), title, options.unlabeled)
-    elif Path(source).exists():
-        labels = read_label_file(Path(source), table.n_rows, reading, options.unlabeled)
-    else:
-        raise UserError(
-            f"--labels {source!r} is neither a file nor a column of {path}. {table.hint(source)}"
-        )
-    weighing = table.find_all([options.weights], "--weights") if options.weights else []
-    if weighing[1:] or place in weighing:
+    as_typed = [name for name in (options.labels, options.id) if name]
+    expected = list(as_typed)
+    if options.weights:
+        expected.append(options.weights)
+    expected += options.columns or []
+    reading = replace(options.reading, expected=expected, as_typed=as_typed)
+    table = read_table(options.path, reading)
+
+    label_column = table.find(options.labels) if options.labels else None
+    labels = _read_labels(table, label_column, options, reading)
+
+    # Each of these lists holds one position, or none.
+    weight_columns = table.find_all([options.weights], "--weights") if options.weights else []
+    if len(weight_columns) > 1 or label_column in weight_columns:
         raise UserError("--weights takes one column, other than that of the labels.")
-    naming = table.find_all([options.id], "--id") if options.id else []
-    if naming[1:] or set(naming) & {place, *weighing}:
+    taken = [label_column, *weight_columns]
+    id_columns = table.find_all([options.id], "--id") if options.id else []
+    if len(id_columns) > 1 or any(j in taken for j in id_columns):
         raise UserError("--id takes one column, other than those of the labels and weights.")
-    table.declared |= dict.fromkeys(naming, ID)
+    table.declared |= dict.fromkeys(id_columns, ID)
+
     selection = select_points(
         table,
         options.columns,
         options.ignore or [],
         options.missing,
-        [place, *weighing],
-        (labels.codes, labels.names),
+        taken=taken,
+        labels=(labels.codes, labels.names),
     )
-    selection.ids = [*naming, *(j for j in selection.ids if j not in naming)]
-    for j in selection.ids:
-        other = labels.ids.get(table.given[j].casefold())
-        if other is not None and not as_text(other).equals(as_text(table.column(j))):
+    selection.ids = id_columns + [j for j in selection.ids if j not in id_columns]
+    selection.left_out |= {table.names[j]: _WEIGHTS for j in weight_columns}
+    _check_same_ids(table, selection.ids, labels, options)
+    if options.labels and labels.codes[selection.kept].max() < 0:
+        raise UserError("Every labelled row was dropped. Use --missing median instead.")
+
+    weights = None
+    if weight_columns:
+        weights = _read_weights(table, weight_columns[0], selection.kept)
+        is_labeled = labels.codes[selection.kept] >= 0
+        if options.labels and not weights[is_labeled].any():
             raise UserError(
-                f"Column {table.names[j]!r} differs between {path} and {source}. "
+                "Every labelled row has weight 0. Give some a weight, or drop --labels."
+            )
+    return Input(table, selection, labels, label_column, weights)
+
+
+def _read_labels(
+    table: Table, column: int | None, options: InputOptions, reading: ReadOptions
+) -> Labels:
+    """Return the labels from the table's `column`, or else from the file that --labels names."""
+    source = options.labels
+    if source is None:
+        return Labels([], np.full(table.n_rows, -1, np.int32))
+
+    if column is not None:
+        name = table.given[column]
+        if name and table.given.count(name) > 1 and not source.isdecimal():
+            raise UserError(
+                f"{options.path} has several columns named {source!r}. "
+                f"Give --labels the position of one, such as {column + 1}."
+            )
+        title = f"Column {table.names[column]!r}"
+        return parse_labels(table.column(column), title, options.unlabeled)
+
+    if not Path(source).exists():
+        raise UserError(
+            f"--labels {source!r} is neither a file nor a column of {options.path}. "
+            f"{table.hint(source)}"
+        )
+    return read_label_file(Path(source), table.n_rows, reading, options.unlabeled)
+
+
+def _check_same_ids(table: Table, ids: list[int], labels: Labels, options: InputOptions) -> None:
+    """Refuse a label file whose ids differ from those of the same name in the table."""
+    for j in ids:
+        label_ids = labels.ids.get(table.given[j].casefold())
+        if label_ids is not None and not as_text(label_ids).equals(as_text(table.column(j))):
+            raise UserError(
+                f"Column {table.names[j]!r} differs between {options.path} and {options.labels}. "
                 "Put the rows of both in the same order."
             )
-    if source and labels.codes[selection.kept].max() < 0:
-        raise UserError("Every labelled row was dropped. Use --missing median instead.")
-    selection.left_out |= {table.names[j]: "weights" for j in weighing}
-    weights = _weights(table, weighing[0], selection.kept) if weighing else None
-    if source and weights is not None and not weights[labels.codes[selection.kept] >= 0].any():
-        raise UserError("Every labelled row has weight 0. Give some a weight, or drop --labels.")
-    return Input(table, selection, labels, place, weights)
 
 
-def _weights(table: Table, j: int, kept: np.ndarray) -> np.ndarray:
+def _read_weights(table: Table, j: int, kept: np.ndarray) -> np.ndarray:
+    """Return the weights in column j, for the rows that the mask `kept` marks."""
     weights = parse_columns(table, [j])[:, 0]
-    if len(bad := np.flatnonzero(kept & ~((weights >= 0) & (weights < np.inf)))):
-        cell = as_text(table.column(j))[bad[0]].as_py()
+    is_valid = (weights >= 0) & (weights < np.inf)
+    bad_rows = np.flatnonzero(kept & ~is_valid)
+    if len(bad_rows):
+        row = bad_rows[0]
+        cell = as_text(table.column(j))[row].as_py()
         raise UserError(
-            f"{table.path}, {table.where(bad[0])}, column {table.names[j]!r}: {cell!r} is no "
-            "weight. Give every row a number from 0 up."
+            f"{table.path}, {table.where(row)}, column {table.names[j]!r}: {cell!r} is not a "
+            "valid weight. Give every row a finite number that is 0 or more."
         )
     if not weights[kept].any():
         raise UserError(f"Column {table.names[j]!r} is 0 in every row. Give some row a weight.")
