@@ -51,7 +51,7 @@ def _read_new_rows(args: Namespace, model: SavedModel) -> tuple[Table, Selection
         args,
         expected=fitted_columns,
         fitted=fitted_columns if model.named else [],
-        usual=model.layout.reading,
+        fitted_settings=model.layout.reading,
     )
     table = read_table(args.path, options)
 

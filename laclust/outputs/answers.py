@@ -160,7 +160,9 @@ def _standard_columns(given: Input, rows: np.ndarray, answers: list[str]) -> dic
 def _read_sheet(path: Path, given: Input) -> Table:
     """Read a sheet with every cell as it was typed. In case of doubt it has the data's encoding."""
     usual = {"encoding": given.table.options.encoding}
-    sheet = read_table(path, ReadOptions(expected=[ROW, ANSWER], as_typed=None, usual=usual))
+    sheet = read_table(
+        path, ReadOptions(expected=[ROW, ANSWER], as_typed=None, fitted_settings=usual)
+    )
     if sheet.find(ANSWER, by_position=False) is None:
         raise UserError(f"{path} has no column {ANSWER!r} of true labels. {sheet.hint(ANSWER)}")
     return sheet
@@ -257,7 +259,7 @@ def _notes_by_row(
     """Return each column's notes by row. A column with neither a name nor a note is left out."""
     notes: Notes = {}
     for name, cells in note_columns.items():
-        has_name = name in sheet.given
+        has_name = name in sheet.raw_names
         if not has_name and not any(cells):
             continue
         notes[name] = {}

@@ -72,7 +72,7 @@ def saved_model(
     """Return what `predict` needs. `mean` and `scale` are None unless X was standardised."""
     table = given.table
     selection = given.selection
-    reading = {"decimal": table.decimal} | table.found
+    reading = {"decimal": table.decimal} | table.detected
     layout = saved.FileLayout(
         sources=[table.names[j] for j in selection.places],
         places=selection.places,

@@ -241,7 +241,7 @@ def _named_number_columns(given: Input) -> tuple[list[int], list[int]]:
     selection = given.selection
     x_columns = []
     for i, j in enumerate(selection.places):
-        if selection.columns[i] == table.names[j] and table.given[j]:
+        if selection.columns[i] == table.names[j] and table.raw_names[j]:
             x_columns.append(i)
     other_columns = []
     for name, reason in selection.left_out.items():
@@ -292,7 +292,7 @@ def _most_central(rows: np.ndarray, distances: np.ndarray) -> np.ndarray:
 
 def _row_names(given: Input, text_column: int | None, rows: np.ndarray) -> list[str]:
     """Return, for these rows of the table, each one's text, or else its id, or else its number."""
-    ids_with_header = [j for j in given.selection.ids if given.table.given[j]]
+    ids_with_header = [j for j in given.selection.ids if given.table.raw_names[j]]
     id_columns = ids_with_header or given.selection.ids
     name_columns = id_columns[:1]
     if text_column is not None:

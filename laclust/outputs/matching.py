@@ -74,7 +74,7 @@ def align_with_centers(model: SavedModel, table: Table, X: Any) -> tuple[Any, np
 
 
 def _is_libsvm(table: Table) -> bool:
-    return "first_feature" in table.found
+    return "first_feature" in table.detected
 
 
 def _was_fitted_to_libsvm(model: SavedModel) -> bool:
@@ -98,7 +98,7 @@ def _match_libsvm_features(model: SavedModel, table: Table) -> list[int]:
     if not _was_fitted_to_libsvm(model):
         n_coordinates = len(model.columns)
         start_is_known = (
-            table.options.first_feature is not None or table.found["first_feature"] == 0
+            table.options.first_feature is not None or table.detected["first_feature"] == 0
         )
         if not start_is_known and len(table.in_matrix) < n_coordinates:
             raise UserError(
@@ -119,8 +119,8 @@ def _match_by_position(model: SavedModel, table: Table, column_roles: roles.Role
     if _has_fitted_layout(model, table, column_roles):
         return model.layout.places
 
-    number_columns = [j for j, role in column_roles.of.items() if role == NUMBER]
-    all_columns = list(column_roles.of)
+    number_columns = [j for j, role in column_roles.by_column.items() if role == NUMBER]
+    all_columns = list(column_roles.by_column)
     for candidates in (number_columns, all_columns):
         if len(candidates) == len(model.columns):
             _check_labels_are_not_among(candidates, model, table)
@@ -131,7 +131,7 @@ def _match_by_position(model: SavedModel, table: Table, column_roles: roles.Role
                 )
             return candidates
 
-    vector_columns = [j for j, role in column_roles.of.items() if role == roles.VECTOR]
+    vector_columns = [j for j, role in column_roles.by_column.items() if role == roles.VECTOR]
     if len(vector_columns) == 1:
         return vector_columns
     raise UserError(
@@ -146,12 +146,12 @@ def _has_fitted_layout(model: SavedModel, table: Table, column_roles: roles.Role
     fitted_roles = {j: reason for j, _, reason in layout.left_out}
     if layout.label_place is not None:
         fitted_roles[layout.label_place] = "labels"
-    if column_roles.of.keys() != {*layout.places, *fitted_roles}:
+    if column_roles.by_column.keys() != {*layout.places, *fitted_roles}:
         return False
 
     # A column that was no coordinate, and now holds numbers, must still suit the role that it had.
     for j, fitted_role in fitted_roles.items():
-        if column_roles.of[j] != NUMBER or fitted_role in ("as asked", "weights"):
+        if column_roles.by_column[j] != NUMBER or fitted_role in ("as asked", "weights"):
             continue
         if fitted_role == "text":
             return False

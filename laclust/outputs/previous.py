@@ -171,7 +171,7 @@ class Previous:
             )
 
         # Prefer a column that was recognised as an id to text that merely differs in every row.
-        recognized = [writing.id_name(table, j) for j in given.selection.ids if table.given[j]]
+        recognized = [writing.id_name(table, j) for j in given.selection.ids if table.raw_names[j]]
         if any(name in recognized for name in candidates):
             candidates = [name for name in candidates if name in recognized]
 

@@ -108,7 +108,7 @@ def assignments(
 
 def id_name(table: Table, j: int) -> str:
     """Return the header of id column `j` in the output, which is "index" if it had none."""
-    return table.names[j] if table.given[j] else "index"
+    return table.names[j] if table.raw_names[j] else "index"
 
 
 def with_row_ids(

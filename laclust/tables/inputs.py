@@ -138,8 +138,8 @@ def _read_labels(
         return Labels([], np.full(table.n_rows, -1, np.int32))
 
     if column is not None:
-        name = table.given[column]
-        if name and table.given.count(name) > 1 and not source.isdecimal():
+        name = table.raw_names[column]
+        if name and table.raw_names.count(name) > 1 and not source.isdecimal():
             raise UserError(
                 f"{options.path} has several columns named {source!r}. "
                 f"Give --labels the position of one, such as {column + 1}."
@@ -158,7 +158,7 @@ def _read_labels(
 def _check_same_ids(table: Table, ids: list[int], labels: Labels, options: InputOptions) -> None:
     """Refuse a label file whose ids differ from those of the same name in the table."""
     for j in ids:
-        label_ids = labels.ids.get(table.given[j].casefold())
+        label_ids = labels.ids.get(table.raw_names[j].casefold())
         if label_ids is not None and not as_text(label_ids).equals(as_text(table.column(j))):
             raise UserError(
                 f"Column {table.names[j]!r} differs between {options.path} and {options.labels}. "

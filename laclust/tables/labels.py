@@ -178,7 +178,9 @@ def read_label_file(
         label_column, id_columns = _label_and_id_columns(table)
         column = table.column(label_column)
         notices = table.notices
-        ids = {table.given[j].casefold(): table.column(j) for j in id_columns if table.given[j]}
+        ids = {
+            table.raw_names[j].casefold(): table.column(j) for j in id_columns if table.raw_names[j]
+        }
 
     if len(column) != n_rows:
         raise UserError(
@@ -280,7 +282,7 @@ def _label_and_id_columns(table: Table) -> tuple[int, list[int]]:
         return 0, []
     found = roles.decide(table, ignored=())
     ids = found.ids()
-    candidates = [j for j in found.of if j not in ids]
+    candidates = [j for j in found.by_column if j not in ids]
     if len(candidates) > 1:
         candidates = [j for j in candidates if LABEL_NAME.fullmatch(table.names[j])]
     if len(candidates) != 1:

@@ -106,13 +106,13 @@ def _are_integers(column: pa.ChunkedArray) -> bool:
 
 def _settle_ambiguous_mark(table: Table, ambiguous: dict[str, tuple[int, str]]) -> str:
     """Return the decimal mark where the cells, such as 1,234, leave it open; or ask the user."""
-    fitted_mark = table.options.usual.get("decimal")
+    fitted_mark = table.options.fitted_settings.get("decimal")
     if ambiguous and fitted_mark:
         table.notices.append(f"Took {fitted_mark!r} for the decimal mark, as fit did.")
         table.decimal = fitted_mark
         return fitted_mark
 
-    delimiter = table.found.get("delimiter")
+    delimiter = table.detected.get("delimiter")
     for mark, (j, cell) in ambiguous.items():
         if mark == "." and delimiter != ";":
             continue  # 1.234 is in doubt only between semicolons, which go with decimal commas

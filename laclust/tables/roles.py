@@ -46,12 +46,12 @@ _TEXT_ID_DISTINCT_SHARE = 0.99
 class Roles(NamedTuple):
     """Each column's role by its position, and warnings about those that were kept in doubt."""
 
-    of: dict[int, str]
+    by_column: dict[int, str]
     doubts: list[str]
 
     def ids(self) -> list[int]:
         """Return the positions of the id and index columns."""
-        return [j for j, role in self.of.items() if role in (ID, INDEX)]
+        return [j for j, role in self.by_column.items() if role in (ID, INDEX)]
 
 
 def decide(
@@ -95,7 +95,7 @@ def _role_alone(table: Table, j: int) -> str:
         return NUMBER
 
     column = table.column(j)
-    name = table.given[j].strip()
+    name = table.raw_names[j].strip()
     if table.matrix is not None:
         return ID if is_named_like_id(name) else "other array"
     if is_vector(column):
@@ -155,9 +155,9 @@ def _is_unnamed(table: Table, name: str) -> bool:
 
 def _precedes_all_names(table: Table, j: int) -> bool:
     """Return whether column j is among a few unnamed ones at the left, like pandas' index."""
-    if j >= _MAX_INDEX_COLUMNS or not any(table.given):
+    if j >= _MAX_INDEX_COLUMNS or not any(table.raw_names):
         return False
-    return all(re.fullmatch(_UNNAMED, name) for name in table.given[: j + 1])
+    return all(re.fullmatch(_UNNAMED, name) for name in table.raw_names[: j + 1])
 
 
 def _can_serve_as_id(table: Table, j: int) -> bool:

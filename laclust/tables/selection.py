@@ -76,14 +76,14 @@ def select_points(
         used = _named_columns(table, columns, ignored, taken)
     else:
         found = roles.decide(table, set(taken), labels, ignored)
-        candidates = {j: role for j, role in found.of.items() if j not in ignored}
+        candidates = {j: role for j, role in found.by_column.items() if j not in ignored}
         used = _coordinate_columns(table, candidates)
 
-    unused = found.of.keys() - set(used)
+    unused = found.by_column.keys() - set(used)
     left_out = {}
     for j in sorted(unused):
-        if found.of[j] != NUMBER:
-            reason = found.of[j]
+        if found.by_column[j] != NUMBER:
+            reason = found.by_column[j]
         elif columns or j in ignored:
             reason = "as asked"
         else:
@@ -282,7 +282,7 @@ def _bad_cell_error(table: Table, sources: list[int], X: Any, bad_rows: np.ndarr
     else:
         cause = f"{str(cell)[:60]!r} is not a usable number"
     if len(bad_rows) > 1:
-        cause += f" ({len(bad_rows) - 1:,} more rows have such cells)"
+        cause += f" (there are such cells in {counted(len(bad_rows) - 1, 'more row')})"
 
     if len(bad_rows) == X.shape[0]:
         cure = "Check --decimal, --ignore that column, or use --missing median."

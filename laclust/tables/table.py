@@ -53,7 +53,7 @@ class ReadOptions:
     # The column names of a saved model. They mark a row as the header even if they are numbers.
     fitted: Sequence[str] = ()
     # The settings with which that model's file was read, by name. They settle cases of doubt.
-    usual: Mapping[str, Any] = field(default_factory=dict)
+    fitted_settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def most_bytes(self) -> float:
@@ -86,7 +86,7 @@ class ReadOptions:
         """
         if self.sheet is None and len(likely) == 1:
             return likely[0]
-        wanted = str(self.usual.get("sheet") if self.sheet is None else self.sheet)
+        wanted = str(self.fitted_settings.get("sheet") if self.sheet is None else self.sheet)
         matches = [name for name in names if name.casefold() == wanted.casefold()]
         matches += [name for number, name in enumerate(names, 1) if str(number) == wanted]
         if matches:
@@ -107,7 +107,7 @@ class Table:
 
     - `n_rows` is the number of data rows.
     - `in_matrix` is the range of the positions that lie in `matrix`.
-    - `given` has each column's name as the file gives it, which may be empty or repeated.
+    - `raw_names` has each column's name as the file gives it, which may be empty or repeated.
     - `names` has a unique name for each column, such as "column3" for one without.
     - `named` says whether the coordinates have names, which those in a matrix do not.
     """
@@ -119,7 +119,7 @@ class Table:
     matrix_start: int = 0
     declared: dict[int, str] = field(default_factory=dict)  # roles that the file itself gives
     decimal: str | None = None  # once the user or the cells have settled it
-    found: dict[str, Any] = field(default_factory=dict)  # other settings, such as the delimiter
+    detected: dict[str, Any] = field(default_factory=dict)  # other settings, such as the delimiter
     options: ReadOptions = ReadOptions()
     locate: Callable[[int], str] | None = None  # from a data row to a phrase like "line 7"
     notices: list[str] = field(default_factory=list)
@@ -135,9 +135,9 @@ class Table:
         self.n_rows: int = height
         self.in_matrix = range(self.matrix_start, self.matrix_start + width)
         self.named = self.header is not None and self.matrix is None
-        self.given = self.header or [""] * n_columns
+        self.raw_names = self.header or [""] * n_columns
         self._places: dict[str, int] = {}
-        for j, given in enumerate(self.given):
+        for j, given in enumerate(self.raw_names):
             name = tidy(given) or f"column{j + 1}"
             while name in self._places:
                 name = f"{name} ({j + 1})"
@@ -149,7 +149,7 @@ class Table:
         n_lacking = n_columns - len(self.names)
         if n_lacking > 0:
             self.matrix.resize(self.n_rows, len(self.in_matrix) + n_lacking)
-            self.header = self.given + [""] * n_lacking
+            self.header = self.raw_names + [""] * n_lacking
             self.__post_init__()
 
     def column(self, j: int) -> pa.ChunkedArray:

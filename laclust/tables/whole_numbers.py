@@ -74,7 +74,7 @@ def find_ids_and_labels(
     roles = {}
     doubts = {}
     for j in whole:
-        name = table.given[j]
+        name = table.raw_names[j]
         if j in distinct:
             verdict = _judge_as_id(
                 name, sample[j], codes, is_dominant=j in dominant, is_first=j == first_column
@@ -104,7 +104,9 @@ def _dominant_columns(
     """
     variances = {j: _variance(values) for j, values in sample.items()}
     likely_ids = {
-        j for j in candidates if ID_WORDS.fullmatch(table.given[j]) or is_evenly_spaced(sample[j])
+        j
+        for j in candidates
+        if ID_WORDS.fullmatch(table.raw_names[j]) or is_evenly_spaced(sample[j])
     }
     total = sum(variance for j, variance in variances.items() if j not in likely_ids)
 

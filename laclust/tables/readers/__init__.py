@@ -61,5 +61,5 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     options.check_width(path, len(table.columns))
     table.options = options
     table.decimal = options.decimal or table.decimal
-    table.found |= {"sheet": sheet, "encoding": options.encoding}
+    table.detected |= {"sheet": sheet, "encoding": options.encoding}
     return table

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from laclust.errors import UserError
+from laclust.support.terminal import counted
 from laclust.tables.readers.content import as_file, map_file
 from laclust.tables.readers.sizes import arrow_bytes
 from laclust.tables.table import CATEGORIES, ID, INDEX, Content, ReadOptions, Table, listing
@@ -101,7 +102,7 @@ def read_folder(path: Path, options: ReadOptions) -> Table:
     if not parts:
         raise UserError(f"{path} is a folder without Parquet files. Name a file.")
     table = from_arrow(path, pa.concat_tables(parts, promote_options="permissive"), options)
-    table.notices.append(f"Read {len(parts):,} Parquet files in {path} as one table.")
+    table.notices.append(f"Read {counted(len(parts), 'Parquet file')} in {path} as one table.")
     return table
 
 

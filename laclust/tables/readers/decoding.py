@@ -35,7 +35,7 @@ def to_utf8(path: Path, data: Content, options: ReadOptions) -> tuple[Content, l
     notices = []
     encoding = _marked_encoding(data) or options.encoding or _unmarked_utf16(bytes(data[:4096]))
     if encoding is None and not _is_utf8(data):
-        encoding = options.usual.get("encoding")
+        encoding = options.fitted_settings.get("encoding")
         if not encoding:
             notices.append(_cp1252_notice(path, bytes(data)))
             encoding = "cp1252"

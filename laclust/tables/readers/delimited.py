@@ -90,7 +90,7 @@ def _read_with_delimiter(path: Path, data: Content, delimiter: str, options: Rea
         path,
         names,
         [pa.chunked_array([cells]) for cells in first_columns],
-        found={"delimiter": delimiter},
+        detected={"delimiter": delimiter},
         locate=locate,
         notices=layout.notices,
     )

@@ -118,7 +118,7 @@ def read_libsvm(path: Path, data: Content, options: ReadOptions) -> Table:
     lowest = min(X.indices.min(initial=1), 1)
     first = options.first_feature
     if first is None:
-        first = options.usual.get("first_feature", lowest)
+        first = options.fitted_settings.get("first_feature", lowest)
     if lowest < first:
         raise UserError(
             f"{path} has a feature 0, but its features were expected to count from 1. "
@@ -126,7 +126,7 @@ def read_libsvm(path: Path, data: Content, options: ReadOptions) -> Table:
         )
     header = ["label"] + [""] * (X.shape[1] - first)
     table = Table(path, header, [arrow_column(y)], csr_array(X[:, first:]), matrix_start=1)
-    table.found["first_feature"] = int(first)
+    table.detected["first_feature"] = int(first)
     return table
 
 

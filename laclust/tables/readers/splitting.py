@@ -67,7 +67,7 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
 
     number_shares: dict[str, float] = {}
     mixes_tabs_and_spaces = False
-    for delimiter in dict.fromkeys(options.usual.get("delimiter", "") + _DELIMITERS):
+    for delimiter in dict.fromkeys(options.fitted_settings.get("delimiter", "") + _DELIMITERS):
         rows = _sample_rows(path, data, delimiter)
         if not rows or usual_width(rows) <= 1:
             continue

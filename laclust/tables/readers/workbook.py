@@ -32,7 +32,7 @@ def sheet_rows(path: Path, data: Content, options: ReadOptions) -> tuple[list[Sh
     n_bytes = 0
     if data[:2] == b"PK":  # xlsx and ods are zip files
         data, n_bytes = without_large_sheets(data, options.most_bytes)
-    has_named_sheet = options.sheet or options.usual.get("sheet")
+    has_named_sheet = options.sheet or options.fitted_settings.get("sheet")
     if not data or not has_named_sheet:
         options.check_size(
             path, n_bytes, "If that is not the sheet you need, name yours with --sheet."
