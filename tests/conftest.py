@@ -39,9 +39,10 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """Mark the tests that need a data set which does not ship, or kernels for further types."""
     for item in items:
-        if "own_types" in item.fixturenames:
-            item.add_marker("slow")
         params = item.callspec.params if hasattr(item, "callspec") else {}
+        words = {value for value in params.values() if isinstance(value, str)}
+        if "own_types" in item.fixturenames or words & {"float32", "uint8"}:
+            item.add_marker("slow")
         name = getattr(params.get("row"), "dataset", params.get("dataset"))
         if {"data_dir", "stored_set"} & set(item.fixturenames) and name in (None, *DOWNLOADED):
             item.add_marker("data")
@@ -113,6 +114,13 @@ def stored_set():
 def unrendered(monkeypatch):
     """Figures are built, but their files stay empty: rendering would take most of a test's time."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def no_picture(monkeypatch):
+    """`fit` and `repair` write an empty picture: drawing takes far longer than a small fit."""
+    for command in ("fit", "repair"):
+        monkeypatch.setattr(f"laclust.cli.{command}.draw_clusters", lambda *_: b"")
 
 
 @pytest.fixture

@@ -21,6 +21,11 @@ KINDS = {
 }
 
 
+def slow_except(quick, cases):
+    """The cases as parameters, all but one of which are left to `make test-slow`."""
+    return [pytest.param(case, marks=[] if case == quick else pytest.mark.slow) for case in cases]
+
+
 def fit(points, y, limit, k=None, weights=None, kind="kmeans", **options):
     cls, metric, form = KINDS[kind]
     model = cls(k, max_moved=limit, metric=metric, unlabeled=-1, random_state=0, **options)
@@ -33,7 +38,9 @@ def moved(model, y, weights):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("options", [{}, {"k": 5}, {"refine": False}, {"init": X[:3] + 1}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"refine": False}, *slow_except({}, [{}, {"k": 5}, {"init": X[:3] + 1}])], ids=str
+)
 def test_the_limit_is_hard_and_the_cost_is_that_of_the_labels(kind, weighted, options):
     y, costs = np.where(np.arange(300) % 7, Y, -1), []
     weights = np.random.default_rng(0).random(300).round(1) if weighted else np.ones(300)
@@ -70,7 +77,7 @@ def least_by_brute_force(points, y, weights, k, limit, kind):
 
 
 @pytest.mark.filterwarnings("ignore:Only")
-@pytest.mark.parametrize("kind", ["kmeans", "manhattan"])
+@pytest.mark.parametrize("kind", slow_except("kmeans", ["kmeans", "manhattan"]))
 @pytest.mark.parametrize(("k", "weighted"), [(2, False), (3, False), (4, False), (3, True)])
 def test_tiny_cases_against_brute_force(kind, k, weighted):
     ratios = []
@@ -140,7 +147,7 @@ def test_what_is_refused():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("kind", ["kmeans", "kmedians", "manhattan"])
+@pytest.mark.parametrize("kind", slow_except("kmeans", ["kmeans", "kmedians", "manhattan"]))
 @pytest.mark.parametrize("case", plain.HARD)
 def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind):
     points, y = plain.HARD[case]

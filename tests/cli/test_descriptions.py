@@ -74,7 +74,7 @@ def test_words_in_any_script(pattern, topics, laclust):
         assert one.typical.count(topic) == 3
 
 
-def test_the_longest_text_is_taken_unless_another_is_named(laclust):
+def test_the_longest_text_is_taken_unless_another_is_named(laclust, no_picture):
     words = two_groups(
         city=lambda g, i: ["Oslo", "Lima"][g],
         note=lambda g, i: f"number {i} is about {['cats', 'dogs'][g]} and nothing else",
@@ -110,7 +110,7 @@ def test_rows_without_weight_or_numbers_describe_nothing(laclust):
     assert described()[["size", "words"]].to_numpy().tolist() == [[19, "cats"], [19, "dogs"]]
 
 
-def test_an_update_counts_rows_and_gives_the_cost_without_its_limit(laclust):
+def test_an_update_counts_rows_and_gives_the_cost_without_its_limit(laclust, no_picture):
     laclust("fit", DOCS / "march.csv", "--clusters", 3, "--out", "old")
     update = ("fit", DOCS / "april.csv", "--previous", "old")
     laclust(*update, "--out", "free")
@@ -135,7 +135,7 @@ def test_an_update_counts_rows_and_gives_the_cost_without_its_limit(laclust):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("n_columns", "k"), [(2, 4), (100, 30)])
-def test_new_rows_like_the_old_bring_no_notice(n_columns, k, seed, laclust):
+def test_new_rows_like_the_old_bring_no_notice(n_columns, k, seed, laclust, no_picture):
     """Heavy tails, and clusters so small that each old row has pulled its centre close."""
     X = np.random.default_rng(seed).standard_t(3, (300, n_columns))
     table = pd.DataFrame({"id": [f"r{i}" for i in range(300)], "place": list(X)})
@@ -145,14 +145,14 @@ def test_new_rows_like_the_old_bring_no_notice(n_columns, k, seed, laclust):
     assert FAR not in laclust("fit", "new.parquet", "--previous", "old", "--max-moved", 0).err
 
 
-def test_a_cluster_whose_columns_turn_is_named(laclust):
+def test_a_cluster_whose_columns_turn_is_named(laclust, no_picture):
     laclust(*two_groups(id=lambda g, i: f"r{g}-{i}"), "--out", "old")
     table = pd.read_csv("a.csv").drop(columns="label")
     table.assign(x=-table["x"]).to_csv("b.csv", index=False)
     assert "was 'x low', and is now 'x high'" in laclust("fit", "b.csv", "--previous", "old").err
 
 
-def test_a_chain_of_updates_in_which_topics_arrive_and_leave(laclust, stored_set):
+def test_a_chain_of_updates_in_which_topics_arrive_and_leave(laclust, stored_set, no_picture):
     stored = stored_set("models/stackoverflow")
     names = stored["names"][stored["truth"]]
     week = np.random.default_rng(0).integers(5, size=len(names))

@@ -65,7 +65,7 @@ def test_the_documented_example_prints_what_the_page_shows(laclust):
     assert set(shown.splitlines()) <= set((printed.out + printed.err).splitlines())
 
 
-def test_options_reach_the_estimator(laclust):
+def test_options_reach_the_estimator(laclust, no_picture):
     wine = pd.read_csv(ROOT / "docs" / "wine.csv", index_col="id")
     flags = (
         "--labels predicted --algo kmedians --method sampling --alpha 0.1,0.2 --no-refine --seed 3"
@@ -78,7 +78,7 @@ def test_options_reach_the_estimator(laclust):
 
 
 @pytest.mark.parametrize("labels", [[], ["--labels", "predicted"]])
-def test_clusters_metric_and_effort_mirror_the_estimator(labels, laclust):
+def test_clusters_metric_and_effort_mirror_the_estimator(labels, laclust, no_picture):
     path = ROOT / "docs" / "wine.csv"
     wine = pd.read_csv(path, index_col="id")
     flags = ["--clusters", "5", "--algo", "kmedians", "--metric", "manhattan", "--effort", "0.5"]
@@ -91,7 +91,7 @@ def test_clusters_metric_and_effort_mirror_the_estimator(labels, laclust):
     assert again["assigned"].equals(pd.read_csv("clusters/assignments.csv")["assigned"])
 
 
-def test_weights_count_as_repeated_rows(fit, laclust):
+def test_weights_count_as_repeated_rows(fit, laclust, no_picture):
     text = "x,n,label\n0,3,a\n4,1,a\n10,1,b\n99,0,c\n"
     assert "n (weights)" in fit("--weights", "n", text=text).out
     assert Path("clusters/centers.csv").read_text() == "label,x\na,1.0\nb,10.0\n"
@@ -125,7 +125,7 @@ def test_the_cosine_on_libsvm_files_of_any_width(laclust):
     ],
     ids=["libsvm", "mtx"],
 )
-def test_sparse_text_as_editors_save_it(text, end, encoding, laclust):
+def test_sparse_text_as_editors_save_it(text, end, encoding, laclust, no_picture):
     Path("a.txt").write_bytes(text.replace("\n", end).encode(encoding))
     laclust("fit", "a.txt", *(["--clusters", "2"] if text[0] == "%" else ["--labels", "1"]))
     assert summary()["cost"] == pytest.approx(2 + 8)
@@ -138,7 +138,7 @@ def test_a_wide_matrix_market_file_stays_sparse(laclust):
     assert summary()["cost"] == pytest.approx(19_999)
 
 
-def test_predict_settles_doubts_as_fit_did(laclust):
+def test_predict_settles_doubts_as_fit_did(laclust, no_picture):
     Path("a.txt").write_bytes("цена:label\n1,000:a\n3,000:a\n9,000:b\n".encode("cp1251"))
     flags = ("--encoding", "cp1251", "--decimal", ",", "--delimiter", ":")
     laclust("fit", "a.txt", "--labels", "label", *flags)
@@ -160,7 +160,7 @@ def test_the_picture_hides_no_label_and_owns_up_to_a_short_legend(monkeypatch):
     assert titles[0] == "" and "20 largest of 25 labels" in titles[1]
 
 
-def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust):
+def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust, no_picture):
     fit("--standardize")
     centers = pd.read_csv("clusters/centers.csv", index_col="label")
     np.testing.assert_allclose(centers, [[1, 0], [11, 4]], atol=1e-12)
@@ -169,7 +169,7 @@ def test_standardized_centres_are_saved_in_the_inputs_units(fit, laclust):
     assert again.equals(pd.read_csv("clusters/assignments.csv").drop(columns="predicted"))
 
 
-def test_only_a_long_fit_shows_its_progress(fit, monkeypatch):
+def test_only_a_long_fit_shows_its_progress(fit, monkeypatch, no_picture):
     monkeypatch.setattr("laclust.cli.fit._QUIET_SECONDS", 600)
     assert "%" not in fit().err
     monkeypatch.setattr("laclust.cli.fit._QUIET_SECONDS", 0)
@@ -181,7 +181,7 @@ def test_a_dropped_row_keeps_its_place(fit):
     assert Path("clusters/assignments.csv").read_text().splitlines()[2] == "2,a,,,q"
 
 
-def test_predict_matches_columns_by_name(fit, laclust):
+def test_predict_matches_columns_by_name(fit, laclust, no_picture):
     fit()
     Path("new.csv").write_text("Y;extra;X\n4;7;14\n0;7;0,5\n")
     assert (
@@ -194,13 +194,13 @@ def test_predict_matches_columns_by_name(fit, laclust):
 @pytest.mark.parametrize(
     ("change", "message"), [({"format_version": 99}, "Upgrade"), ({"model": {}}, "damaged")]
 )
-def test_predict_refuses_what_it_cannot_trust(change, message, fit, laclust):
+def test_predict_refuses_what_it_cannot_trust(change, message, fit, laclust, no_picture):
     fit()
     Path("clusters/summary.json").write_text(json.dumps(summary() | change))
     assert message in laclust.fails("predict", "clusters", "a (1).csv")
 
 
-def test_earlier_output_is_replaced_only_with_force(fit, laclust):
+def test_earlier_output_is_replaced_only_with_force(fit, laclust, no_picture):
     fit()
     Path("clusters/notes.txt").write_text("mine")
     before = contents()
@@ -211,7 +211,7 @@ def test_earlier_output_is_replaced_only_with_force(fit, laclust):
     assert summary()["columns"] == ["x"] and Path("clusters/notes.txt").read_text() == "mine"
 
 
-def test_a_full_disk_leaves_earlier_output_whole(fit, laclust, monkeypatch):
+def test_a_full_disk_leaves_earlier_output_whole(fit, laclust, monkeypatch, no_picture):
     fit()
     before, atomic = contents(), writing.atomic
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-pytestmark = pytest.mark.usefixtures("unrendered")
+pytestmark = pytest.mark.usefixtures("no_picture")
 PLACES = {"a": (0, 0), "b": (20, 0), "c": (23, 0), "d": (0, 60), "e": (60, 60)}
 ROOT = Path(__file__).parents[2]
 INPUTS = Path(__file__).with_name("inputs")

@@ -68,7 +68,7 @@ def answered(truth, count=50):
     return sheet
 
 
-def test_twenty_answers_mend_the_wine_by_the_printed_step(laclust):
+def test_twenty_answers_mend_the_wine_by_the_printed_step(laclust, no_picture):
     shutil.copy(Path(__file__).parents[2] / "docs" / "wine.csv", "a wine.csv")
     truth = np.array(["Barolo", "Grignolino", "Barbera"])[load_wine().target]
     out = laclust("repair", "a wine.csv", "--labels", "predicted").out
@@ -98,7 +98,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_answers_come_back_from_a_spreadsheet(way, repair, unrendered):
+def test_answers_come_back_from_a_spreadsheet(way, repair, no_picture):
     names = np.array(["007", "=é", "owl"], object)
     notes = [f"a; b,\n{i * 7 % 300}" for i in range(300)]
     frame = FRAME.assign(label=names[TRUTH], id=[f"{i:04}" for i in range(300)], note=notes)
@@ -112,7 +112,7 @@ def test_answers_come_back_from_a_spreadsheet(way, repair, unrendered):
     assert found[rows].tolist() == sheet["answer"][:3].tolist()
 
 
-def test_answers_that_cannot_be_right_are_refused(repair, laclust, unrendered):
+def test_answers_that_cannot_be_right_are_refused(repair, laclust, no_picture):
     repair(FRAME)
     sheet, again = answered(NAMES[TRUTH]), ("repair", "a.csv", "--labels", "label", "--force")
     assert "no answers yet" in laclust.fails(*again, "--checked", "repaired/check.csv")
@@ -133,7 +133,7 @@ def test_answers_that_cannot_be_right_are_refused(repair, laclust, unrendered):
     assert pd.read_csv("repaired/labels.csv")["repaired"][int(sheet["row"][0]) - 1] == "dogg"
 
 
-def test_assume_separate_is_the_estimators(repair, unrendered):
+def test_assume_separate_is_the_estimators(repair, no_picture):
     noisy = FRAME.assign(**dict(zip("abcd", (X + 15 * np.sin(X * 99)).T, strict=True)))
     repair(noisy, "--assume-separate")
     expected = LabelRepair(assume_separate=True, random_state=0).fit(noisy[list("abcd")], Y).labels_

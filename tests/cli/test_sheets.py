@@ -21,7 +21,7 @@ INPUTS = Path(__file__).with_name("inputs")
 X, TRUTH, Y = plain.blobs(120)
 PETS = ("cat", "dog", "owl")
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_picture")]
 
 
 def read(path):

@@ -37,8 +37,11 @@ def test_each_step_mends_confusions():
     assert default.error_rate_is_lower_bound_ and default.error_rate_ < wrong.mean()
     assert default.n_contradicted_ == pytest.approx(wrong.sum(), rel=0.1)
     checked = fit(points, y, checked=answers(default.rows_to_check(50), truth))
-    for model in (fit(points, y, separate=True), checked):
+    separate = fit(points, y, separate=True)
+    for model in (separate, checked):
         assert np.mean(model.labels_ == truth) > 0.95 and model.score(points, truth) > 0.95
+    # The repair is wrong on under 2% of the rows, so it should leave wrong labels little credit.
+    assert separate.confidence_[wrong].mean() < 0.05
     assert not checked.error_rate_is_lower_bound_
     assert checked.error_rate_ == pytest.approx(wrong.mean(), abs=0.04)
     assert not set(checked.rows_to_check(1797)) & set(default.rows_to_check(50))
@@ -46,6 +49,7 @@ def test_each_step_mends_confusions():
 
 @pytest.mark.parametrize("count", [1, 5, 50])
 @pytest.mark.parametrize("picked", [True, False])
+@pytest.mark.slow
 def test_answers_that_confirm_the_labels_leave_overlap_alone(count, picked):
     truth = np.arange(2000) % 3
     points = np.random.default_rng(0).normal(size=(2000, 5)) + 1.5 * np.eye(5)[truth]

@@ -24,6 +24,11 @@ def outcomes(summary):
     return [verdict.outcome for verdict in judge(paper.Paper.select(summary))]
 
 
+@pytest.fixture(scope="module")
+def stored_outcomes(summary):
+    return outcomes(summary)
+
+
 @pytest.mark.slow
 def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
     shutil.copytree(ROOT / "results" / "runs", "copy/runs")
@@ -47,10 +52,10 @@ def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
         (7, "method == 'ergun'", "per_guess_seconds", 100),
     ],
 )
-def test_verdicts_follow_the_numbers(finding, rows, column, factor, summary):
+def test_verdicts_follow_the_numbers(finding, rows, column, factor, summary, stored_outcomes):
     changed = summary.copy()
     changed.loc[summary.eval(rows), column] *= factor
-    assert outcomes(summary)[finding - 1] != outcomes(changed)[finding - 1] == "does not hold"
+    assert stored_outcomes[finding - 1] != outcomes(changed)[finding - 1] == "does not hold"
 
 
 @pytest.mark.parametrize(("ratio", "failing"), [(1.2, 0), (0.9, 2), (2.5, 20)])
@@ -82,6 +87,7 @@ def test_a_partial_sweep_never_holds_in_full(summary):
     assert outcomes(part) == ["holds in part"] + ["not run"] * 6
 
 
+@pytest.mark.slow
 def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, monkeypatch):
     figures = {}
     monkeypatch.setattr(paper, "save", lambda f, _, name: figures.update({name: f}) or Path(name))

@@ -99,8 +99,7 @@ OPTIONS = ["", "--ignore 3", "--columns 4 2", "--metric cosine", "--standardize"
 
 @pytest.mark.parametrize("flags", [*OPTIONS, "--clusters 2", "--missing median --no-refine"])
 @pytest.mark.parametrize("name", FORMS)
-def test_predict_on_the_fitted_file_gives_fits_clusters(name, flags, laclust, monkeypatch):
-    monkeypatch.setattr("laclust.cli.fit.draw_clusters", lambda *_: b"")
+def test_predict_on_the_fitted_file_gives_fits_clusters(name, flags, laclust, no_picture):
     write, labels = FORMS[name]
     write(name, np.random.default_rng(1).normal(size=(30, 4)).round(2), np.arange(30) % 3 + 1)
     advice = [] if "--clusters" in flags else ["--labels", labels]

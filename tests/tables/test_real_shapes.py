@@ -12,8 +12,7 @@ INPUTS = Path(__file__).parent / "inputs"
 
 
 @pytest.fixture
-def fit(laclust, monkeypatch):
-    monkeypatch.setattr("laclust.cli.fit.draw_clusters", lambda *_: b"")
+def fit(laclust, no_picture):
 
     def run(name, labels, *flags):
         labels = INPUTS / labels if "." in labels else labels
@@ -132,7 +131,7 @@ def test_more_files_give_the_clean_result(name, labels, fit):
 
 
 @pytest.mark.parametrize("start", ["\n", " ", "# made by hand\n\n", "1.0e+00"])
-def test_libsvm_is_told_however_it_starts(start, laclust, unrendered):
+def test_libsvm_is_told_however_it_starts(start, laclust, no_picture):
     text = (INPUTS / "plain.svm").read_text()
     Path("a").write_text(start + text[start[-1].isdigit() :])
     assert "Cost: 5.94693" in laclust("fit", "a", "--clusters", 3).out
@@ -156,7 +155,7 @@ def test_a_matrix_market_line_that_would_be_misread_is_named(field, last, laclus
     assert "line 5" in laclust.fails("fit", "a", "--clusters", 1)
 
 
-def test_a_matrix_market_file_without_a_last_line_break(laclust, unrendered):
+def test_a_matrix_market_file_without_a_last_line_break(laclust, no_picture):
     text = (INPUTS / "fortran.mtx").read_text().strip()
     Path("whole").write_text(text)
     Path("cut").write_text(text[:-6])
@@ -165,7 +164,7 @@ def test_a_matrix_market_file_without_a_last_line_break(laclust, unrendered):
 
 
 @pytest.mark.parametrize("mark", ["#", "//"])
-def test_json_lines_under_a_comment(mark, laclust, unrendered):
+def test_json_lines_under_a_comment(mark, laclust, no_picture):
     lines = pd.read_csv(INPUTS / "plain.csv").to_json(orient="records", lines=True)
     Path("a").write_text(f"{mark} exported, today\n{lines}")
     assert "5.94693" in laclust("fit", "a", "--labels", "pred").out
@@ -204,7 +203,7 @@ def test_a_versioned_table_is_refused_by_name(log, laclust):
         assert "deleted rows" in laclust.fails("fit", folder, "--labels", "pred")
 
 
-def test_one_large_json_value_with_a_record_to_a_line(laclust, monkeypatch, unrendered):
+def test_one_large_json_value_with_a_record_to_a_line(laclust, monkeypatch, no_picture):
     monkeypatch.setattr("laclust.tables.readers.records._BLOCK", 200)
     lines = pd.read_csv(INPUTS / "plain.csv").to_json(orient="records", lines=True).split()
     Path("a").write_text('{"data": [\n' + ",\n".join(lines) + "\n]}")
