@@ -37,7 +37,7 @@ def moved(model, y, weights):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("weighted", slow_except(False, [False, True]))
 @pytest.mark.parametrize(
     "options", [{"refine": False}, *slow_except({}, [{}, {"k": 5}, {"init": X[:3] + 1}])], ids=str
 )

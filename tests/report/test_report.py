@@ -14,6 +14,8 @@ from laclust.report.verdicts import judge
 
 ROOT = Path(__file__).parents[2]
 
+pytestmark = pytest.mark.slow  # most of these read all the stored runs
+
 
 @pytest.fixture(scope="module")
 def summary():
@@ -29,7 +31,6 @@ def stored_outcomes(summary):
     return outcomes(summary)
 
 
-@pytest.mark.slow
 def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
     shutil.copytree(ROOT / "results" / "runs", "copy/runs")
     assert laclust("figures", "copy").err == ""
@@ -87,7 +88,6 @@ def test_a_partial_sweep_never_holds_in_full(summary):
     assert outcomes(part) == ["holds in part"] + ["not run"] * 6
 
 
-@pytest.mark.slow
 def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, monkeypatch):
     figures = {}
     monkeypatch.setattr(paper, "save", lambda f, _, name: figures.update({name: f}) or Path(name))
@@ -106,7 +106,6 @@ def test_methods_differ_without_colour(summary):
 
 
 @pytest.mark.parametrize("sweep", ["alpha=0.05,0.6", "k=3,5", "fraction=0.5,1"])
-@pytest.mark.slow
 def test_any_sweep_is_drawn_and_other_settings_stay_apart(sweep, laclust):
     laclust("run", "-m", sweep, "seed=0,1", "trials=2", "methods=[ergun]")
     table, axis = pd.read_csv("outputs/summary.csv"), sweep.split("=")[0]
@@ -121,7 +120,6 @@ def test_an_empty_folder(laclust):
 
 
 @pytest.mark.parametrize("name", ["algorithms", "results"])
-@pytest.mark.slow
 def test_notebooks_run_and_are_stored_with_their_pictures(name):
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
 
