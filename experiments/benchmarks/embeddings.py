@@ -4,6 +4,7 @@ Name some of the parts to run only those: table, methods, recall.
 """
 
 import sys
+import warnings
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -16,7 +17,7 @@ from experiments.benchmarks.large_k import measure, warm_up
 from experiments.common import seconds, show, show_machine
 from experiments.inputs.glosses import glosses
 from experiments.inputs.patches import LIBRARIES, PEER, advice
-from laclust import LearningAugmentedKMeans
+from laclust import LabelsChangedWarning, LearningAugmentedKMeans
 from laclust.core.running.parallel import spans
 
 SEEDS = range(3)
@@ -39,7 +40,7 @@ def fitted(X: np.ndarray, y: np.ndarray | None, k: int, **options: Any) -> tuple
 
 
 def table() -> None:
-    """Each seed's runs follow a product of their own. The flat peer runs once."""
+    """Each seed's runs follow a product of their own. Flat SuperKMeans runs once."""
     X, rows = glosses(), []
     hierarchical = LIBRARIES["SuperKMeans, hierarchical"]["iters_refinement=3"]
     for k in (1024, 4096, 16_384):
@@ -51,10 +52,10 @@ def table() -> None:
             found += [fit(None), fit(y), fit(None, effort=0.01)]
             runs.append(np.vstack([(0, unit), np.array(found) / (flat[0], unit)]))
         (_, unit), *cells = np.median(runs, axis=0)
-        names = ("flat peer", "hierarchical peer", "laclust", "with advice", "`effort=0.01`")
+        names = ("flat", "hierarchical", "laclust", "with advice", "`effort=0.01`")
         row = {name: "{:.3f}, {:.1f}".format(*c) for name, c in zip(names, cells, strict=True)}
         rows.append({"k": f"{k:,}", "one product": f"{unit:.2f} s"} | row)
-    show("Cost over the flat peer's, time in products", rows)
+    show("Cost over that of flat SuperKMeans, and time in matrix products", rows)
 
 
 def methods() -> None:
@@ -125,6 +126,7 @@ def recall() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", LabelsChangedWarning)
     show_machine()
     warm_up()
     for part in (table, methods, recall):

@@ -3,10 +3,12 @@
 Name some of the parts to run only those: table, curves, growth.
 
 Check the kernels that the first lines name. faiss ships an OpenBLAS that takes newer processors for
-ancient ones, which makes it five times slower; OPENBLAS_CORETYPE sets it right.
+ancient ones, which makes it five times slower; OPENBLAS_CORETYPE sets it right. SkylakeX, the
+value for AVX-512, crashes a processor without that.
 """
 
 import sys
+import warnings
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -17,7 +19,7 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from experiments.common import RESULTS, blobs, peak_megabytes, show, show_machine
 from experiments.inputs.patches import LIBRARIES, PEER, Library, advice, patches
-from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
+from laclust import LabelsChangedWarning, LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.running.parallel import row_spans
 from laclust.report.style import legend, log_scale, panels, save
 from laclust.support.files import write_text
@@ -157,6 +159,7 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", LabelsChangedWarning)
     show_machine()
     warm_up()
     for part in (table, curves, growth):

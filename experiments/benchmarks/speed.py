@@ -1,5 +1,6 @@
 """Time whole fits against one NumPy sort and against peers. Needs the `bench` extra."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,6 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from experiments.common import blobs, problem, published, seconds, show, show_machine
+from laclust import LabelsChangedWarning
 from laclust.checks.arrays import as_points
 from laclust.core.objectives import KMEDIANS, OBJECTIVES
 from laclust.core.running.blocks import group_rows
@@ -91,6 +93,7 @@ def large_k() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", LabelsChangedWarning)
     show_machine()
     fits()
     geometric_medians()
