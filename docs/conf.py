@@ -22,6 +22,7 @@ smartquotes = False  # or the -- of a flag would become a dash
 nb_execution_mode = "off"  # the notebooks are stored with their outputs, and the tests run them
 autodoc_typehints = "none"  # the docstrings give the types
 napoleon_use_ivar = True
+strip_signature_backslash = True  # or attributes such as labels_ would lose their underscore
 napoleon_use_rtype = False
 default_role = "literal"  # docstrings put code in single backticks
 

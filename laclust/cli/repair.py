@@ -105,6 +105,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     all_labels = counted(summary["rows"] - summary["rows_unlabeled"], "label")
     say(f"The points contradict {summary['rows_suspect']:,} of {all_labels}.")
     say(f"Changed {summary['rows_changed']:,} of {all_labels}.")
+    if summary["rows_changed"] < summary["rows_suspect"]:
+        say("A contradicted label is kept if overlapping classes may explain it; see suspects.csv.")
 
     if summary["confusions"]:
         say("Commonest confusions (given -> repaired):")

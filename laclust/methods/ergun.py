@@ -85,6 +85,7 @@ def interval_mean(first: np.ndarray, second: np.ndarray, count: int, lengths: np
     ends = first[count - 1 :]  # interval i runs from first[i] to ends[i]
     for i in range(len(ends)):
         lengths[i] = abs(np.float64(ends[i]) - np.float64(first[i]))
+    # Floats that are not negative sort like their bits, and integers are quicker to compare.
     shortest = first_least_cost(lengths.view(np.int64), len(ends))
     low = np.float64(first[shortest])
     high = np.float64(ends[shortest])

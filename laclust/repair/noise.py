@@ -144,7 +144,9 @@ def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
     k = len(shares)
     no_errors = np.eye(k)
     none_excused = np.zeros((k, k))
-    if not len(sample.labels):  # there is nothing to learn from, so the labels stand
+    if not len(sample.labels):
+        # With nothing to learn from, the labels stand. Nor is there a reason to warn that the
+        # evidence is uninformative.
         none_detected = np.zeros(k, bool)
         return Noise(np.ones(n_kinds), no_errors, none_excused, none_detected, informed=True)
 
@@ -200,7 +202,7 @@ def _sharpen_if_far_apart(
     Where the classes lie far apart, unsure evidence with right labels fits as well as sure evidence
     with random errors. The second is the true one if the labels that the evidence outvotes are no
     nearer a boundary than the others are. The fit is then hardly likelier than a model that gives
-    all rows the same error rate, and it is repeated with the random rates held up.
+    all rows the same error rate, and it is repeated with a lower bound on the two random rates.
     """
     k = len(shares)
     predicted = class_chances(fitted.weights, sample.evidence).argmax(axis=1)

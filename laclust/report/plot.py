@@ -178,7 +178,7 @@ def panel_tables(curves: Curves, best: str) -> list[tuple[str, pd.DataFrame]]:
     """Return each panel's title and its table of `latex.Number`: curves by values of x.
 
     `best` is "lowest" or "highest". All entries that equal their column's best once they are
-    rounded are bold.
+    rounded are bold. The method `reference` sees the uncorrupted labels, so it does not compete.
     """
     tables = []
     for title, points in curves.points.groupby("panel"):
@@ -187,12 +187,14 @@ def panel_tables(curves: Curves, best: str) -> list[tuple[str, pd.DataFrame]]:
         rounded = (
             pd.Series([float(f"{mean:{spec}}") for mean in points["mean"]], points.index) + 0.0
         )
-        column_best = rounded.groupby(points["x"]).transform("min" if best == "lowest" else "max")
+        competing = rounded.where(points["curve"] != "reference")
+        column_best = competing.groupby(points["x"]).transform("min" if best == "lowest" else "max")
+        is_best = competing == column_best
 
         numbers = []
-        for mean, spread, best_mean in zip(rounded, points["spread"], column_best, strict=True):
+        for mean, spread, bold in zip(rounded, points["spread"], is_best, strict=True):
             spread_text = "" if np.isnan(spread) else f"{spread:{spec}}"
-            numbers.append(latex.Number(f"{mean:{spec}}", spread_text, bold=mean == best_mean))
+            numbers.append(latex.Number(f"{mean:{spec}}", spread_text, bold=bold))
 
         table = points.assign(cell=pd.Series(numbers, points.index))
         table = table.pivot(index="curve", columns="x", values="cell")

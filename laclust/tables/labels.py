@@ -280,7 +280,7 @@ def _label_and_id_columns(table: Table) -> tuple[int, list[int]]:
     """
     if len(table.names) == 1:
         return 0, []
-    found = roles.decide(table, ignored=())
+    found = roles.decide(table, compare_columns=True)
     ids = found.ids()
     candidates = [j for j in found.by_column if j not in ids]
     if len(candidates) > 1:

@@ -30,6 +30,8 @@ _NOTHING = "nothing"  # neither a name nor a cell; such a column is not even men
 # Names such as id, customer_id, userId or uuid, but not lipid.
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(uu|gu)?id$|^id[\W_]|^identifier$)|[a-z](Id|ID)$")
 _DATE_NAME = re.compile(r"(?i)(^|[\W_])(date|day|timestamp)($|[\W_])")
+# An amount in some days, such as sales_per_day, visits/day or 7_day_total.
+_AMOUNT_NAME = re.compile(r"(?i)((^|[\W_])(per|a|each)[\W_]+|/\s*|\d[\W_]+)day")
 _DATE_OR_TIME = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b|\d{1,2}:\d\d")
 # A date as a whole number: 20240131, Unix time, or a spreadsheet's count of days.
 _DATE_AS_NUMBER = r"^((19|20)\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{9}(\d{3})?|[2-5]\d{4})$"
@@ -58,12 +60,14 @@ def decide(
     table: Table,
     without: Collection[int | None] = (),
     labels: tuple[np.ndarray, list[str]] | None = None,
-    ignored: Collection[int] | None = None,
+    ignored: Collection[int] = (),
+    compare_columns: bool = False,
 ) -> Roles:
     """Return the roles of all columns but those in `without`.
 
-    `labels` are each row's code, with -1 for no label, and the codes' names. The columns in
-    `ignored` are only judged alone. If `ignored` is None, that holds for all columns.
+    `labels` are each row's code, with -1 for no label, and the codes' names. Each column is
+    judged alone. With `compare_columns`, all but the `ignored` are also compared with the labels
+    and with each other.
     """
     columns = [j for j in range(len(table.names)) if j not in without]
     roles = {}
@@ -71,7 +75,7 @@ def decide(
         role = _role_alone(table, j)
         if role != _NOTHING:
             roles[j] = role
-    candidates = [j for j in roles if ignored is None or j not in ignored]
+    candidates = [j for j in roles if j not in ignored]
 
     if ID not in roles.values() and INDEX not in roles.values():
         for j in candidates:
@@ -81,7 +85,7 @@ def decide(
 
     numbers = [j for j in candidates if roles[j] == NUMBER]
     has_array_of_points = table.matrix is not None or VECTOR in roles.values()
-    if ignored is None or has_array_of_points or len(numbers) < 2:
+    if not compare_columns or has_array_of_points or len(numbers) < 2:
         return Roles(roles, [])
     revised, doubts = whole_numbers.find_ids_and_labels(table, numbers, columns[0], labels)
     return Roles(roles | revised, doubts)
@@ -124,7 +128,7 @@ def _role_of_numbers(table: Table, j: int, name: str) -> str:
     elif _any_matches(cells, _ZERO_PADDED) and distinct_share(column) == 1:
         return ID
 
-    if _DATE_NAME.search(name):
+    if _DATE_NAME.search(name) and not _AMOUNT_NAME.search(name):
         filled = cells.filter(pc.not_equal(cells, ""))
         if pc.all(pc.match_substring_regex(filled, _DATE_AS_NUMBER)).as_py():
             return _DATE

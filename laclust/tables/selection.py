@@ -75,7 +75,7 @@ def select_points(
         found = roles.decide(table, set(taken), labels)
         used = _named_columns(table, columns, ignored, taken)
     else:
-        found = roles.decide(table, set(taken), labels, ignored)
+        found = roles.decide(table, set(taken), labels, ignored, compare_columns=True)
         candidates = {j: role for j, role in found.by_column.items() if j not in ignored}
         used = _coordinate_columns(table, candidates)
 

@@ -86,6 +86,14 @@ def test_copies_of_a_deterministic_trial_give_no_interval(tmp_path):
     assert spreads.notna().to_dict() == {"nguyen": False, "ergun": True, "predictor": False}
 
 
+def test_the_reference_is_never_bold(laclust, figures):
+    for alpha in (0.3, 0.4):
+        run(Path("results"), alpha=alpha, methods=("reference", "predictor"))
+    laclust("plot", "results", "--out", "table")
+    lines = Path("table.tex").read_text().splitlines()
+    assert [line.split(" & ")[0] for line in lines if "textbf" in line] == ["predictor"]
+
+
 @pytest.mark.parametrize(("y", "best"), [("ratio", "min"), ("accuracy", "max")])
 def test_the_best_entry_is_bold(y, best, folder, laclust, figures):
     laclust("plot", folder, "--y", y, "--where", "k=4", "--out", "paper/v1.2")

@@ -40,6 +40,10 @@ def verdict(name, values):
         ("heat index", CODES % 7, "kept"),
         ("NO", CODES % 40, "kept"),
         ("ID", FRAME["u"] + 20, "kept"),  # an inner diameter
+        ("order_day", 45_000 + CODES % 365, "left out"),  # as a spreadsheet counts days
+        ("sales_per_day", 45_000 + CODES % 5, "kept"),
+        ("visits/day", 45_000 + CODES % 5, "kept"),
+        ("7_day_total", 45_000 + CODES % 5, "kept"),
         ("y_true", NOISY, "left out"),
         ("Class", 2 * NOISY + 2, "left out"),
         ("variety", NOISY, "left out"),

@@ -26,7 +26,7 @@ from laclust.core.running.jit import inner, kernel
 from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
-_CLEAR_GAIN = 1 - 1e-6  # a move must beat staying by more than float32 rounding
+_MOVE_FACTOR = 1 - 1e-6  # a move must beat staying by more than float32 rounding
 _LAG = 0.02  # the share by which a pull may be out of date
 
 
@@ -51,7 +51,7 @@ class Clusters(NamedTuple):
     mass: np.ndarray  # (m,) the points' weights
     is_median: bool  # whether this is k-medians
     floor: float  # for k-medians, the least distance that a pull is computed from
-    lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
+    squared_lengths: np.ndarray  # (k,) the means' squared lengths, kept if sparse or on the sphere
     sphere: bool  # whether this is spherical k-means
 
 
@@ -75,12 +75,12 @@ def _dense_squared(X: Stored, row: int, clusters: Clusters, c: int) -> float:
 def _sparse_squared(X: SparseRows, row: int, clusters: Clusters, c: int) -> float:
     """Return |x|² + |centre|² - 2 x.sum / total, since the centre is sum / total."""
     sums = clusters.centers_or_sums
-    dot, row_length = sparse.products(X, row, sums, c)
-    both_lengths = row_length + clusters.lengths[c]
+    dot, row_squared = sparse.products(X, row, sums, c)
+    both_squared = row_squared + clusters.squared_lengths[c]
     total = clusters.totals[c]
     if total == 0:  # an empty cluster has its centre in the place of a sum
         total = 1.0
-    return abs(both_lengths - 2 * dot / total)
+    return abs(both_squared - 2 * dot / total)
 
 
 def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) -> None:
@@ -92,11 +92,11 @@ def _dense_pull(X: Stored, row: int, clusters: Clusters, c: int, pull: float) ->
         centers[c, j] += share * (X[row, j] - centers[c, j])
     for j in range(X.shape[1]):
         rounded[c, j] = centers[c, j]
-    length = 0.0
+    squared_length = 0.0
     if clusters.sphere:
         for j in range(X.shape[1]):
-            length += centers[c, j] * centers[c, j]
-    clusters.lengths[c] = length
+            squared_length += centers[c, j] * centers[c, j]
+    clusters.squared_lengths[c] = squared_length
 
 
 def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: float) -> None:
@@ -105,10 +105,10 @@ def _sparse_pull(X: SparseRows, row: int, clusters: Clusters, c: int, pull: floa
     total = clusters.totals[c]
     if total == 0:  # an empty cluster has its centre in the place of a sum
         sums[c] = 0
-    dot, row_length = sparse.products(X, row, sums, c)
-    sum_length = clusters.lengths[c] * total**2 + 2 * pull * dot + pull**2 * row_length
+    dot, row_squared = sparse.products(X, row, sums, c)
+    sum_squared = clusters.squared_lengths[c] * total**2 + 2 * pull * dot + pull**2 * row_squared
     clusters.totals[c] = total + pull
-    clusters.lengths[c] = abs(sum_length) / (total + pull) ** 2
+    clusters.squared_lengths[c] = abs(sum_squared) / (total + pull) ** 2
     add_row(X, row, pull, sums, c)
 
 
@@ -119,18 +119,18 @@ _add_pull = by_storage(_dense_pull, _sparse_pull)
 
 
 @inner
-def _price(squared: float, total: float, pull: float, sphere: bool, length: float) -> float:
+def _price(squared: float, total: float, pull: float, sphere: bool, mean_squared: float) -> float:
     """Return what a cluster's cost rises by, per unit of pull, if a point joins it.
 
     With a negative pull, return what the cost falls by if the point leaves. `squared` is the
-    point's squared distance from the cluster's mean, `total` the cluster's pull, and `length` the
-    mean's squared length. On the sphere, where a cluster with the sum s costs 2 (total - |s|), the
-    price is 2 - 2 (|s + pull x| - |s|) / pull, here in a form that allows a pull of 0.
+    point's squared distance from the cluster's mean, `total` the cluster's pull, and `mean_squared`
+    the mean's squared length. On the sphere, where a cluster with the sum s costs 2 (total - |s|),
+    the price is 2 - 2 (|s + pull x| - |s|) / pull, here in a form that allows a pull of 0.
     """
     if not sphere:
         return squared * total / (total + pull)
-    along = total * (1 + length - squared) / 2  # the point's product with the cluster's sum
-    before = total * np.sqrt(length)  # the length of that sum
+    along = total * (1 + mean_squared - squared) / 2  # the point's product with the cluster's sum
+    before = total * np.sqrt(mean_squared)  # the length of that sum
     after = np.sqrt(abs(before**2 + 2 * pull * along + pull**2))
     if before + after == 0:
         return 2.0
@@ -188,7 +188,7 @@ def _visit(
     X: Stored, clusters: Clusters, rows: np.ndarray, dry_run: bool, penalties: Penalties | None
 ) -> float:
     """Do the work of `move_rows`, or with `dry_run` of `screen_rows`, in one compiled loop."""
-    _, _, totals, near, pulls, margins, mass, is_median, floor, lengths, sphere = clusters
+    _, _, totals, near, pulls, margins, mass, is_median, floor, squared_lengths, sphere = clusters
     gain = 0.0
     for i in range(len(rows)):
         row = np.uintp(rows[i])
@@ -200,7 +200,7 @@ def _visit(
         may_leave = pull < _LAST_POINT * totals[own]
         stay_price = 0.0
         if may_leave:
-            stay_price = _price(own_squared, totals[own], -pull, sphere, lengths[own])
+            stay_price = _price(own_squared, totals[own], -pull, sphere, squared_lengths[own])
 
         # Under a limit, also track the prices at home and at the best other place, unpenalised.
         home = -1
@@ -221,7 +221,9 @@ def _visit(
         best_place = 1
         for place in range(1, near.shape[1]):
             c = near[row, place]
-            price = _price(_squared(X, row, clusters, c), totals[c], pull, sphere, lengths[c])
+            price = _price(
+                _squared(X, row, clusters, c), totals[c], pull, sphere, squared_lengths[c]
+            )
             if penalties is not None:
                 if c == home:
                     home_price = price
@@ -249,7 +251,7 @@ def _visit(
             distance = max(np.sqrt(own_squared), floor)
             right_pull = mass[row] * floor / distance
             margin = min(margin, _LAG * distance)
-        should_move = may_leave and go_price < _CLEAR_GAIN * stay_price
+        should_move = may_leave and go_price < _MOVE_FACTOR * stay_price
         is_outdated = abs(right_pull - pull) > _LAG * pull
         if should_move or (is_outdated and dry_run):
             margin = 0.0
@@ -312,7 +314,7 @@ def measure(
             to_mean = _squared(X, row, clusters, c)
             # A point without pull moves no centre, so its price is its squared distance to the
             # centre. That differs from `to_mean` on the sphere, where the centre has length 1.
-            to_center = _price(to_mean, 1.0, 0.0, clusters.sphere, clusters.lengths[c])
+            to_center = _price(to_mean, 1.0, 0.0, clusters.sphere, clusters.squared_lengths[c])
             squared = max(to_center, lower_limit)
             if place == 0:
                 distances[row] = np.sqrt(squared)

@@ -111,8 +111,8 @@ class Refiner:
 
         At first the removal costs are discounted, which admits swaps that may lose. Once such swaps
         have failed, the descent turns cautious, and makes only those that cannot lose. It ends when
-        a cautious round fails, or when neither the last round's gain nor the promised one is large
-        enough.
+        a cautious round gains nothing, or when neither the last round's gain nor the promised one
+        is large enough.
         """
         points = self.points
         k = len(centers)

@@ -207,7 +207,7 @@ def _first_step(
         mass=mass,
         is_median=power == 1,
         floor=floor,
-        lengths=np.einsum("cj,cj->c", means, means),
+        squared_lengths=np.einsum("cj,cj->c", means, means),
         sphere=objective.spherical,
     )
     moves.set_first_margins(clusters, to_own, to_rival)
