@@ -14,6 +14,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from laclust.errors import UserError
+from laclust.support.terminal import counted
 from laclust.tables.numbers import is_number
 from laclust.tables.readers.decoding import to_utf8
 from laclust.tables.readers.header import (
@@ -159,7 +160,7 @@ def _data_rows(
             if cells[0].startswith("#") and not second_is_number:
                 continue
             raise _RaggedRowsError(
-                f"{path} has ragged rows: line {line} has {len(cells)} cells instead of "
+                f"{path} has ragged rows: line {line} has {counted(len(cells), 'cell')} instead of "
                 f"{width}. Correct that line, or name the right --delimiter or --header."
             )
         n_lacking = width - len(cells)
