@@ -42,8 +42,9 @@ def shortened(words):
 
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# test_plot.py runs the follow-up study against an installed wheel.
-PAGES = [page for page in PAGES if page.name != "follow-up.md" and commands(page)]
+# test_plot.py runs the follow-up study from a wheel, and test_compiling.py runs `laclust compile`.
+ELSEWHERE = ("follow-up.md", "compiling.md")
+PAGES = [page for page in PAGES if page.name not in ELSEWHERE and commands(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

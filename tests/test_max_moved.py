@@ -77,8 +77,9 @@ def least_by_brute_force(points, y, weights, k, limit, kind):
 
 
 @pytest.mark.filterwarnings("ignore:Only")
-@pytest.mark.parametrize("kind", slow_except("kmeans", ["kmeans", "manhattan"]))
+@pytest.mark.parametrize("kind", ["kmeans", "manhattan"])
 @pytest.mark.parametrize(("k", "weighted"), [(2, False), (3, False), (4, False), (3, True)])
+@pytest.mark.slow
 def test_tiny_cases_against_brute_force(kind, k, weighted):
     ratios = []
     for seed in range(25):

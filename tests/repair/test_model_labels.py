@@ -40,7 +40,9 @@ def centroids(X, y):
         return NearestCentroid().fit(X[y >= 0], y[y >= 0]).predict(X)
 
 
-@pytest.mark.parametrize("form", ["dense", "sparse", "sampled"])
+@pytest.mark.parametrize(
+    "form", ["dense", *(pytest.param(f, marks=pytest.mark.slow) for f in ("sparse", "sampled"))]
+)
 def test_a_models_errors_are_mended_better_than_by_centroids(form, monkeypatch):
     X = csr_array(DIGITS) if form == "sparse" else DIGITS
     if form == "sampled":
@@ -116,6 +118,7 @@ def test_a_class_that_nearly_vanishes_is_named():
 @pytest.mark.parametrize("separate", [False, True])
 @pytest.mark.parametrize("rows", ["asked", "first", "spread"])
 @pytest.mark.parametrize("odd", ["shifted", "random", "one class"])
+@pytest.mark.slow
 def test_odd_answers_do_not_turn_labels_against_themselves(odd, rows, separate):
     X, truth = load_iris(return_X_y=True)
     rows = {

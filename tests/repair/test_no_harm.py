@@ -20,6 +20,7 @@ def fit(X, y, seed=0, **options):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("sizes", [(700, 300), (70, 30), (950, 50), (500, 300, 100, 20)])
+@pytest.mark.slow
 def test_points_that_say_nothing_change_nothing_and_say_so(sizes, seed):
     y = np.repeat(np.arange(len(sizes)), sizes)
     X = np.random.default_rng(seed).normal(size=(len(y), 3))

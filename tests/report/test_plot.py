@@ -172,6 +172,10 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
         [*pip, "install", *offline, "--target", site, *tmp_path.glob("*.whl")], check=True
     )
     shutil.rmtree(source)
+    for kernel in ROOT.glob("laclust/**/*.nbc"):  # .ci/oldest lets a wheel compile its own
+        copy = site / kernel.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, copy)
     shutil.copytree(EXAMPLE, study, ignore=shutil.ignore_patterns("outputs", "ablation.[pt]*"))
 
     def output(*command):

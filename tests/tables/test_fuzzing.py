@@ -99,6 +99,7 @@ OPTIONS = ["", "--ignore 3", "--columns 4 2", "--metric cosine", "--standardize"
 
 @pytest.mark.parametrize("flags", [*OPTIONS, "--clusters 2", "--missing median --no-refine"])
 @pytest.mark.parametrize("name", FORMS)
+@pytest.mark.slow
 def test_predict_on_the_fitted_file_gives_fits_clusters(name, flags, laclust, no_picture):
     write, labels = FORMS[name]
     write(name, np.random.default_rng(1).normal(size=(30, 4)).round(2), np.arange(30) % 3 + 1)
