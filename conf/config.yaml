@@ -15,6 +15,7 @@ seed: 0
 methods: [reference, nguyen, ergun, sampling, predictor, kmeans++]
 params: {}  # keyword arguments for the methods that take them: +params.n_guesses=5
 metrics: []  # further scores: accuracy, nmi, ami or a dotted name
+metrics_against: null  # classes or reference; null is the classes, if the data has any
 fraction: 1.0  # the share of the rows to use
 grid: code  # guesses start at 0.01 as in the authors' code, or at 0.1 as in the paper's `text`
 timing: false  # repeat deterministic methods too, and keep other jobs off the machine

@@ -1,2 +1,2 @@
 name: kmeans
-reference: default  # the best of 10 runs of Lloyd; or best (our own search), or classes
+reference: default  # the best of 10 runs of Lloyd; or best (our own search), classes, module.function

@@ -5,5 +5,5 @@ hydra:
   sweeper:
     params:
       algo: kmedians
-      dataset: phy,cifar10
+      dataset: phy_raw,cifar10
       fraction: 0.2,0.4,0.6,0.8,1.0

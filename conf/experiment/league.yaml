@@ -5,7 +5,7 @@ trials: 1
 hydra:
   sweeper:
     params:
-      dataset: mnist,phy,mnist784,cifar10
+      dataset: mnist,phy,phy_raw,mnist784,cifar10
       algo: kmeans,kmedians
       predictor: paper,uniform,neighbor
       seed: 0,1,2,3,4

@@ -2,4 +2,4 @@
 hydra:
   sweeper:
     params:
-      experiment: kmeans_cost,kmedians_cost,text_grid,kmeans_runtime,kmedians_runtime
+      experiment: kmeans_cost,kmedians_cost,text_grid,phy_layouts,kmeans_runtime,kmedians_runtime

@@ -4,7 +4,7 @@ trials: 5
 hydra:
   sweeper:
     params:
-      dataset: cifar10,mnist,phy
+      dataset: cifar10,mnist,phy_raw
       algo: kmeans,kmedians
       algo.reference: default,best
       seed: 0,1,2,3,4

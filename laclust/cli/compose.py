@@ -129,6 +129,11 @@ def plain_errors() -> Iterator[None]:
     except MissingConfigException as error:
         raise UserError(_missing_config_message(error)) from error
     except OverrideParseException as error:
+        if error.override.startswith("methods="):
+            raise UserError(
+                f"Cannot read {error.override!r}. Write a list, and quote a name with parameters "
+                "twice: 'methods=[nguyen,\"ergun(max_guess=0.5)\"]'"
+            ) from error
         raise UserError(
             f"Cannot read {error.override!r}. Write key=value, and quote an awkward value twice: "
             "\"dataset.path='a (1).csv'\""

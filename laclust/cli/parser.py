@@ -17,16 +17,16 @@ _HYDRA_INFO_TOPICS = ["all", "config", "defaults", "defaults-tree", "plugins", "
 _RESULTS_DIR_HELP = "a folder in which laclust run has stored results"
 _RUN_EPILOG = """\
 Settings are Hydra overrides, key=value:
-  dataset     mnist (the bundled digits), cifar10, phy, mnist784, blobs, torchvision, file
+  dataset     mnist (the bundled digits), cifar10, phy_raw, phy, mnist784, blobs, torchvision, file
   algo        kmeans, kmedians
   predictor   paper, uniform, farthest, neighbor, classifier, file
-  experiment  league, classes, paper, or its parts kmeans_cost, kmedians_runtime, text_grid, ...
-  metrics     a list of accuracy, nmi, ami
+  experiment  league, classes, huang, paper, or its parts kmeans_cost, kmedians_runtime, ...
+  metrics     a list of accuracy, nmi, ami; metrics_against is classes or reference
   params      keyword arguments of the methods, such as +params.n_guesses=5
   alpha, k, trials, seed, methods, fraction, grid, timing, force, n_jobs, data_dir, results_dir
 
-A function of your own goes by its dotted name, module.function, in dataset.name, predictor.name,
-methods or metrics.
+A function of your own goes by its dotted name, module.function, in dataset.name, algo.reference,
+predictor.name, methods or metrics.
 
 examples:
   laclust run dataset=mnist algo=kmeans 'methods=[nguyen,ergun]'
@@ -226,7 +226,12 @@ def _add_plot_arguments(parser: argparse.ArgumentParser) -> None:
         help="the result on the vertical axis, such as cost or a metric (default: ratio, the cost "
         "divided by that of the reference clustering)",
     )
-    add("--methods", metavar="A,B,...", help="the methods to draw, in this order (default: all)")
+    add(
+        "--methods",
+        metavar="A,B,...",
+        help="the methods to draw, in this order (default: all); a name may have parameters, as in "
+        "'nguyen,ergun(max_guess=0.5)'",
+    )
     add(
         "--baseline",
         metavar="METHOD",

@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from laclust.harness.results import intact_results
+from laclust.harness.variants import split_list
 from laclust.report import latex
 from laclust.report.curves import Request, compute_curves
 from laclust.report.plot import caption, draw, panel_tables
@@ -50,5 +51,6 @@ def _method_names(flag: str | None) -> list[str]:
     """Return the names in `--methods`, which may be written a,b or, as for Hydra, [a,b]."""
     if not flag:
         return []
-    names = [name.strip() for name in flag.strip("[]").split(",")]
-    return [name for name in names if name]
+    is_bracketed = flag.startswith("[") and flag.endswith("]")
+    names = split_list(flag[1:-1] if is_bracketed else flag)
+    return [name.strip("\"'") for name in names]

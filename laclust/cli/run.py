@@ -15,7 +15,7 @@ from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_error
 from laclust.cli.sweep import JobEnd, Sweep, WholeSweep, is_serial, run_one
 from laclust.errors import UserError
 from laclust.harness.problem import data_folder, load_data
-from laclust.harness.settings import check_params, warn_of_ignored
+from laclust.harness.settings import check_params, warn_of_settings
 from laclust.support.terminal import notice, say
 
 
@@ -69,7 +69,7 @@ def run_jobs(args: Namespace, overrides: list[str], sweeps_implied: bool = False
 
     settings = [job.settings(is_sweep) for job in jobs]
     check_params(settings)
-    warn_of_ignored(settings)
+    warn_of_settings(settings)
     _warn_of_unused_folder(jobs[0].overrides, is_sweep)
 
     # Hydra starts from the first job's config. A sweep then launches all the jobs by itself.

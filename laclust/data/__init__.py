@@ -9,6 +9,7 @@ DATASETS: dict[str, Callable[..., Dataset]] = {
     "mnist": digits.load,
     "cifar10": cifar10.load,
     "phy": phy.load,
+    "phy_raw": phy.load_raw,
     "mnist784": mnist784.load,
     "blobs": blobs.load,
     "torchvision": vision.load,

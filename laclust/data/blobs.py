@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from laclust.data.base import Dataset
+from laclust.errors import UserError
 
 
 def load(
@@ -11,5 +12,7 @@ def load(
     """Generate points that depend on the options alone. A point's class is its blob."""
     from sklearn.datasets import make_blobs
 
+    if not isinstance(rows, int):
+        raise UserError(f"dataset.rows must be a number for blobs, which has no file; got {rows}.")
     X, classes = make_blobs(rows, features, centers=centers, cluster_std=std, random_state=0)
     return Dataset(X, lambda: classes)

@@ -1,4 +1,7 @@
-"""The particle physics data of KDD Cup 2004."""
+"""The particle physics data of KDD Cup 2004, in two layouts.
+
+`load` gives what the text of Nguyen et al. describes, and `load_raw` what their code reads.
+"""
 
 import io
 from pathlib import Path
@@ -25,7 +28,7 @@ def _read(path: Path) -> np.ndarray:
         raise UserError(
             f"shape {table.shape} instead of at least {_ROWS:,} rows of {_N_COLUMNS} columns"
         )
-    return table[:, 2:]  # without the id and the class
+    return table
 
 
 SOURCE = Source(
@@ -47,9 +50,24 @@ def load(
         raise UserError(
             f"dataset.features must be from 1 to {_N_FEATURES} for phy; got {features}."
         )
-    table = SOURCE.load(data_dir, url)
-    shuffled = np.random.default_rng(0).permutation(len(table))
-    rows = np.sort(shuffled[:_ROWS])
+    all_features = load_raw(data_dir, url=url).X[:, 2:]  # without the id and the class
     dropped = _CODED if drop_coded else ()
     columns = [j for j in range(features) if j not in dropped]
-    return Dataset(np.take(table[rows], columns, axis=1))
+    return Dataset(np.take(all_features, columns, axis=1))
+
+
+def load_raw(data_dir: Path, rows: int | str = _ROWS, url: str | None = None) -> Dataset:
+    """Load all 80 columns of a seeded sample of the rows, or of "all", in file order.
+
+    The first column is the row's id, and the second its class.
+    """
+    table = SOURCE.load(data_dir, url)
+    if rows == "all":
+        return Dataset(table)
+    if int(rows) > len(table):
+        raise UserError(
+            f"dataset.rows={rows} is more than the {len(table):,} rows of this copy of PHY. "
+            "Set dataset.rows=all for the whole file."
+        )
+    shuffled = np.random.default_rng(0).permutation(len(table))
+    return Dataset(table[np.sort(shuffled[: int(rows)])])

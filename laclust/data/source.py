@@ -50,7 +50,8 @@ class Source(Generic[Content]):
         except (OSError, UserError) as error:
             raise UserError(
                 f"{self.title} is missing and could not be downloaded ({brief(error)}). "
-                f"Get {url} and put it in {target.parent}, or point data_dir at a copy."
+                f"Get {url} and put it in {target.parent}, or point data_dir at a copy, or name a "
+                "mirror with dataset.url=URL."
             ) from error
 
 

@@ -21,7 +21,7 @@ class Plan:
     method: Method
     seed: int
     k: int | None = None  # None: a centre for each label that occurs
-    follow_up: str = "refine"  # or "lloyd", or "" for the published method alone
+    follow_up: str = "refine"  # or "lloyd", "step", or "" for the published method alone
     effort: float = 1.0  # scales the work of the refinement
     init: np.ndarray | None = None  # k centres to start from, instead of the method's
     max_moved: float | None = None  # the share of the labelled weight that may leave its label

@@ -11,7 +11,7 @@ from laclust.core.objectives import KMEANS, Solution
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.search import race
-from laclust.core.search.lloyd import lloyd
+from laclust.core.search.lloyd import lloyd, one_step
 from laclust.core.search.refine import Refiner
 from laclust.core.search.resize import grow, grow_quickly, shrink
 from laclust.core.search.scoring import choose
@@ -198,6 +198,8 @@ def _improve(job: _Job, draft: _Draft) -> _Draft:
     improve = refiner.refine
     if job.plan.follow_up == "lloyd":
         improve = partial(lloyd, points, objective=objective)
+    elif job.plan.follow_up == "step":
+        improve = partial(one_step, points, objective=objective)
     best = improve(draft.sets[winner].copy())
 
     rivals = _unbeaten_sets(job, draft, best)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from laclust.harness.results import variant_names
+from laclust.harness.results import distinct_trials
+from laclust.harness.variants import variant_names
 
 #: Costs within this share of each other agree: geometric medians are no more precise.
 TOLERANCE = 1e-6
@@ -17,6 +18,7 @@ _VERSIONS = {
     "protocol": "the protocol differs",
     "data_sha256": "the data differs",
     "dataset_version": "the data set's version differs",
+    "reference_version": "the reference's version differs",
     "predictor_version": "the predictor's version differs",
     "method_version": "the method's version differs",
 }
@@ -101,6 +103,7 @@ def _prepared(trials: pd.DataFrame) -> pd.DataFrame:
 
     The title that a user gave to a data set does not count, but a method's parameters do.
     """
+    trials = distinct_trials(trials)
     timing = trials["timing_threads"] > 0
     return trials.assign(
         dataset=trials["dataset.name"], method=variant_names(trials), timing=timing

@@ -3,7 +3,8 @@
 The result is a `Contender`: a built-in method, a baseline or a user's function, ready to run.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from importlib import import_module
@@ -18,12 +19,14 @@ from laclust.core.search import refine
 from laclust.errors import UserError
 from laclust.harness.keywords import Keywords
 from laclust.harness.plugins import Plugin, as_numbers, is_plugin, load_plugin
-from laclust.harness.rules import check_constant
+from laclust.harness.rules import check_constant, check_guess
+from laclust.harness.variants import parse_variant
 from laclust.methods import GUESSES, METHODS, baselines
 from laclust.methods.base import Method, Task, grid
 
 #: The keyword arguments that the harness gives to a plugin which names them.
 SUPPLIED = ("k", "objective", "probabilities")
+FOLLOW_UPS = ("step", "lloyd", "refine")
 
 
 @cache
@@ -62,11 +65,12 @@ _COMPANIONS = (
     "kmeans+++refine",
 )
 _FIRST_GUESS_IN_TEXT = 0.1  # where the paper's text starts its grid of guesses
+_LARGEST_GUESS = 0.5  # beyond it, some of the published methods would keep no point
 
 
 @dataclass(frozen=True)
 class Contender:
-    """A method with its parameters set, and what follows it: "", "lloyd" or "refine"."""
+    """A method with its parameters set, and what follows it: "" or one of `FOLLOW_UPS`."""
 
     base: str  # the name without the follow-up
     method: Method
@@ -76,8 +80,13 @@ class Contender:
     supplied: tuple[str, ...] = ()  # those of SUPPLIED that it names
 
     @property
+    def name(self) -> str:
+        """The name under which its trials are stored, which has no parameters."""
+        return f"{self.base}+{self.follow_up}" if self.follow_up else self.base
+
+    @property
     def randomized(self) -> bool:
-        return self.method.randomized or bool(self.follow_up)
+        return self.method.randomized or self.follow_up in ("lloyd", "refine")
 
     @property
     def version(self) -> str:
@@ -108,19 +117,27 @@ def expand_method_names(names: Iterable[str], algo: str) -> tuple[str, ...]:
 def contender(
     name: str, algo: str, guess_grid: str, params: dict[str, Any], constants: dict[str, Any]
 ) -> Contender:
-    """Look up a name such as "nguyen", "predictor+lloyd" or "my_module.my_method+refine".
+    """Look up a name such as "nguyen", "predictor+lloyd" or "my_module.my_method(pull=0.3)".
 
-    `constants` replace the defaults of a built-in method, and `params` win over both.
+    `constants` replace the defaults of a built-in method, `params` win over those, and the
+    parameters in the name win over all.
     """
+    name, own_params = parse_variant(name)
     base, _, follow_up = name.rpartition("+")
-    if not base or follow_up not in ("lloyd", "refine"):
+    if not base or follow_up not in FOLLOW_UPS:
         base = name
         follow_up = ""
     if is_plugin(base):
         entry = _from_plugin(load_plugin("method", base), follow_up)
     else:
         entry = _built_in(base, follow_up, algo, guess_grid, constants)
-    return _with_params(entry, params)
+    entry = _with_params(entry, params | own_params)
+
+    for key in own_params:
+        if key in SUPPLIED or not entry.keywords.takes(key):
+            choices = ", ".join(entry.keywords.names) or "none"
+            raise UserError(f"{base} takes no parameter {key!r}. Its parameters: {choices}.")
+    return entry
 
 
 def _built_in(
@@ -133,7 +150,7 @@ def _built_in(
     if base not in known:
         raise UserError(
             f"Unknown method {base!r} for {algo}; choose from {', '.join(known)} or your own "
-            "module.function, each optionally with +lloyd or +refine."
+            "module.function, each optionally with +step, +lloyd or +refine."
         )
     if base == "labels" and follow_up:
         raise UserError(f"The method labels takes no follow-up. Use predictor+{follow_up}.")
@@ -152,7 +169,8 @@ def _from_plugin(plugin: Plugin, follow_up: str) -> Contender:
     """Adapt `function(X, labels, guess, rng, **keywords) -> centres` to the built-in contract."""
     try:
         guesses = tuple(getattr(plugin.function, "guesses", GUESSES))
-    except TypeError as error:
+        _grid_params(guesses)
+    except (TypeError, ValueError) as error:
         raise UserError(f"{plugin.name}.guesses must be a list of numbers.") from error
     method = Method(
         partial(_propose_with, plugin),
@@ -167,30 +185,59 @@ def _from_plugin(plugin: Plugin, follow_up: str) -> Contender:
 
 def _with_params(entry: Contender, params: dict[str, Any]) -> Contender:
     """Return the contender with those of `params` that it takes."""
-    method = entry.method
     keywords = entry.keywords
     for name in keywords.required:
         if name not in params:
             raise UserError(f"The method {entry.base} needs {name!r}. Add +params.{name}=VALUE")
 
-    # Every method with guesses takes `n_guesses`. The harness applies it to the grid, unless the
-    # function has an argument of that name itself.
-    harness_takes_n_guesses = bool(method.guesses) and "n_guesses" not in keywords.names
-    if harness_takes_n_guesses:
-        defaults = keywords.defaults | {"n_guesses": len(method.guesses)}
-        keywords = replace(keywords, names=(*keywords.names, "n_guesses"), defaults=defaults)
-
+    # The harness applies the parameters of the grid of guesses, except for any that the function
+    # has as an argument of its own.
+    grid_defaults = {
+        name: value
+        for name, value in _grid_params(entry.method.guesses).items()
+        if name not in keywords.names
+    }
+    keywords = replace(
+        keywords,
+        names=(*keywords.names, *grid_defaults),
+        defaults=keywords.defaults | grid_defaults,
+    )
     changed = keywords.changed(params)
-    arguments = dict(changed)
-    if harness_takes_n_guesses and "n_guesses" in arguments:
-        n_guesses = arguments.pop("n_guesses")
-        check_constant("n_guesses", n_guesses, len(method.guesses))
-        method = method.guessing(grid(min(method.guesses), max(method.guesses), n_guesses))
+    grid_changes = {name: value for name, value in changed.items() if name in grid_defaults}
+    arguments = {name: value for name, value in changed.items() if name not in grid_defaults}
 
+    method = entry.method
+    if grid_changes:
+        method = method.guessing(_even_grid(entry, **_grid_params(method.guesses) | grid_changes))
     if not is_plugin(entry.base):  # compiled kernels trust their arguments
         for name, value in arguments.items():
             check_constant(name, value, keywords.defaults[name])
     return replace(entry, method=method.with_keywords(arguments), keywords=keywords, params=changed)
+
+
+def _grid_params(guesses: tuple[float, ...]) -> dict[str, Any]:
+    """Return the parameters that every method with guesses takes, with the values for these."""
+    if not guesses:
+        return {}
+    return {
+        "n_guesses": len(guesses),
+        "min_guess": float(min(guesses)),
+        "max_guess": float(max(guesses)),
+    }
+
+
+def _even_grid(entry: Contender, n_guesses: Any, min_guess: Any, max_guess: Any) -> Sequence[float]:
+    """Check the parameters of a grid of guesses, and return the guesses."""
+    largest = math.inf if is_plugin(entry.base) else _LARGEST_GUESS
+    check_constant("n_guesses", n_guesses, 1)
+    check_guess("min_guess", min_guess, largest)
+    check_guess("max_guess", max_guess, largest)
+    if min_guess > max_guess:
+        raise UserError(
+            f"The guesses of {entry.base} would run from {min_guess:g} down to {max_guess:g}. "
+            "Set a min_guess that is at most its max_guess."
+        )
+    return grid(min_guess, max_guess, n_guesses)
 
 
 def _propose_with(

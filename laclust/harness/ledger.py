@@ -1,6 +1,7 @@
 """A run's stored trials while a job adds to them: which are still valid, and when to save."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
@@ -36,12 +37,12 @@ class Ledger:
     """A run's rows by their `TrialKey`. Leaving a `with` block saves them, also after an error.
 
     `path` is the run's CSV, and `record` comes from `make_record`. `run_versions` are columns that
-    all rows share: the versions of the data and of the predictor. A stored row is stale, and is
-    dropped, if it differs in one of them or in its method's version.
+    all rows share: the versions of the data, the reference and the predictor. A stored row is
+    stale, and is dropped, if it differs in one of them or in its method's version.
     """
 
     def __init__(
-        self, path: Path, record: Row, run_versions: Row, contenders: dict[str, Contender]
+        self, path: Path, record: Row, run_versions: Row, contenders: Iterable[Contender]
     ) -> None:
         self.path = path
         self.record = record
@@ -51,7 +52,7 @@ class Ledger:
         self._saved_at = monotonic()
         self._unsaved = False
         if path.exists():
-            self._read(contenders)
+            self._read({entry.name: entry for entry in contenders})
 
     def _read(self, contenders: dict[str, Contender]) -> None:
         """Load the stored rows that are not stale. A damaged run counts as empty."""
@@ -121,6 +122,17 @@ class Ledger:
             )
         self.rows.clear()
 
+    def lacks_partition_cost(self) -> bool:
+        """Return whether some stored trial predates the column `partition_cost`."""
+        return any(pd.isna(row["partition_cost"]) for row in self.rows.values())
+
+    def add_partition_cost(self, problem: Problem) -> None:
+        """Give that column to the stored trials of this problem."""
+        for row in self.rows.values():
+            if pd.isna(row["partition_cost"]) and _belongs_to(row, problem):
+                row["partition_cost"] = problem.partition_cost
+                self._unsaved = True
+
     def add(self, row: Row) -> None:
         """Store a trial. If it repeats a stored one, it inherits the metrics that it lacks."""
         key = TrialKey.of(row)
@@ -167,5 +179,5 @@ def _inherit_metrics(row: Row, old_row: Row) -> None:
         if name not in row:
             row[name] = old_row[name]
     row["metric_versions"] = store.to_cell(old_versions | new_versions)
-    if not row["classes_sha256"]:
-        row["classes_sha256"] = old_row["classes_sha256"]
+    for name in ("classes_sha256", "metrics_against"):
+        row[name] = row[name] or old_row[name]

@@ -17,6 +17,7 @@ from laclust.harness.user_code import import_current
 #: What the harness passes by position to each kind of plugin.
 POSITIONAL = {
     "data set": (),
+    "reference": ("X", "k", "rng"),
     "predictor": ("X", "reference", "alpha", "rng"),
     "method": ("X", "labels", "guess", "rng"),
     "metric": ("truth", "labels"),

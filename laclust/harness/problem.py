@@ -16,6 +16,7 @@ from laclust.core.objectives import OBJECTIVES
 from laclust.core.points import Points, read_only
 from laclust.core.running.blocks import label_groups
 from laclust.core.running.parallel import thread_count, threads
+from laclust.core.search.scoring import costs_of_labels
 from laclust.errors import UserError
 from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.harness.contenders import Contender
@@ -46,7 +47,19 @@ def load_data(settings: Settings) -> Data:
     )
 
 
-def identity(settings: Settings, points: Points) -> dict[str, Any]:
+def scored_against(settings: Settings, classes: np.ndarray | None) -> str:
+    """Return what the metrics compare clusters with: the "classes" or the "reference"."""
+    if settings.metrics_against == "classes" and classes is None:
+        raise UserError(
+            "metrics_against=classes needs true classes, and this data set has none. Set "
+            "metrics_against=reference, or name a file's classes with dataset.classes=COLUMN."
+        )
+    if settings.reference == "classes":
+        return "classes"
+    return settings.metrics_against or ("reference" if classes is None else "classes")
+
+
+def identity(settings: Settings, data: Data) -> dict[str, Any]:
     """Return everything that shapes a run's results, apart from its methods and number of trials.
 
     Its hash names the run's files, so after any change here stored runs are no longer found.
@@ -55,7 +68,7 @@ def identity(settings: Settings, points: Points) -> dict[str, Any]:
     if settings.predictor == "file":
         content = Path(settings.predictor_options["path"]).expanduser().read_bytes()
         options.append(f"labels={hashlib.sha256(content).hexdigest()[:12]}")
-    return {
+    parts = {
         "dataset": settings.dataset,
         "algo": settings.algo,
         "k": settings.k,
@@ -66,8 +79,11 @@ def identity(settings: Settings, points: Points) -> dict[str, Any]:
         "options": " ".join(options),
         "timing_threads": thread_count(settings.n_jobs) if settings.timing else 0,
         "protocol": PROTOCOL,
-        "data_sha256": checksum(points),
+        "data_sha256": checksum(data.points),
     }
+    if scored_against(settings, data.classes) == "reference" and data.classes is not None:
+        parts["metrics_against"] = "reference"  # only here does it differ from the default
+    return parts
 
 
 @dataclass(frozen=True)
@@ -81,6 +97,7 @@ class Problem:
     predicted: np.ndarray  # the predictor's labels, with -1 for none
     probabilities: np.ndarray | None  # shape (n_points, k), if the predictor gave any
     reference_cost: float  # of the reference's centres, with each point at its nearest
+    partition_cost: float  # of the same centres, with each point at that of its own cluster
     realised_alpha: float  # the error rate of the predicted labels in the worst cluster
 
     @classmethod
@@ -101,10 +118,9 @@ class Problem:
 
         cache = settings.results_dir / "cache"
         reference = reference_partition(
-            points, classes, k, settings.algo, settings.reference, cache
+            points, classes, k, settings.algo, settings.reference, settings.algo_options, cache
         )
-        centers = [objective.center(points, group) for group in label_groups(reference)]
-        reference_cost = objective.assign(points, np.array(centers)).cost
+        partition_cost, reference_cost = costs_of_labels(points, reference, objective)
 
         truth = Truth(
             points=points,
@@ -121,13 +137,23 @@ class Problem:
         labels, probabilities = predict(settings.predictor, settings.predictor_options, truth)
         error_rate = realised_error(labels, reference, k)
         return cls(
-            settings, points, classes, reference, labels, probabilities, reference_cost, error_rate
+            settings,
+            points,
+            classes,
+            reference,
+            labels,
+            probabilities,
+            reference_cost,
+            partition_cost,
+            error_rate,
         )
 
     @property
     def truth(self) -> np.ndarray:
         """What metrics are measured against."""
-        return self.reference if self.classes is None else self.classes
+        if self.classes is None or self.settings.metrics_against == "reference":
+            return self.reference
+        return self.classes
 
     @property
     def n_labels(self) -> int:

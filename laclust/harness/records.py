@@ -12,10 +12,10 @@ from typing import Any
 
 from laclust.harness.plugins import is_plugin
 from laclust.harness.provenance import library_versions, provenance
-from laclust.harness.settings import Settings
+from laclust.harness.settings import PLUGIN_GROUPS, Settings
 from laclust.support.files import write_text
 
-_WITH_OPTIONS = ("dataset", "predictor")
+_WITH_FILES = ("dataset", "predictor")
 
 
 def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
@@ -25,8 +25,8 @@ def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
 
     # Readers of results never import a plugin, so the defaults of its options are stored.
     plugin_defaults = {}
-    for group in _WITH_OPTIONS:
-        if is_plugin(config[group]):
+    for group in PLUGIN_GROUPS:
+        if is_plugin(settings.function_name(group)):
             for name, value in settings.keywords(group).defaults.items():
                 plugin_defaults[f"{group}.{name}"] = value
         else:
@@ -47,7 +47,7 @@ def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
 def remember_paths(settings: Settings, run: Path) -> None:
     """Store where a run's input files lie on this machine. `run` is the path of its CSV."""
     paths = {"project_dir": settings.project_dir, "data_dir": settings.data_dir}
-    for group in _WITH_OPTIONS:
+    for group in _WITH_FILES:
         if getattr(settings, group) == "file":
             paths[group] = Path(getattr(settings, f"{group}_options")["path"])
     full = {name: str(path.absolute()) for name, path in paths.items() if path}
@@ -62,7 +62,7 @@ def settings_of(record: dict[str, Any], run: Path) -> Settings:
     paths = _remembered_paths(run)
     field_names = {field.name for field in fields(Settings)}
     config = {name: value for name, value in record["config"].items() if name in field_names}
-    for group in _WITH_OPTIONS:
+    for group in _WITH_FILES:
         if group in paths:
             config[f"{group}_options"] = config[f"{group}_options"] | {"path": str(paths[group])}
 

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
 
+from laclust.checks.labels import encode_labels
 from laclust.core.objectives import KMEANS, KMEDIANS, Objective, Solution
 from laclust.core.points import Points
 from laclust.core.running.parallel import row_spans
@@ -19,9 +21,11 @@ from laclust.core.search.resize import grow
 from laclust.core.ties import first_least
 from laclust.errors import UserError, brief
 from laclust.fitting import Plan, fit_centers
+from laclust.harness.keywords import canonical
 from laclust.harness.medoids import alternate, central_points, distinct_rows
+from laclust.harness.plugins import Plugin, is_plugin, load_plugin
 from laclust.methods import METHODS
-from laclust.support.files import atomic
+from laclust.support.files import atomic, digest
 from laclust.support.terminal import counted, notice
 
 #: Change it when the reference partition or a predictor changes; stored runs are then not reused.
@@ -95,11 +99,26 @@ _CHOICES: dict[str, Callable[[Points, int], np.ndarray]] = MEDOID_CHOICES | {
 
 
 def reference_partition(
-    points: Points, classes: np.ndarray | None, k: int, algo: str, reference: str, cache: Path
+    points: Points,
+    classes: np.ndarray | None,
+    k: int,
+    algo: str,
+    reference: str,
+    options: dict[str, Any],
+    cache: Path,
 ) -> np.ndarray:
-    """Return the labels 0..k-1 of the partition that `algo.reference` asks for."""
+    """Return the labels 0..k-1 of the partition that `algo.reference` asks for.
+
+    `options` are those of a plugin. A computed partition is kept in the folder `cache`.
+    """
+    if is_plugin(reference):
+        plugin = load_plugin("reference", reference)
+        name = digest([reference, plugin.version, canonical(options)])[:16]
+        return _cached(partial(_from_plugin, plugin, options), name, points, k, cache)
     if reference != "classes":
-        return cached_partition(points, k, _choice_for(algo, reference), cache)
+        choice = _choice_for(algo, reference)
+        return _cached(partial(partition, choice=choice), choice, points, k, cache)
+
     if classes is None:
         raise UserError(
             "algo.reference=classes needs true classes, and this data set has none. A file names "
@@ -133,24 +152,45 @@ def _refuse_few_distinct_rows(points: Points, k: int) -> None:
 def partition(points: Points, k: int, choice: str) -> np.ndarray:
     """Return labels 0..k-1 from one of the `_CHOICES`, numbered in order of first appearance."""
     _refuse_few_distinct_rows(points, k)
-    raw_labels = _CHOICES[choice](points, k)
-    _, first_rows, labels = np.unique(raw_labels, return_index=True, return_inverse=True)
-    n_used = len(first_rows)
+    labels = _CHOICES[choice](points, k)
+    n_used = len(np.unique(labels))
     if n_used < k:
         cure = "Set algo.reference=kmedoids++" if choice in MEDOID_CHOICES else "Lower k"
         raise UserError(f"The {choice} reference uses only {n_used} of {k} clusters. {cure}.")
+    return _numbered_by_row(labels)
 
+
+def _from_plugin(plugin: Plugin, options: dict[str, Any], points: Points, k: int) -> np.ndarray:
+    """Return the user's partition. As with ours, its random numbers are the same for all seeds."""
+    _refuse_few_distinct_rows(points, k)
+    result = plugin(points.values, k, np.random.default_rng(0), **options)
+    with plugin.checking(f"{len(points)} labels with {k} different values"):
+        if result is None:
+            raise ValueError("it returned None.")
+        names, labels = encode_labels(result, len(points), unlabeled=-1, required=False)
+        if labels.min() < 0:
+            raise ValueError(f"row {labels.argmin()} has no label.")
+        if len(names) != k:
+            raise ValueError(f"its labels have {counted(len(names), 'different value')}.")
+    return _numbered_by_row(labels)
+
+
+def _numbered_by_row(labels: np.ndarray) -> np.ndarray:
+    """Return the same partition, with its clusters numbered in order of first appearance."""
+    _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
     new_numbers = np.argsort(np.argsort(first_rows)).astype(np.int32)  # the rank of each first row
-    return new_numbers[labels]
+    return new_numbers[codes]
 
 
-def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.ndarray:
-    """Return `partition`, computed once for the same points however many jobs ask at a time."""
-    path = folder / f"reference{PROTOCOL}-{choice}-k{k}-{checksum(points)[:24]}.npz"
+def _cached(
+    compute: Callable[[Points, int], np.ndarray], name: str, points: Points, k: int, folder: Path
+) -> np.ndarray:
+    """Return `compute(points, k)`, which is called only once however many jobs ask at a time."""
+    path = folder / f"reference{PROTOCOL}-{name}-k{k}-{checksum(points)[:24]}.npz"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):  # as when replaying someone else's results
-        return _read_partition(path) if path.exists() else partition(points, k, choice)
+        return _read_partition(path) if path.exists() else compute(points, k)
 
     with FileLock(path.with_suffix(".lock")):
         try:
@@ -159,7 +199,7 @@ def cached_partition(points: Points, k: int, choice: str, folder: Path) -> np.nd
             notice("Computing the reference partition; later runs will reuse it.")
         except (ValueError, EOFError, KeyError, zipfile.BadZipFile):
             notice(f"{path} is damaged; computing it again.")
-        labels = partition(points, k, choice)
+        labels = compute(points, k)
         with atomic(path) as file:
             np.savez(file, labels=labels)
     return labels

@@ -35,14 +35,14 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
     settings = settings_of(stored.record, path)
     search_in(Path.cwd(), settings.project_dir)
     params = store.from_cell(row["params"])
-    settings = replace(settings, methods=(row["method"],), params=params)
+    settings = replace(settings, methods=(row["method"],), params=params, metrics_against=None)
     entry = settings.contenders()[row["method"]]
 
     with_classes = bool(row["classes_sha256"])
     try:
         folder = data_folder(settings)
         data = load_dataset(settings.dataset, settings.dataset_options, folder, with_classes)
-        same_data = _same_input(identity(settings, data.points), stored.record["identity"])
+        same_data = _same_input(identity(settings, data), stored.record["identity"])
     except FileNotFoundError as error:
         raise UserError(f"{error.filename} is missing. Put it there again.") from error
 
@@ -70,6 +70,8 @@ def _likely_cause(row: Row, settings: Settings, entry: Contender, same_data: boo
     changed = []
     if row["dataset_version"] != settings.version("dataset"):
         changed.append(settings.dataset)
+    if row["reference_version"] != settings.version("algo"):
+        changed.append(settings.reference)
     if row["predictor_version"] != settings.version("predictor"):
         changed.append(settings.predictor)
     if row["method_version"] != entry.version:

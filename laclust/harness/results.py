@@ -7,8 +7,8 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness import store
-from laclust.harness.keywords import canonical
 from laclust.harness.staleness import mark_stale
+from laclust.harness.variants import as_word
 
 _PLAIN_SETTINGS = ("dataset", "algo", "predictor", "k", "alpha", "fraction", "seed", "grid")
 _GROUP_PREFIXES = ("dataset.", "algo.", "predictor.", "params.")
@@ -37,12 +37,21 @@ def read_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
 
     trials = pd.concat(tables, ignore_index=True)
     # A copy of a run's files under another name must not count twice.
-    trials = trials.drop_duplicates([*store.IDENTITY, "method", "params", "trial"])
+    trials = trials.drop_duplicates([*store.TRIAL_IDENTITY, "metrics_against"])
     trials = trials.drop(columns="dataset").join(_as_table(settings_by_run), on="run")
     trials["dataset"] = _distinct_names(trials)
     trials["ratio"] = trials["cost"] / trials["reference_cost"]
-    trials = _with_param_columns(trials)
+    trials = _with_param_columns(_with_all_defaults(trials))
     return mark_stale(trials, results_dir), damaged
+
+
+def distinct_trials(trials: pd.DataFrame) -> pd.DataFrame:
+    """Return each trial once, as one run, where runs differ only in `metrics_against`.
+
+    This is for tables and figures of costs and times, which that setting does not change.
+    """
+    run = trials.groupby(store.IDENTITY)["run"].transform("min")
+    return trials.assign(run=run).drop_duplicates(store.TRIAL_IDENTITY)
 
 
 def intact_results(results_dir: Path) -> tuple[pd.DataFrame, list[str]]:
@@ -65,7 +74,7 @@ def setting_names(trials: pd.DataFrame) -> list[str]:
     )
     params = [name for name in dotted if name.startswith("params.")]
     options = [name for name in dotted if name not in params]
-    return [*_PLAIN_SETTINGS, *options, *params]
+    return [*_PLAIN_SETTINGS, "metrics_against", *options, *params]
 
 
 def shown_name(dataset: str, options: dict[str, Any], title: str | None) -> str:
@@ -75,32 +84,6 @@ def shown_name(dataset: str, options: dict[str, Any], title: str | None) -> str:
     if dataset == "file":
         return Path(options["path"]).name
     return dataset
-
-
-def variant_name(method: str, params: dict[str, Any]) -> str:
-    """Return a method's name with these parameters, such as "mine.shrunk(pull=0.3)"."""
-    words = [f"{name}={as_word(value)}" for name, value in params.items()]
-    return f"{method}({', '.join(words)})" if words else method
-
-
-def variant_names(trials: pd.DataFrame) -> pd.Series:
-    """Return each trial's method, with those of its parameters that are not at their defaults."""
-    variants = list(zip(trials["method"], trials["params"], strict=True))
-    names = {}
-    for method, params in set(variants):
-        names[method, params] = variant_name(method, store.from_cell(params))
-    return pd.Series([names[variant] for variant in variants], trials.index)
-
-
-def as_word(value: Any) -> str:
-    """Return a setting's value as it is written on the command line."""
-    if isinstance(value, str):
-        return value
-    if not isinstance(value, list | dict) and pd.isna(value):
-        return "null"
-    if hasattr(value, "item"):  # a NumPy scalar
-        value = value.item()
-    return canonical(value).replace('"', "")
 
 
 def _read_with_retry(path: Path) -> store.StoredRun:
@@ -115,8 +98,8 @@ def _run_settings(record: dict[str, Any]) -> dict[str, Any]:
     config = record["config"]
     name = config["dataset"]
     settings = dict(record.get("defaults", {}))
-    for group in ("dataset", "predictor"):
-        for key, value in config[f"{group}_options"].items():
+    for group in ("dataset", "algo", "predictor"):
+        for key, value in config.get(f"{group}_options", {}).items():
             settings[f"{group}.{key}"] = value
 
     is_built_in = "." not in name
@@ -160,6 +143,20 @@ def _distinct_names(trials: pd.DataFrame) -> pd.Series:
     is_ambiguous = (n_contents > 1) & (trials["dataset.name"] == "file")
     with_checksum = trials["dataset"] + " " + trials["data_sha256"].str[:6]
     return trials["dataset"].mask(is_ambiguous, with_checksum)
+
+
+def _with_all_defaults(trials: pd.DataFrame) -> pd.DataFrame:
+    """Let the trials of one method list the same defaults, though some predate a parameter."""
+
+    def united(cells: pd.Series) -> pd.Series:
+        defaults: dict[str, Any] = {}
+        for cell in cells.unique():
+            defaults |= store.from_cell(cell)
+        completed = {cell: defaults | store.from_cell(cell) for cell in cells.unique()}
+        return cells.map({cell: store.to_cell(values) for cell, values in completed.items()})
+
+    same_method = trials.groupby(["algo", "grid", "method", "method_version"])
+    return trials.assign(default_params=same_method["default_params"].transform(united))
 
 
 def _with_param_columns(trials: pd.DataFrame) -> pd.DataFrame:

@@ -57,6 +57,7 @@ _RULES: dict[str, Rule] = {
     "methods": _NAMES,
     "params": _MAPPING,
     "metrics": Rule(lambda v: type(v) in (str, list), "a list such as [accuracy,nmi]"),
+    "metrics_against": _optional(_one_of("classes", "reference")),
     "grid": _one_of("code", "text"),
     "timing": _FLAG,
     "force": _FLAG,
@@ -64,7 +65,7 @@ _RULES: dict[str, Rule] = {
     "data_dir": _optional(_TEXT),
     "results_dir": Rule(lambda v: type(v) in (str, int) and v != "", "the path of a folder"),
     "algo.name": _one_of("kmeans", "kmedians"),
-    "algo.reference": _one_of("default", "best", "classes", *MEDOID_CHOICES),
+    "algo.reference": _built_in_or_dotted("default", "best", "classes", *MEDOID_CHOICES),
     "algo.n_rounds": _integer(1),
     "algo.delta": _optional(_number(lambda v: 0 < v < 1, "a number between 0 and 1")),
     "dataset.name": _built_in_or_dotted(*DATASETS),
@@ -74,7 +75,9 @@ _RULES: dict[str, Rule] = {
     "dataset.url": _optional(_TEXT),
     "dataset.features": _integer(1),
     "dataset.drop_coded": _FLAG,
-    "dataset.rows": _integer(1),
+    "dataset.rows": Rule(
+        lambda v: v == "all" or _integer(1).holds(v), "a whole number from 1 up, or all"
+    ),
     "dataset.centers": _integer(1),
     "dataset.std": _NOT_NEGATIVE,
     "dataset.source": _TEXT,
@@ -137,11 +140,13 @@ def _values_to_check(group: str, section: Any) -> dict[str, Any]:
     if not isinstance(section, dict) or "name" not in section:
         raise UserError(f"{group} must be {_RULES[name_key].expected}.")
 
-    is_built_in = not is_plugin(str(section["name"]))
+    function = section.get("reference") if group == "algo" else section["name"]
+    is_built_in = not is_plugin(str(function))
     values = {}
     for name, value in section.items():
         key = f"{group}.{name}"
-        if is_built_in or key in (name_key, "dataset.title"):
+        is_ours = key in (name_key, "dataset.title") or (group == "algo" and key in _RULES)
+        if is_built_in or is_ours:
             values[key] = value
         elif value == _UNSET:
             raise UserError(f"{key} has no value. Add {key}=VALUE")
@@ -155,6 +160,12 @@ def check_constant(name: str, value: Any, default: Any) -> None:
     """
     rule_for_type = _integer(1) if type(default) is int else _NOT_NEGATIVE
     rule = _RULES.get(f"algo.{name}", rule_for_type)
+    _check(f"params.{name}", value, rule)
+
+
+def check_guess(name: str, value: Any, largest: float) -> None:
+    """Check an end of a method's range of guesses."""
+    rule = _number(lambda v: 0 <= v <= largest, f"a number from 0 to {largest:g}")
     _check(f"params.{name}", value, rule)
 
 

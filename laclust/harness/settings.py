@@ -17,11 +17,13 @@ from laclust.harness.results import shown_name
 from laclust.harness.rules import check_config
 from laclust.support.terminal import notice
 
-#: For the two groups that take a plugin: its kind, and the built-in functions.
+#: For each group that takes a plugin: its kind, and the built-in functions that have options.
 _FUNCTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "dataset": ("data set", DATASETS),
+    "algo": ("reference", {}),
     "predictor": ("predictor", PREDICTORS),
 }
+PLUGIN_GROUPS = tuple(_FUNCTIONS)
 #: These options of a built-in function say how its data arrives, and not what the data is.
 TRANSPORT = ("url", "download", "max_size", "path")
 
@@ -57,10 +59,12 @@ class Settings:
     n_rounds: int = 1
     delta: float | None = None
     dataset_options: dict[str, Any] = field(default_factory=dict)
+    algo_options: dict[str, Any] = field(default_factory=dict)  # those of a plugin reference
     predictor_options: dict[str, Any] = field(default_factory=dict)
     dataset_title: str | None = None
     params: dict[str, Any] = field(default_factory=dict)
     metrics: tuple[str, ...] = ()
+    metrics_against: str | None = None
     project_dir: Path = Path()  # where the command started
     ignored: tuple[Ignored, ...] = ()  # what was given but has no effect, and so has its default
 
@@ -75,14 +79,16 @@ class Settings:
         converted = ("methods", "metrics", "alpha", "fraction", "data_dir", "results_dir")
         values = {name: getattr(cls, name) for name in converted} | config
 
-        # Flatten the three groups. The options of algo are fields of their own.
+        # Flatten the three groups. Our own options of algo are fields of their own.
         dataset_options = dict(values.pop("dataset"))
         algo_options = dict(values.pop("algo"))
         predictor_options = dict(values.pop("predictor"))
         values["dataset"] = dataset_options.pop("name")
         values["algo"] = algo_options.pop("name")
         values["predictor"] = predictor_options.pop("name")
-        values |= algo_options
+        for name in ("reference", "n_rounds", "delta"):
+            if name in algo_options:
+                values[name] = algo_options.pop(name)
         title = dataset_options.pop("title", None)
         if title is not None:
             values["dataset_title"] = str(title)
@@ -104,6 +110,7 @@ class Settings:
         settings = cls(
             **values,
             dataset_options=dataset_options,
+            algo_options=algo_options,
             predictor_options=predictor_options,
             project_dir=base,
         )
@@ -112,7 +119,7 @@ class Settings:
         return settings
 
     def contenders(self) -> dict[str, Contender]:
-        """Return the chosen methods, by name."""
+        """Return the chosen methods, by their names in `methods`."""
         constants = {"n_rounds": self.n_rounds, "delta": self.delta}
         return {
             name: contender(name, self.algo, self.grid, self.params, constants)
@@ -127,17 +134,23 @@ class Settings:
         """Return whether the run uses the true classes, if the data set has any."""
         return bool(self.metrics) or self.reference == "classes" or self.predictor == "classifier"
 
+    def function_name(self, group: str) -> str:
+        """Return the name of the function behind one of the `PLUGIN_GROUPS`."""
+        return self.reference if group == "algo" else getattr(self, group)
+
     def keywords(self, group: str) -> Keywords:
-        """Return the options of the function behind `group`, which is "dataset" or "predictor"."""
-        name = getattr(self, group)
+        """Return the options of the function behind `group`."""
+        name = self.function_name(group)
         kind, built_in = _FUNCTIONS[group]
         if is_plugin(name):
             return load_plugin(kind, name).keywords
+        if name not in built_in:
+            return Keywords(names=(), required=(), defaults={})
         return Keywords.of(built_in[name], n_positional=1)
 
     def version(self, group: str) -> str:
         """Return the version of the plugin behind `group`, or "" for a built-in function."""
-        name = getattr(self, group)
+        name = self.function_name(group)
         if not is_plugin(name):
             return ""
         kind, _ = _FUNCTIONS[group]
@@ -161,7 +174,7 @@ class Settings:
         for group in _FUNCTIONS:
             given = getattr(self, f"{group}_options")
             for name, value in self.keywords(group).changed(given).items():
-                if is_plugin(getattr(self, group)):
+                if is_plugin(self.function_name(group)):
                     words.append(f"{group}.{name}={canonical(value)}")
                 elif name not in TRANSPORT and value != {}:
                     words.append(f"{group}.{name}={value}")
@@ -172,7 +185,7 @@ class Settings:
         words = [f"dataset={self.dataset}", f"algo={self.algo}", f"k={self.k}"]
         if self.predictor not in IGNORING_ALPHA:
             words.append(f"alpha={self.alpha:g}")
-        for name in ("fraction", "seed", "predictor", "timing"):
+        for name in ("fraction", "seed", "predictor", "timing", "metrics_against"):
             value = getattr(self, name)
             if value != getattr(Settings, name):
                 text = "true" if value is True else value
@@ -186,6 +199,8 @@ class Settings:
         reasons = {}
         if self.predictor in IGNORING_ALPHA:
             reasons["alpha"] = f"predictor={self.predictor} ignores alpha"
+        if not self.metrics:
+            reasons["metrics_against"] = "no metrics are chosen"
         if self.algo == "kmeans":
             reasons["algo.n_rounds"] = "it is for k-medians"
             reasons["algo.delta"] = "it is for k-medians"
@@ -206,7 +221,8 @@ class Settings:
         for group in _FUNCTIONS:
             keywords = self.keywords(group)
             given = getattr(self, f"{group}_options")
-            owner = f"{group}={getattr(self, group)}"
+            key = "algo.reference" if group == "algo" else group
+            owner = f"{key}={self.function_name(group)}"
             for name in given:
                 if not keywords.takes(name):
                     choices = ", ".join(keywords.names) or "none"
@@ -247,8 +263,8 @@ def check_params(jobs: Sequence[Settings]) -> None:
             )
 
 
-def warn_of_ignored(jobs: Sequence[Settings]) -> None:
-    """Warn once of each setting that these jobs were given but that has no effect."""
+def warn_of_settings(jobs: Sequence[Settings]) -> None:
+    """Warn once of each setting of these jobs that has no effect, or perhaps an unexpected one."""
     given_values: dict[tuple[str, str], list[str]] = {}
     for job in jobs:
         for key, value, reason in job.ignored:
@@ -260,6 +276,12 @@ def warn_of_ignored(jobs: Sequence[Settings]) -> None:
         if len(jobs) > 1:
             message += f" Jobs that differ only in {key} are one and the same run."
         notice(message)
+
+    datasets = {job.dataset for job in jobs}
+    if "phy" in datasets and "phy_raw" not in datasets:
+        notice(
+            "dataset=phy follows the paper's text; to compare with published numbers, use phy_raw."
+        )
 
 
 def _complete_table_options(options: dict[str, Any], base: Path) -> None:

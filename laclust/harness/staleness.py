@@ -38,7 +38,7 @@ def mark_stale(trials: pd.DataFrame, results_dir: Path) -> pd.DataFrame:
 
 
 def _code_uses(trials: pd.DataFrame) -> list[pd.DataFrame]:
-    """Return a table each for the data set, the predictor, the method and every metric.
+    """Return a table each for the data set, reference, predictor, method and every metric.
 
     A table has a row for each trial, with its date and the kind, name and version of that code.
     """
@@ -46,6 +46,9 @@ def _code_uses(trials: pd.DataFrame) -> list[pd.DataFrame]:
     tables = [
         dates.assign(
             kind="dataset", name=trials["dataset.name"], version=trials["dataset_version"]
+        ),
+        dates.assign(
+            kind="algo", name=trials["algo.reference"], version=trials["reference_version"]
         ),
         dates.assign(
             kind="predictor", name=trials["predictor"], version=trials["predictor_version"]

@@ -16,7 +16,7 @@ import pandas as pd
 from laclust.errors import UserError
 from laclust.support.files import digest, write_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: What tells runs apart. Each is a key of the record's "identity" and a column of the CSV.
 IDENTITY = [
     "dataset",
@@ -31,21 +31,25 @@ IDENTITY = [
     "protocol",
     "data_sha256",
 ]
-#: The columns that format 2 added, which are read as empty in format 1. Three hold JSON objects:
-#: the `params` that are not at their defaults, those defaults, and each metric's version.
+#: What tells trials apart.
+TRIAL_IDENTITY = [*IDENTITY, "method", "params", "trial"]
+#: The columns that earlier formats may lack, and that are then read as empty. Three hold JSON
+#: objects: the `params` that are not at their defaults, those defaults, and each metric's version.
 _ADDED_COLUMNS = [
     "params",
     "default_params",
     "metric_versions",
     "dataset_version",
+    "reference_version",
     "predictor_version",
+    "metrics_against",
     "classes_sha256",
     "processor",
     "date",
     "commit",
 ]
-#: Numbers that a trial may lack. Format 1 has only the first.
-_OPTIONAL_NUMBERS = ["guess", "n_labels", "per_guess_seconds"]
+#: Numbers that a trial may lack.
+_OPTIONAL_NUMBERS = ["guess", "n_labels", "per_guess_seconds", "partition_cost"]
 _TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version", *_ADDED_COLUMNS]
 # Before version 3.1, pandas' own parser can miss a float's last digit.
 _EXACT_COLUMNS = ["alpha", "fraction", "cost", "reference_cost", "realised_alpha"]
@@ -136,6 +140,12 @@ def _parse_rows(text: str) -> pd.DataFrame:
 
     for name in metric_names(rows):  # a trial that lacks a metric has an empty cell
         rows[name] = [math.nan if cell == "" else float(cell) for cell in rows[name]]
+
+    # Before format 3, metrics were always measured against the classes if the data had any.
+    is_unstated = (rows["metrics_against"] == "") & (rows["metric_versions"] != "")
+    has_classes = rows["classes_sha256"] != ""
+    rows.loc[is_unstated & has_classes, "metrics_against"] = "classes"
+    rows.loc[is_unstated & ~has_classes, "metrics_against"] = "reference"
     return rows
 
 

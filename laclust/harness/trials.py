@@ -1,6 +1,7 @@
 """One run: do the trials that the store lacks, saving as they finish."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,9 @@ from laclust.harness.keywords import canonical
 from laclust.harness.ledger import Ledger, Row, TrialKey
 from laclust.harness.metrics import Metric, metric
 from laclust.harness.plugins import is_plugin
-from laclust.harness.problem import Problem, identity, load_data
+from laclust.harness.problem import Problem, identity, load_data, scored_against
 from laclust.harness.records import make_record, remember_paths
-from laclust.harness.settings import Settings
+from laclust.harness.settings import PLUGIN_GROUPS, Settings
 from laclust.harness.staleness import note_version
 from laclust.support.terminal import console, notice
 
@@ -30,25 +31,26 @@ _TIME_DECIMALS = 7  # of the seconds that are stored
 def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
     """Complete the run, and return the path of its CSV and the trials that were asked for."""
     announce_compilation()
-    contenders = settings.contenders()
+    contenders = {}  # by the two parts of a `TrialKey` that name a method and its parameters
+    for entry in settings.contenders().values():
+        contenders[entry.name, canonical(entry.params)] = entry
     metrics = {name: metric(name) for name in settings.metrics}
     metric_versions = {name: entry.version for name, entry in metrics.items()}
-    wanted = []
-    for name, entry in contenders.items():
-        for trial in range(settings.trials):
-            wanted.append(TrialKey(name, canonical(entry.params), trial))
+    wanted = [
+        TrialKey(*variant, trial) for variant in contenders for trial in range(settings.trials)
+    ]
 
     with locks.machine(settings.results_dir, alone=settings.timing):
         data = load_data(settings)
-        run_identity = identity(settings, data.points)
+        run_identity = identity(settings, data)
         path = _path_of(settings, run_identity)
 
         with locks.lock(settings.results_dir, path.stem):
             record = make_record(settings, run_identity)
             run_versions = _run_versions(settings, data, run_identity)
-            ledger = Ledger(path, record, run_versions, contenders)
+            ledger = Ledger(path, record, run_versions, contenders.values())
             remember_paths(settings, path)
-            _note_versions(settings, contenders, metric_versions)
+            _note_versions(settings, contenders.values(), metric_versions)
 
             if settings.force:
                 missing = wanted
@@ -57,11 +59,13 @@ def run(settings: Settings, progress: bool = True) -> tuple[Path, pd.DataFrame]:
             if len(missing) < len(wanted):
                 notice(f"Reusing {len(wanted) - len(missing)} of {len(wanted)} stored trials.")
 
-            if missing:
+            if missing or ledger.lacks_partition_cost():
                 with threads(settings.n_jobs):
                     problem = Problem.build(settings, data)
-                ledger.refuse_or_drop_other_problem(problem)
+                if missing:
+                    ledger.refuse_or_drop_other_problem(problem)
                 with ledger:
+                    ledger.add_partition_cost(problem)
                     _add_trials(ledger, problem, contenders, metrics, missing, progress)
     return path, pd.DataFrame([ledger.rows[key] for key in wanted])
 
@@ -86,17 +90,19 @@ def _run_versions(settings: Settings, data: Data, run_identity: dict[str, Any]) 
         "data_sha256": run_identity["data_sha256"],
         "classes_sha256": classes_sha256,
         "dataset_version": settings.version("dataset"),
+        "reference_version": settings.version("algo"),
         "predictor_version": settings.version("predictor"),
     }
 
 
 def _note_versions(
-    settings: Settings, contenders: dict[str, Contender], metric_versions: dict[str, str]
+    settings: Settings, contenders: Iterable[Contender], metric_versions: dict[str, str]
 ) -> None:
-    for group in ("dataset", "predictor"):
-        note_version(settings.results_dir, group, getattr(settings, group), settings.version(group))
-    for name, entry in contenders.items():
-        note_version(settings.results_dir, settings.algo, name, entry.version)
+    for group in PLUGIN_GROUPS:
+        name = settings.function_name(group)
+        note_version(settings.results_dir, group, name, settings.version(group))
+    for entry in contenders:
+        note_version(settings.results_dir, settings.algo, entry.name, entry.version)
     for name, version in metric_versions.items():
         note_version(settings.results_dir, "metric", name, version)
 
@@ -104,7 +110,7 @@ def _note_versions(
 def _add_trials(
     ledger: Ledger,
     problem: Problem,
-    contenders: dict[str, Contender],
+    contenders: dict[tuple[str, str], Contender],
     metrics: dict[str, Metric],
     missing: list[TrialKey],
     progress: bool,
@@ -112,14 +118,15 @@ def _add_trials(
     """Compute the missing trials, and add each to the ledger."""
     timing = problem.settings.timing
     if timing:
-        for name in dict.fromkeys(key.method for key in missing):
-            _trial(problem, contenders[name], 0, {})  # warm up
+        for variant in dict.fromkeys((key.method, key.params) for key in missing):
+            _trial(problem, contenders[variant], 0, {})  # warm up
 
     provenance = {name: ledger.record[name] or "" for name in ("processor", "date", "commit")}
     # The methods take turns, so that a change in the machine's speed affects all alike.
     in_turns = sorted(missing, key=lambda key: key.trial)
-    for key in track(in_turns, "Trials", console=console(stderr=True), disable=not progress):
-        entry = contenders[key.method]
+    is_hidden = not progress or not missing
+    for key in track(in_turns, "Trials", console=console(stderr=True), disable=is_hidden):
+        entry = contenders[key.method, key.params]
         if entry.randomized or timing or key.trial == 0:
             row = {"method": key.method, "trial": key.trial}
             row |= _trial(problem, entry, key.trial, metrics)
@@ -148,6 +155,7 @@ def _trial(problem: Problem, entry: Contender, trial: int, metrics: dict[str, Me
         "realised_alpha": problem.realised_alpha,
         "n_labels": problem.n_labels,
         "reference_cost": problem.reference_cost,
+        "partition_cost": problem.partition_cost,
         "guess": outcome.guess,
         "ari": round(adjusted_rand_index(labels, problem.reference, settings.k), 6),
     }
@@ -160,5 +168,6 @@ def _trial(problem: Problem, entry: Contender, trial: int, metrics: dict[str, Me
         "measured": True,
         "method_version": entry.version,
         "default_params": store.to_cell(entry.keywords.defaults),
+        "metrics_against": scored_against(settings, problem.classes) if metrics else "",
         "metric_versions": store.to_cell({name: metrics[name].version for name in metrics}),
     }

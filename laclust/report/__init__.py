@@ -12,6 +12,7 @@ that summary, and refer to a row by its label in the summary's index.
 - `labellings` repeats those tests under several seeds, and `robustness` writes them up.
 - `standings` ranks methods by cost, which `league` writes up and `league_figure` draws.
 - `classes` ranks methods by their agreement with the true classes.
+- `published` sets our costs beside the tables of Huang et al.
 - `sweeps` draws all other runs.
 - `curves` and `plot` compute and draw the figure of `laclust plot`.
 - `caveats`, `terms`, `latex` and `style` hold the wording and formatting that these share.

@@ -9,6 +9,8 @@ from laclust.support.terminal import counted
 PLUGIN_MARK = "†"
 MACHINE_MARK = "‡"
 _MACHINE_SEPARATOR = "; "
+#: The checksum of `phy_raw` on the copy of PHY that laclust's stored results were computed from.
+_MADE_UP_IDS_SHA256 = "bfd49a3acdc31ee3b40d536849da8e9026a3ba3272f2272ef8d0399e392c790a"
 
 
 def machine_names(trials: pd.DataFrame) -> pd.Series:
@@ -83,6 +85,31 @@ def completion_notes(rows: pd.DataFrame) -> list[str]:
             f"In {n_outdated} of {counted(n_runs, 'run')} a method may have had fewer than k "
             "centres, because an earlier release stored its trials. Repeat those runs to compare "
             "fairly."
+        )
+    return notes
+
+
+def phy_notes(rows: pd.DataFrame) -> list[str]:
+    """Return what a reader must know about the layouts of PHY that these rows have."""
+    notes = []
+    datasets = set(rows["dataset"])
+    if "phy_raw" in datasets:
+        notes.append(
+            "PHY (80 columns), or `dataset=phy_raw`, has every column of the file, since the "
+            "published code of Nguyen et al. and of Huang et al. drops none. The first column is "
+            "the row's id. It holds four fifths of the variance, and the codes for missing values "
+            "hold nearly all the rest, so this benchmark mostly clusters row numbers. We infer "
+            "that layout from the published costs, and have not seen the authors' file."
+        )
+    if (rows["data_sha256"] == _MADE_UP_IDS_SHA256).any():
+        notes.append(
+            "These runs use 10,000 real rows whose ids are made up: a sorted random choice from 1 "
+            "to 50,000, as a sample of the full file would have."
+        )
+    if "phy" in datasets:
+        notes.append(
+            "PHY (50 features), or `dataset=phy`, is what the paper's text describes. To compare "
+            "with published numbers, use `dataset=phy_raw`."
         )
     return notes
 

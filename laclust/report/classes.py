@@ -60,7 +60,8 @@ def write_classes(rows: pd.DataFrame, results_dir: Path) -> None:
         title = ALGO_TITLES[str(algo)]
         complete = in_all_runs(algo_rows)
         table = _ranking(complete)
-        write_text(results_dir / "tables" / f"classes_{algo}.tex", latex.text_table(table, title))
+        text = latex.text_table(table, f"{title}, scored against the true classes")
+        write_text(results_dir / "tables" / f"classes_{algo}.tex", text)
         parts += [f"## {title}", markdown_table(table)]
         parts += absence_notes(algo_rows, complete)
 

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from laclust.errors import UserError
-from laclust.harness.results import as_word, setting_names, variant_name
+from laclust.harness.results import distinct_trials, setting_names
 from laclust.harness.store import from_cell, metric_names
+from laclust.harness.variants import as_word, parse_variant, variant_name, variant_names
 from laclust.report.caveats import machine_names, time_notes
 from laclust.report.standings import half_width
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES, in_order
@@ -32,6 +33,7 @@ _RESULTS = (
     "guess",
     "realised_alpha",
     "reference_cost",
+    "partition_cost",
 )
 #: No config key sets these, but runs that differ in them must stay apart too.
 _IMPLICIT_SETTINGS = ("timing_threads", "protocol")
@@ -63,7 +65,12 @@ class Curves:
     baseline: str | None
     over: str  # what was averaged: "seeds", "trials" or both
     is_score: bool  # whether y is a metric, of which more is usually better
+    truth: str  # what a score refers to: "classes", "reference", or "" if the panels differ
     notes: Sequence[str] = ()  # what makes these times unfair to compare
+
+    def against(self) -> str:
+        """Return the words to follow the name of y, such as " against the classes"."""
+        return f" against the {self.truth}" if self.truth else ""
 
 
 def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
@@ -72,18 +79,21 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     y = _resolve_column(request.y, [*metric_names(trials), *_RESULTS], "--y", "result")
 
     rows = _filter_rows(trials, request.where)
+    if y in _RESULTS and x != "metrics_against":
+        rows = distinct_trials(rows).assign(metrics_against="reference" if y == "ari" else "")
     methods = list(request.methods or in_order(rows["method"]))
     named_methods = list(request.methods)
     if request.baseline:
-        baseline_method = request.baseline.partition("(")[0]
-        methods.append(baseline_method)
-        named_methods.append(baseline_method)
+        methods.append(request.baseline)
+        named_methods.append(request.baseline)
     rows = _of_methods(rows, methods)
     rows = _without_stale(rows)
     rows = _with_result(rows, y, required=named_methods)
+    truths = rows["metrics_against"].unique()
 
     rows = rows.assign(curve=_curve_names(rows, x), panel=_panel_titles(rows, x))
     notes = time_notes(rows.assign(machine=machine_names(rows))) if y.endswith("seconds") else []
+    baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
     rows = _place_on_axis(rows, x, y)
     if rows["panel"].nunique() > _MAX_PANELS:
         raise UserError(
@@ -91,7 +101,6 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
             f"{rows['panel'].iloc[0]!r}. Choose some with --where SETTING=VALUE."
         )
 
-    baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
     points = []
     units = set()
     for panel, panel_rows in rows.groupby("panel"):
@@ -104,11 +113,12 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
         raise UserError(f"No other method shares a run with {baseline}. Run them together.")
 
     # Curves follow the order of `methods`, and those of one method the order of their parameters.
-    ranks = rows.groupby("curve")["method"].first().map(methods.index)
+    ranks = rows.groupby("curve")["rank"].min()
     table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(natural_order))
     table = table.sort_values(["panel", "rank", "name", "x"]).drop(columns=["rank", "name"])
     is_score = y == "ari" or y not in _RESULTS
-    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score, notes)
+    truth = truths[0] if len(truths) == 1 else ""
+    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score, truth, notes)
 
 
 def _resolve_column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
@@ -170,13 +180,29 @@ def _has_setting(rows: pd.DataFrame, name: str) -> pd.Series:
     return is_listed_in("params") | is_listed_in("default_params")
 
 
+def _is_named(rows: pd.DataFrame, name: str) -> pd.Series:
+    """Return whether each row has this method, and the values of any parameters in its name."""
+    method, params = parse_variant(name)
+    is_named = rows["method"] == method
+    for key, value in params.items():
+        column = f"params.{key}"
+        if column not in rows:
+            return pd.Series(False, rows.index)
+        has_value = rows[column].map(as_word) == as_word(value)
+        is_named &= has_value & _has_setting(rows, column)
+    return is_named
+
+
 def _of_methods(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
-    """Return the rows of these methods, all of which must have some."""
-    stored = in_order(rows["method"])
-    for name in methods:
-        if name not in stored:
-            raise UserError(f"These runs have no method {name!r}; choose from {', '.join(stored)}.")
-    return rows[rows["method"].isin(methods)]
+    """Return the rows of these methods, with a column `rank` that puts them in the same order."""
+    ranks = pd.Series(np.nan, rows.index)
+    for rank, name in enumerate(methods):
+        is_named = _is_named(rows, name)
+        if not is_named.any():
+            stored = ", ".join(in_order(variant_names(rows)))
+            raise UserError(f"These runs have no method {name!r}; choose from {stored}.")
+        ranks[is_named & ranks.isna()] = rank
+    return rows.assign(rank=ranks).dropna(subset="rank")
 
 
 def _without_stale(rows: pd.DataFrame) -> pd.DataFrame:
@@ -199,7 +225,7 @@ def _with_result(rows: pd.DataFrame, y: str, required: list[str]) -> pd.DataFram
     kept = rows[rows[y].notna()]
     cure = "" if y in _RESULTS else f" Repeat the runs with 'metrics=[{y}]'."
     for name in required:
-        if name not in set(kept["method"]):
+        if not _is_named(kept, name).any():
             raise UserError(f"No trial of {name} has a value of {y}.{cure}")
     if kept.empty:
         raise UserError(f"None of these trials has a value of {y}.{cure}")
@@ -229,16 +255,19 @@ def _panel_titles(rows: pd.DataFrame, x: str) -> pd.Series:
     """Return each row's data set, and whatever else varies between the runs on that data set."""
     settings = []
     for name in [*setting_names(rows), *_IMPLICIT_SETTINGS]:
-        if not name.startswith("params.") and name not in (x, "seed", "dataset"):
+        if not name.startswith("params.") and name not in (x, "seed", "dataset", "metrics_against"):
             settings.append(name)
 
     runs = rows.drop_duplicates("run").set_index("run")
+    are_truths_mixed = x != "metrics_against" and runs["metrics_against"].nunique() > 1
     titles = {}
     for dataset, dataset_runs in runs.groupby("dataset"):
         varying = [name for name in settings if _varies(dataset_runs, name)]
         for run, row in dataset_runs.iterrows():
             words = [] if x == "dataset" else [DATASET_TITLES.get(str(dataset), str(dataset))]
             words += [_setting_title(name, row[name]) for name in varying]
+            if are_truths_mixed:
+                words.append(f"against the {row['metrics_against']}")
             titles[run] = ", ".join(word for word in words if word)
     runs["panel"] = pd.Series(titles)
 
@@ -297,20 +326,17 @@ def _place_on_axis(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
 
     without_x = rows[~rows["method"].isin(rows.loc[has_x, "method"])]
     repeated = without_x.merge(placed[["panel", "x"]].drop_duplicates(), on="panel")
-    columns = ["panel", "curve", "method", "x", "seed", "trial", y]
+    columns = ["panel", "curve", "rank", "x", "seed", "trial", y]
     parts = [part[columns] for part in (placed, repeated) if not part.empty]
     return pd.concat(parts, ignore_index=True)
 
 
 def _baseline_curve(rows: pd.DataFrame, name: str) -> str:
     """Return the curve that `--baseline` names. A method's name will do if it has only one."""
-    method = name.partition("(")[0]
-    curves = rows.loc[rows["method"] == method, "curve"].unique().tolist()
-    if name in curves:
-        return name
-    if name == method and len(curves) == 1:
+    curves = rows.loc[_is_named(rows, name), "curve"].unique().tolist()
+    if len(curves) == 1:
         return curves[0]
-    choices = " or ".join(f"'{curve}'" for curve in curves) or "a method of these panels"
+    choices = " or ".join(f"'{curve}'" for curve in curves)
     raise UserError(f"--baseline must name one curve: {choices}.")
 
 

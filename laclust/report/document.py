@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from laclust.report import classes, robustness, standings, terms
-from laclust.report.caveats import completion_notes
+from laclust.harness.results import distinct_trials
+from laclust.report import classes, published, robustness, standings, terms
+from laclust.report.caveats import completion_notes, phy_notes
 from laclust.report.labellings import Labellings
 from laclust.report.latex import write_tables
 from laclust.report.league import write_league
@@ -47,27 +48,33 @@ class Report(NamedTuple):
 
 def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
     """Write summary.csv, the figures, the LaTeX tables and the Markdown pages for these trials."""
+    with_scores = summarise(trials)
+    write_text(results_dir / "summary.csv", with_scores.to_csv(index=False, lineterminator="\n"))
+    trials = distinct_trials(trials)
     summary = summarise(trials)
 
     # Select the rows for each part of the report. They all keep their labels in summary's index.
     paper = Paper.select(summary)
     labellings = Labellings.select(summary)
+    compared = published.select(summary).index
     class_rows = classes.select(summary)
     league_rows = _select_league(restrict_to_shared_trials(summary, trials), class_rows, labellings)
     ranked = league_rows.index.union(class_rows.index)
-    if paper.cost["alpha"].nunique() == 1 and paper.cost.index.isin(league_rows.index).all():
-        # The league's runs fit the paper's protocol too, but their single alpha makes no curve.
+    is_on_other_page = paper.cost.index.isin(league_rows.index.union(compared))
+    if paper.cost["alpha"].nunique() == 1 and is_on_other_page.all():
+        # Those runs fit the paper's protocol too, but their single alpha makes no curve.
         paper = replace(paper, cost=paper.cost[:0])
 
     figures_dir = results_dir / "figures"
-    write_text(results_dir / "summary.csv", summary.to_csv(index=False, lineterminator="\n"))
-    write_tables(summary, paper, ranked.union(labellings.cost.index), results_dir / "tables")
+    elsewhere = ranked.union(labellings.cost.index).union(paper.layouts.index).union(compared)
+    write_tables(summary, paper, elsewhere, results_dir / "tables")
     figures = draw_paper(paper, figures_dir)
     verdicts = judge(paper)
 
     parts = _introduction(summary)
     parts += _protocol_note(summary, paper)
     parts += _paper_figures_section(figures)
+    parts += _phy_section(paper, figures)
     parts += _verdicts_section(verdicts, labellings)
     parts += completion_notes(summary)
 
@@ -80,6 +87,10 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
         classes.write_classes(class_rows, results_dir)
         pages["Classes"] = results_dir / "CLASSES.md"
         parts.append("[CLASSES.md](CLASSES.md) ranks the methods against the true classes.")
+    if not compared.empty:
+        published.write_published(published.select(with_scores), results_dir)
+        pages["Tables"] = results_dir / "PUBLISHED.md"
+        parts.append("[PUBLISHED.md](PUBLISHED.md) sets our costs beside those of Huang et al.")
 
     if not labellings.cost.empty:
         parts += robustness.overview_section(labellings, figures_dir)
@@ -92,7 +103,7 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
     if not labellings.cost.empty:
         parts += robustness.differences_section(labellings)
 
-    drawn = paper.shown().union(labellings.cost.index)
+    drawn = paper.shown().union(labellings.cost.index).union(compared)
     parts += _other_runs_section(draw_sweeps(summary, drawn, ranked, figures_dir))
     write_text(results_dir / "REPORT.md", "\n\n".join(parts) + "\n")
     return Report(verdicts, labellings, pages)
@@ -174,6 +185,14 @@ def _paper_figures_section(figures: dict[str, Path]) -> list[str]:
         "physics data of KDD Cup 2004.",
         *images,
     ]
+
+
+def _phy_section(paper: Paper, figures: dict[str, Path]) -> list[str]:
+    parts = phy_notes(pd.concat([paper.cost, paper.time, paper.layouts]))
+    if "phy_layouts" in figures:
+        caption = "The cost on both layouts, divided by that of each layout's own reference."
+        parts.append(_image(figures["phy_layouts"], caption))
+    return ["## Which PHY", *parts] if parts else []
 
 
 def _verdicts_section(verdicts: list[Verdict], labellings: Labellings) -> list[str]:

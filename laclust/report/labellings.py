@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from laclust.methods.nguyen import guarantee
-from laclust.report.paper import Paper, largest_variants, paper_runs
+from laclust.report.paper import Paper, largest_variants, one_layout, paper_runs
 from laclust.report.standings import paired
 from laclust.report.verdicts import Verdict, judge
 from laclust.support.terminal import counted
@@ -58,7 +58,7 @@ class Tally:
 
     @property
     def failures(self) -> dict[str, int]:
-        """For each place, such as "PHY, alpha 0.1", the number of labellings that fail there."""
+        """The number of labellings that fail at each place, such as "CIFAR-10, alpha 0.1"."""
         counts: Counter[str] = Counter()
         for verdict in self.verdicts:
             counts.update({check.where for check in verdict.checks if not check.agrees})
@@ -92,8 +92,8 @@ class Labellings:
             return cls(cost, time[:0])
 
         protocol = cost["protocol"].mode().max()
-        cost = cost[cost["protocol"] == protocol]
-        time = time[time["protocol"] == protocol]
+        cost = one_layout(cost[cost["protocol"] == protocol], "alpha")
+        time = one_layout(time[time["protocol"] == protocol], "fraction")
         checksums = cost.groupby("dataset")["data_sha256"]
         commonest_checksum = checksums.transform(lambda values: values.mode().iloc[0])
         return cls(cost[cost["data_sha256"] == commonest_checksum], time)
@@ -112,7 +112,7 @@ class Labellings:
             verdicts_per_seed = []
             for seed, seed_cost in cost.groupby("seed"):
                 seed_time = largest_variants(time[time["seed"] == seed])
-                paper = Paper(seed_cost, seed_time, text_grid=seed_cost[:0])
+                paper = Paper(seed_cost, seed_time, text_grid=seed_cost[:0], layouts=seed_cost[:0])
                 verdicts_per_seed.append(judge(paper))
 
             tallies[reference] = []
@@ -138,15 +138,17 @@ class Labellings:
     def guarantees(self, trials: pd.DataFrame) -> pd.DataFrame:
         """Return nguyen's rows, with a column `used` that compares them with the paper's bounds.
 
-            used = (cost of the costliest trial / cost of the reference - 1) / (factor - 1)
+            used = (the costliest trial's cost / the reference's partition_cost - 1) / (factor - 1)
 
         The factor is the `guarantee` at the run's realised error rate, so the bound holds if `used`
         is at most 1. It is NaN at a rate of 1/2 or more, where the theorems do not apply.
+
+        A run that has no `partition_cost` is held to its `reference_cost`, which is no higher.
         """
         runs = self.cost[self.cost["method"] == "nguyen"]
         nguyen_trials = trials[(trials["method"] == "nguyen") & (trials["params"] == "")]
         worst_cost = runs["run"].map(nguyen_trials.groupby("run")["cost"].max())
-        excess = worst_cost / runs["reference_cost"] - 1
+        excess = worst_cost / runs["partition_cost"].fillna(runs["reference_cost"]) - 1
 
         rates = runs["realised_alpha"].where(runs["realised_alpha"] < 0.5)
         # pandas gives each group its key, here the objective, as its name.

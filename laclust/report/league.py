@@ -5,7 +5,13 @@ from pathlib import Path
 import pandas as pd
 
 from laclust.report import latex, terms
-from laclust.report.caveats import absence_notes, completion_notes, time_marks, time_notes
+from laclust.report.caveats import (
+    absence_notes,
+    completion_notes,
+    phy_notes,
+    time_marks,
+    time_notes,
+)
 from laclust.report.league_figure import draw_league
 from laclust.report.standings import (
     CONFIDENCE,
@@ -112,6 +118,7 @@ def _introduction(rows: pd.DataFrame) -> list[str]:
         terms.definitions("cost", "predictor", "labelling", "run", "setting", "guess"),
         terms.METHOD_NAMES,
         _EXPLANATION,
+        *phy_notes(rows),
         *completion_notes(rows),
     ]
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -21,8 +22,10 @@ from laclust.report.style import (
 # The paper plots cost against these corruption rates, and time against these shares of the rows.
 ALPHAS = (0.1, 0.2, 0.3, 0.4, 0.5)
 FRACTIONS = (0.2, 0.4, 0.6, 0.8, 1.0)
-COST_DATASETS = ("cifar10", "mnist", "phy")
-TIME_DATASETS = ("phy", "cifar10")
+#: PHY as the authors' code reads it, and as their text describes it. A figure shows only one.
+PHY_LAYOUTS = ("phy_raw", "phy")
+COST_DATASETS = ("cifar10", "mnist", *PHY_LAYOUTS)
+TIME_DATASETS = (*PHY_LAYOUTS, "cifar10")
 #: The number that the paper gives to each of its figures, by the name of our file.
 FIGURE_NUMBERS = {"kmeans_cost": 1, "kmedians_cost": 2, "kmeans_runtime": 3, "kmedians_runtime": 4}
 
@@ -38,11 +41,13 @@ class Paper:
 
     `cost` has those of Figures 1 and 2, and `time` those of Figures 3 and 4. `text_grid` has the
     k-means runs on the digits whose guesses start at 0.1, as the paper's text says they do.
+    `layouts` has the costs on PHY under those objectives for which both layouts have a curve.
     """
 
     cost: pd.DataFrame
     time: pd.DataFrame
     text_grid: pd.DataFrame
+    layouts: pd.DataFrame
 
     @classmethod
     def select(cls, summary: pd.DataFrame) -> "Paper":
@@ -62,14 +67,15 @@ class Paper:
         time = largest_variants(time[time["protocol"] == protocol])
         text_grid = largest_variants(text_grid[text_grid["protocol"] == protocol])
 
-        cost = _with_further_methods(cost, summary, "alpha")
-        time = _with_further_methods(time, summary, "fraction")
-        return cls(cost, time, text_grid)
+        layouts = _both_layouts(cost)
+        cost = _with_further_methods(one_layout(cost, "alpha"), summary, "alpha")
+        time = _with_further_methods(one_layout(time, "fraction"), summary, "fraction")
+        return cls(cost, time, text_grid, layouts)
 
     def shown(self) -> pd.Index:
         """Return the index labels of the selected rows that belong to the paper's own methods."""
-        rows = pd.concat([self.cost, self.time, self.text_grid])
-        return rows.index[rows["method"].isin(_METHODS)]
+        rows = pd.concat([self.cost, self.time, self.text_grid, self.layouts])
+        return rows.index[rows["method"].isin(_METHODS)].unique()
 
 
 def paper_runs(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -96,6 +102,23 @@ def largest_variants(rows: pd.DataFrame) -> pd.DataFrame:
         variants = [variant for _, variant in groups]
         chosen.append(max(variants, key=len))
     return pd.concat(chosen) if chosen else rows
+
+
+def one_layout(rows: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Keep one layout of PHY for each objective: `phy_raw`, unless only `phy` has a curve in x."""
+    is_kept = ~rows["dataset"].isin(PHY_LAYOUTS)
+    for algo, algo_rows in rows.groupby("algo"):
+        n_points = algo_rows.groupby("dataset")[x].nunique().clip(upper=2)  # two make a curve
+        layout = n_points.reindex(PHY_LAYOUTS, fill_value=0).idxmax()
+        is_kept |= (rows["algo"] == algo) & (rows["dataset"] == layout)
+    return rows[is_kept]
+
+
+def _both_layouts(cost: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows on PHY of the objectives for which both layouts have a curve."""
+    rows = cost[cost["dataset"].isin(PHY_LAYOUTS)]
+    rows = rows[rows.groupby(["algo", "dataset"])["alpha"].transform("nunique") > 1]
+    return rows[rows.groupby("algo")["dataset"].transform("nunique") == len(PHY_LAYOUTS)]
 
 
 def _with_further_methods(rows: pd.DataFrame, summary: pd.DataFrame, x: str) -> pd.DataFrame:
@@ -133,7 +156,7 @@ def draw_paper(paper: Paper, folder: Path) -> dict[str, Path]:
         if algo == "kmeans":
             # The paper leaves these out too. They cost so much that they would flatten the rest.
             is_baseline = rows["method"].isin(["predictor", "sampling"])
-            is_left_out |= (rows["dataset"] == "phy") & is_baseline
+            is_left_out |= rows["dataset"].isin(PHY_LAYOUTS) & is_baseline
         kept = rows[~is_left_out]
         if not kept.empty:
             path = folder / f"{algo}_cost"
@@ -149,6 +172,8 @@ def draw_paper(paper: Paper, folder: Path) -> dict[str, Path]:
         paths.append(_draw_realised_error(paper.cost, folder))
     if not paper.text_grid.empty:
         paths.append(_draw_guess_grids(paper, folder))
+    if not paper.layouts.empty:
+        paths.append(_draw_layouts(paper.layouts, folder))
     return {path.stem: path for path in paths}
 
 
@@ -175,10 +200,22 @@ def _draw_datasets(
     return save(figure, path.parent, path.name)
 
 
+def _draw_layouts(rows: pd.DataFrame, folder: Path) -> Path:
+    """Draw the cost against alpha on both layouts of PHY, with a row of panels per objective."""
+    algos = sorted(set(rows["algo"]))
+    figure, axes = panels(len(PHY_LAYOUTS), len(algos))
+    for ax, (algo, dataset) in zip(axes, product(algos, PHY_LAYOUTS), strict=True):
+        curves(ax, rows[(rows["algo"] == algo) & (rows["dataset"] == dataset)], "alpha", "ratio")
+        ax.set_title(f"{DATASET_TITLES[dataset]}, {ALGO_TITLES[algo]}")
+        log_scale(ax)
+    legend(figure)
+    return save(figure, folder, "phy_layouts")
+
+
 def _draw_realised_error(cost: pd.DataFrame, folder: Path) -> Path:
     """Draw the worst cluster's error rate against alpha, with a panel for each objective."""
     figure, axes = panels(cost["algo"].nunique())
-    line_formats = dict(zip(COST_DATASETS, ("*-", "p--", "X-."), strict=True))
+    line_formats = dict(zip(COST_DATASETS, ("*-", "p--", "X-.", "P:"), strict=True))
     runs = cost.drop_duplicates("run")
     for ax, (algo, algo_runs) in zip(axes, runs.groupby("algo"), strict=True):
         ax.axhspan(0.5, 1, color="0.92", label="no guarantee")

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from laclust.errors import UserError
-from laclust.harness.results import as_word
+from laclust.harness.variants import as_word
 from laclust.report import latex
 from laclust.report.curves import Curves
 from laclust.report.standings import CONFIDENCE
@@ -38,10 +38,11 @@ _STYLE = {
 
 def caption(curves: Curves) -> str:
     """Return a line that says what the numbers are, followed by any notes on their times."""
-    text = f"{curves.y}: the mean over {curves.over}, with the standard deviation"
+    result = curves.y + curves.against()
+    text = f"{result}: the mean over {curves.over}, with the standard deviation"
     if curves.baseline:
         text = (
-            f"{curves.y} minus that of {curves.baseline}: the mean of the paired differences over "
+            f"{result} minus that of {curves.baseline}: the mean of the paired differences over "
             f"{curves.over}, with its {CONFIDENCE:.0%} Student interval"
         )
     return "\n".join([text, *curves.notes])
@@ -170,7 +171,7 @@ def _axis_title(column: str) -> str:
 
 
 def _result_title(curves: Curves) -> str:
-    title = _axis_title(curves.y)
+    title = _axis_title(curves.y) + curves.against()
     return f"{title},\nminus {curves.baseline}" if curves.baseline else title
 
 

@@ -25,6 +25,7 @@ from laclust.report.style import (
     style,
 )
 from laclust.report.summary import markdown_table
+from laclust.support.terminal import counted
 
 
 def verdict_columns(labellings: Labellings) -> dict[str, list[str]]:
@@ -119,9 +120,18 @@ def guarantees_section(labellings: Labellings, trials: pd.DataFrame) -> list[str
     lines.sort(key=lambda row: (row["objective"], row["data set"], row["reference"] != "default"))
     table = pd.DataFrame(lines).replace({"data set": DATASET_TITLES, "objective": ALGO_TITLES})
 
+    notes = []
+    n_unknown = int(runs["partition_cost"].isna().sum())
+    if n_unknown:
+        notes.append(
+            f"The partition's own cost is not stored for {counted(n_unknown, 'run')}. The lower "
+            "`reference_cost` stands in for it, which makes the check stricter. Repeating the "
+            "experiment adds that cost, and reuses the trials."
+        )
     return [
         "## Where the theorems apply",
-        "The paper's theorems bound the cost of nguyen by a multiple of the reference's cost. The "
+        "The paper's theorems bound the cost of nguyen by a multiple of the reference partition's "
+        "own cost, in which each point stays with the centre of its reference cluster. The "
         "multiple depends on the realised error rate, which is the error rate of the labels in the "
         "worst cluster, and there is a bound only if that rate is below 1/2.",
         f"The realised error rate is below 1/2 in {runs['used'].count()} of {len(runs)} runs. In "
@@ -129,9 +139,10 @@ def guarantees_section(labellings: Labellings, trials: pd.DataFrame) -> list[str
         "rate. This asks more than the theorems promise: nguyen is not told the rate, and for "
         "k-medians the experiments take one round of its random sampling, where the theorem takes "
         "the best of several.",
-        "A bound allows a certain excess over the reference's cost. The last column gives the "
+        "A bound allows a certain excess over the partition's cost. The last column gives the "
         "largest share of that excess that any trial took, so 100% would be the bound itself.",
         markdown_table(table),
+        *notes,
     ]
 
 

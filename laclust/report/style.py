@@ -16,7 +16,8 @@ from laclust.support.files import atomic, digest
 DATASET_TITLES = {
     "cifar10": "CIFAR-10",
     "mnist": "MNIST (digits)",
-    "phy": "PHY",
+    "phy": "PHY (50 features)",
+    "phy_raw": "PHY (80 columns)",
     "mnist784": "MNIST-784",
 }
 ALGO_TITLES = {"kmeans": "k-means", "kmedians": "k-medians"}
@@ -29,7 +30,7 @@ AXIS_TITLES = {
     "seconds": "seconds",
     "propose_seconds": "seconds to propose",
     "per_guess_seconds": "seconds, with a call per guess",
-    "ari": "ARI against the reference",
+    "ari": "ARI",
     "nmi": "NMI",
     "ami": "AMI",
 }
@@ -56,7 +57,12 @@ _PUBLISHED_NAMES = {
     "sklearn_10": "KMeans, 10 starts",
     "labels": "The predictor's labels",
 }
-_FOLLOW_UP_NAMES = {"": "", "+lloyd": " + Lloyd", "+refine": " + refinement"}
+_FOLLOW_UP_NAMES = {
+    "": "",
+    "+step": " + one step",
+    "+lloyd": " + Lloyd",
+    "+refine": " + refinement",
+}
 
 
 class _Look(NamedTuple):
@@ -103,7 +109,7 @@ _SPARE_COLOURS = (
 )
 _SPARE_MARKERS = "s^Dv*P<>Xphd"
 _SPARE_DASHES = ("--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)))
-_MARKER_FILLS = {"": "none", "+lloyd": "left", "+refine": "full"}
+_MARKER_FILLS = {"": "none", "+step": "bottom", "+lloyd": "left", "+refine": "full"}
 _MAX_FILE_WORD = 60  # characters
 _MAX_TICKED_VALUES = 6  # an x axis with no more values than this gets a tick at each
 
@@ -115,8 +121,9 @@ def name_parts(method: str) -> tuple[str, str, str]:
     ('nguyen', '+refine', '(n_guesses=5)')
     """
     name, bracket, params = method.partition("(")
-    base = name.removesuffix("+refine").removesuffix("+lloyd")
-    return base, name.removeprefix(base), bracket + params
+    follow_ups = [ending for ending in _FOLLOW_UP_NAMES if name.endswith(ending)]
+    follow_up = max(follow_ups, key=len)
+    return name.removesuffix(follow_up), follow_up, bracket + params
 
 
 def published_name(method: str) -> str:
@@ -135,7 +142,7 @@ def distinct_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 
     A built-in method looks the same in every figure. A plugin, or a method with other parameters,
     gets the colour and the marker that are least used. A follow-up changes only the marker's fill:
-    it is half filled for "+lloyd", and full for "+refine".
+    it is half filled for "+step" and "+lloyd", and full for "+refine".
     """
     parts = {method: name_parts(method) for method in methods}
     # A family is a method with its parameters, under any follow-up.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from laclust.harness.results import variant_names
 from laclust.harness.store import IDENTITY, metric_names
+from laclust.harness.variants import variant_names
 from laclust.report import caveats
 from laclust.support.terminal import notice, say
 
@@ -42,9 +42,12 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
         propose_seconds_sd=("propose_seconds", "std"),
     )
     summary = summary.fillna(0.0)  # pandas gives NaN for the deviation of a single trial
+    summary["partition_cost"] = groups["partition_cost"].first()
     summary["n_labels"] = groups["n_labels"].min()
     summary["machine"] = groups["machine"].agg(caveats.join_machines)
     summary["stale"] = groups["stale"].first()
+
+    summary["metrics_against"] = groups["metrics_against"].max()  # it is empty without metrics
 
     # Only some trials have these results. They stay NaN for a method that has none.
     for name in ["per_guess_seconds", *metric_names(trials)]:
@@ -82,7 +85,8 @@ def plus_minus(mean: float, deviation: float) -> str:
 def print_table(summary: pd.DataFrame, metrics: Sequence[str]) -> None:
     """Print one run's summary, with the means of these metrics."""
     header = ["method", "mean cost ± sd", "ratio to reference", "time (s)", "realised error"]
-    lines = [[*header, *metrics]]
+    truth = summary["metrics_against"].max()
+    lines = [header + [f"{name} against {truth}" for name in metrics]]
     for row in summary.to_dict("records"):
         cells = [
             row["method"],

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from laclust.report.paper import ALPHAS, COST_DATASETS, FRACTIONS, TIME_DATASETS, Paper
+from laclust.report.paper import ALPHAS, COST_DATASETS, FRACTIONS, PHY_LAYOUTS, TIME_DATASETS, Paper
 from laclust.report.style import ALGO_TITLES, DATASET_TITLES
 
 # The findings are stated in words. These are the numbers that the rules put in their place.
@@ -18,12 +18,15 @@ SLIGHTLY = 0.10  # "slightly less" is less by at most this share
 COMPARABLE_COST = 1.25  # "comparable" costs are within this factor
 FAR_MORE = 1.5  # "far more" is at least this factor
 COMPARABLE_TIME = 2.0  # "comparable" times are within this factor
+# The data sets in one figure, of which PHY is one in either layout.
+_N_COST_PANELS = 3
+_N_TIME_PANELS = 2
 
 
 class Check(NamedTuple):
     """One comparison, and whether it agrees with the finding."""
 
-    where: str  # such as "PHY, alpha 0.1"
+    where: str  # such as "CIFAR-10, alpha 0.1"
     measured: str  # such as "nguyen / ergun = 0.955"
     agrees: bool
 
@@ -143,7 +146,7 @@ def _overtakes_on_cifar(paper: Paper) -> Verdict:
 def _comparable_on_phy(paper: Paper) -> Verdict:
     checks = []
     methods = ("nguyen", "ergun", "predictor", "sampling")
-    for where, _, cost in _figure_points(paper.cost, "kmeans", ["phy"], methods, "cost"):
+    for where, _, cost in _figure_points(paper.cost, "kmeans", PHY_LAYOUTS, methods, "cost"):
         ratio = cost["nguyen"] / cost["ergun"]
         is_comparable = max(ratio, 1 / ratio) <= COMPARABLE_COST
         checks.append(Check(where, f"nguyen / ergun = {ratio:.3f}", is_comparable))
@@ -175,7 +178,7 @@ def _no_variance(paper: Paper) -> Verdict:
         "every trial afresh with another seed. The cost experiments compute it only once, so they "
         "are no evidence.",
         checks=checks,
-        n_expected=len(TIME_DATASETS) * len(FRACTIONS),
+        n_expected=_N_TIME_PANELS * len(FRACTIONS),
     )
 
 
@@ -192,7 +195,7 @@ def _lowest_for_kmedians(paper: Paper) -> Verdict:
         "predictor, the methods that the paper compares it with. A check names the cheapest of "
         "those three.",
         checks=checks,
-        n_expected=len(COST_DATASETS) * len(ALPHAS),
+        n_expected=_N_COST_PANELS * len(ALPHAS),
     )
 
 
@@ -240,5 +243,5 @@ def _comparable_runtimes(paper: Paper) -> Verdict:
         "ratio in brackets is that of laclust's usual code, which shares work between guesses; it "
         "does not count towards the verdict.",
         checks=checks,
-        n_expected=len(ALGO_TITLES) * len(TIME_DATASETS) * len(FRACTIONS),
+        n_expected=len(ALGO_TITLES) * _N_TIME_PANELS * len(FRACTIONS),
     )

@@ -12,6 +12,12 @@ from laclust.core.points import Points
 MAX_STEPS = 300
 
 
+def one_step(points: Points, centers: np.ndarray, objective: Objective) -> Solution:
+    """Assign the points once, and move each centre once. An empty cluster keeps its centre."""
+    labels = objective.assign(points, centers).labels
+    return objective.assign(points, objective.recenter(points, labels, centers))
+
+
 def lloyd(
     points: Points,
     centers: np.ndarray,
