@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 DATA = Path(os.environ["LACLUST_DATA"]).resolve() if os.environ.get("LACLUST_DATA") else None
-DOWNLOADED = ("cifar10", "phy", "mnist784")
+DOWNLOADED = ("cifar10", "phy", "phy_raw", "mnist784")
 # What programs need to start, and what says how to run the tests. Nothing else reaches a test.
 KEPT = re.compile(
     r"PATH|PYTHONPATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT|TMPDIR|PYTEST_.*|OPENBLAS_(CORETYPE|L2_SIZE)"
@@ -74,7 +74,7 @@ def data_dir():
 
     def find(name):
         if name in DOWNLOADED:
-            source = import_module(f"laclust.data.{name}").SOURCE
+            source = import_module(f"laclust.data.{name.removesuffix('_raw')}").SOURCE
             names = [*source.local_names, source.url.rsplit("/", 1)[1]]
             if DATA is None or not any((DATA / file).is_file() for file in names):
                 pytest.skip(f"{name} is not in $LACLUST_DATA")

@@ -22,7 +22,8 @@ pytestmark = pytest.mark.usefixtures("unrendered")
 def commands(page):
     """Each command's words, and the lines that a console block shows below it."""
     found = []
-    for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page.read_text(), re.S):
+    text = page.read_text().replace("\\\n", "")  # a command may go on in the next line
+    for kind, block in re.findall(r"```(sh|console)\n(.*?)```", text, re.S):
         for command in COMMAND.finditer(block):
             shown = block[command.end() :].split("\n$ ")[0].strip().splitlines()
             words = shlex.split(" ".join(command.groups("")), comments=True)
@@ -36,7 +37,7 @@ def shortened(words):
         return words
     if any(word.startswith("experiment=") for word in words):
         words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
-        words.append("seed=0")
+        words += ["seed=0", "k=10"]
         words.append("predictor.shots=3" if "experiment=classes" in words else "predictor=paper")
     return [*words, "trials=1"]
 
@@ -52,6 +53,10 @@ PAGES = [page for page in PAGES if page.name not in ELSEWHERE and commands(page)
 def test_commands(page, laclust, tmp_path, monkeypatch):
     scripts = slurm.install(tmp_path / "bin", monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
+    # OpenML is out of reach, so the plugin that names it is only tried for its form.
+    monkeypatch.setattr(
+        "sklearn.datasets.fetch_openml", lambda *_, **__: load_wine(return_X_y=True)
+    )
     for folder in ("docs", "results/runs"):
         shutil.copytree(ROOT / folder, folder)
     Path("données").mkdir()

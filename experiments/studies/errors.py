@@ -36,7 +36,9 @@ def error_rates(algo: str) -> pd.DataFrame:
     for column, dataset in enumerate(DATASETS):
         settings = {"dataset": dataset, "algo": algo, "methods": METHODS, "trials": 5}
         summary = pd.concat(study(NAME, alpha=alpha, **settings) for alpha in ALPHAS)
-        summary["bound"] = bound(algo, summary["realised_alpha"])
+        # The theorems speak of the partition's own cost, and the figure divides by reference_cost.
+        scale = summary["partition_cost"] / summary["reference_cost"]
+        summary["bound"] = scale * bound(algo, summary["realised_alpha"])
         summaries.append(summary)
         nominal, realised = axes[column :: len(DATASETS)]
         curves(nominal, summary, "alpha", "ratio")

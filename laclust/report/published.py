@@ -216,8 +216,9 @@ def _draw_panel(ax: Axes, rows: pd.DataFrame, sweep: str) -> None:
         curve = rows[rows["method"] == method].sort_values(sweep)
         ax.plot([], [], **look)  # the legend shows the line and the marker together
         look["label"] = None
-        ax.plot(curve[sweep], curve["ratio"], **look | {"ls": ""})
-        lone_point = "_" if len(curve) == 1 else ""
-        ax.plot(curve[sweep], curve["ratio_ours"], **look | {"marker": lone_point})
+        (theirs,) = ax.plot(curve[sweep], curve["ratio"], **look)
+        theirs.set_linestyle("")
+        (ours,) = ax.plot(curve[sweep], curve["ratio_ours"], **look)
+        ours.set_marker("_" if len(curve) == 1 else "")  # a line needs two points
     ax.set(xlabel=AXIS_TITLES[sweep], ylabel=AXIS_TITLES["ratio"], xticks=rows[sweep].unique())
     log_scale(ax)

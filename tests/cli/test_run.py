@@ -55,8 +55,8 @@ def test_every_config_composes(path):
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
     with composing():
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 55, "cost": 15, "runtime": 10, "grid": 5, "league": 24, "robustness": 60}
-    count["classes"] = 8
+    count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 60}
+    count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}
     count = count.get(name.split("_")[-1])
     assert (
         len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)

@@ -80,6 +80,19 @@ def test_phy_options_and_archive(data_dir, tmp_path):
     np.testing.assert_array_equal(phy.load(tmp_path).X, everything[:, :50])
 
 
+def test_both_layouts_of_phy_have_the_same_rows(tmp_path):
+    """The file is a toy in the official layout, with more rows than the sample."""
+    table = np.arange(10_050)[:, None] + np.arange(80)
+    np.savetxt(tmp_path / "phy_train.dat", table, "%d", "\t")
+    raw = phy.load_raw(tmp_path).X
+    rows = np.sort(np.random.default_rng(0).permutation(10_050)[:10_000])
+    np.testing.assert_array_equal(raw, table[rows])
+    np.testing.assert_array_equal(phy.load(tmp_path).X, raw[:, 2:52])
+    np.testing.assert_array_equal(phy.load_raw(tmp_path, rows="all").X, table)
+    with pytest.raises(UserError, match="more than the 10,050 rows"):
+        phy.load_raw(tmp_path, rows=20_000)
+
+
 def test_mnist784(real_data):
     assert real_data("mnist784").shape == (10_000, 784)
     assert real_data("mnist784").mean() / 255 == pytest.approx(0.1325, abs=1e-4)  # as published

@@ -160,6 +160,7 @@ def test_a_failure_says_why_what_to_get_and_where(act, cause, requests, server, 
             source = dataclasses.replace(source, url=url)
         source.load(tmp_path, None)
     assert all(part in str(caught.value) for part in (cause, source.url, str(tmp_path)))
+    assert "dataset.url" in str(caught.value)
     assert len(server.starts) == requests and not list(tmp_path.glob("*toy.txt"))
 
 

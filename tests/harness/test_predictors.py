@@ -8,7 +8,7 @@ from laclust.core.objectives import KMEANS
 from laclust.errors import UserError
 from laclust.harness import predictors
 from laclust.harness.medoids import total_distances
-from laclust.harness.reference import cached_partition
+from laclust.harness.reference import reference_partition
 
 X, TRUTH, _ = plain.blobs()
 
@@ -52,10 +52,10 @@ def test_total_distances_in_blocks_equal_the_whole_matrix():
     np.testing.assert_allclose(total_distances(as_points(points), np.arange(2500)), expected, 1e-9)
 
 
-@pytest.mark.parametrize("choice", ["kmeans", "kmedoids++"])
-def test_the_reference_is_cached_by_content(choice, tmp_path, capsys):
+@pytest.mark.parametrize("algo", ["kmeans", "kmedians"])
+def test_the_reference_is_cached_by_content(algo, tmp_path, capsys):
     def computed(points):
-        labels = cached_partition(as_points(points), 3, choice, tmp_path)
+        labels = reference_partition(as_points(points), None, 3, algo, "kmedoids++", {}, tmp_path)
         np.testing.assert_array_equal(labels, labels[:3][TRUTH])
         assert len(set(labels)) == 3
         return "omputing" in capsys.readouterr().err

@@ -24,7 +24,12 @@ def summary():
     """The digits' k-means panel, where nguyen is 5% cheaper under each of five seeds."""
     fixed = {"dataset": "mnist", "algo": "kmeans", "k": 10, "fraction": 1.0, "predictor": "paper"}
     fixed |= {"timing_threads": 0, "protocol": 2, "data_sha256": "a", "trials": 5}
-    fixed |= {"reference_cost": 80.0, "cost_sd": 0.0, "propose_seconds": 1.0}
+    fixed |= {
+        "reference_cost": 70.0,
+        "partition_cost": 80.0,
+        "cost_sd": 0.0,
+        "propose_seconds": 1.0,
+    }
     return pd.DataFrame(
         fixed
         | {"options": options, "seed": seed, "alpha": alpha, "realised_alpha": alpha}
