@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run paper test test-slow test-data lint docs
+.PHONY: run paper table1 test test-slow test-data lint docs
 
 run: .venv/.installed
 	$(BIN)/python run.py dataset=mnist algo=kmeans $(ARGS)
 
 paper: .venv/.installed
 	$(BIN)/python run.py -m experiment=paper $(ARGS)
+
+table1: .venv/.installed
+	$(BIN)/laclust worst-case --methods all --algo kmeans,kmedians --out results/table1 $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(ARGS)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from laclust.errors import LabelsChangedWarning
     from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
     from laclust.experiment import load_results, replay, run_experiment
+    from laclust.harness.worst.api import worst_case
 
 __version__ = "1.0.0"
 __all__ = [
@@ -21,12 +22,14 @@ __all__ = [
     "load_results",
     "replay",
     "run_experiment",
+    "worst_case",
 ]
 _MODULES = dict.fromkeys(__all__, "estimators") | {
     "LabelsChangedWarning": "errors",
     "load_results": "experiment",
     "replay": "experiment",
     "run_experiment": "experiment",
+    "worst_case": "harness.worst.api",
 }
 
 

@@ -55,7 +55,7 @@ def test_algorithm_1_gives_the_centres_of_memory(metric, chunks, weights, monkey
 @pytest.mark.parametrize("seed", range(3))
 def test_guesses_that_float32_cannot_tell_apart(seed, monkeypatch):
     sets = X[:4] + 1e-8 * np.random.default_rng(seed).normal(size=(15, 4, 5))
-    monkeypatch.setattr("laclust.chunked.fitting.algorithm_1", lambda *_: sets)
+    monkeypatch.setattr("laclust.chunked.fitting.propose_by_column", lambda *_: sets)
     monkeypatch.setattr("laclust.core.search.scoring._balls_prune_well", lambda *_: False)
     model = LearningAugmentedKMeans(refine=False).fit(counted(reads := []), Y)
     exact = [cdist(X, centers, "sqeuclidean").min(axis=1).sum() for centers in sets]

@@ -35,3 +35,4 @@ def shrunk(
 
 shrunk.guesses = []  # it needs no guess of the error rate
 shrunk.deterministic = True
+shrunk.bound = lambda a: 1 + 5 * a  # a conjecture, for laclust worst-case to test

@@ -59,6 +59,21 @@ def fits() -> None:
     show("scikit-learn", peers)
 
 
+def trimmed_means() -> None:
+    """The two methods take turns, so that a change in the machine's speed affects both."""
+    table = []
+    for name, X, labels in cases():
+        task = Task(as_points(X), group_rows(labels["kmeans"], 10), OBJECTIVES["kmeans"], 0)
+        times = {"nguyen": np.inf, "trimmed": np.inf}
+        with threads(None):
+            for method in [*times] * 5:
+                time = seconds(METHODS["kmeans"][method].propose, task, np.array(GUESSES), runs=2)
+                times[method] = min(times[method], time)
+        ratio = times["trimmed"] / times["nguyen"]
+        table.append({"data": name, "trimmed / nguyen": f"{ratio:.2f}"})
+    show("Proposing centres for 15 guesses", table)
+
+
 def geometric_medians() -> None:
     """geom-median is stopped at the very step where it comes within 1e-6 of our objective."""
     phy = problem("phy", "kmedians")
@@ -96,5 +111,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", LabelsChangedWarning)
     show_machine()
     fits()
+    trimmed_means()
     geometric_medians()
     large_k()

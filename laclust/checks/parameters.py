@@ -141,7 +141,7 @@ def needs_dense_input(what: str) -> str:
     """Return the error message for sparse input to `what`, which takes only dense input."""
     return (
         f"Sparse input is not supported by {what}, which needs dense data. Use k-means with the "
-        "method nguyen or predictor, or convert the data, as by X.toarray()."
+        "method nguyen, trimmed or predictor, or convert the data, as by X.toarray()."
     )
 
 

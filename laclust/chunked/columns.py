@@ -1,7 +1,7 @@
-"""Algorithm 1 of Nguyen et al. on chunked points, with the same result as in memory.
+"""The methods that work column by column, on chunked points, with the same result as in memory.
 
-The algorithm needs whole columns, but a chunk holds whole rows. So the data is transposed once, on
-disk, and each task then takes one band: a few adjacent columns of all the rows.
+They need whole columns, but a chunk holds whole rows. So the data is transposed once, on disk, and
+each task then takes one band: a few adjacent columns of all the rows.
 """
 
 import shutil
@@ -9,7 +9,7 @@ import signal
 import tempfile
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -26,14 +26,15 @@ from laclust.core.objectives import KMEANS
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.running.parallel import spans, threads
-from laclust.methods import nguyen
-from laclust.methods.base import Task
+from laclust.methods import nguyen, trimmed
+from laclust.methods.base import Method, Task
 
+BY_COLUMN = (nguyen.kmeans, trimmed.kmeans)
 _BAND_BYTES = 32 << 20  # a band is no larger, unless a single column is
 
 
-def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) -> np.ndarray:
-    """Return the sets of centres that `nguyen.kmeans` proposes for the same points in memory."""
+def propose_by_column(points: ChunkedPoints, labels: np.ndarray, method: Method) -> np.ndarray:
+    """Return the sets of centres that a method of `BY_COLUMN` proposes for the points in memory."""
     if points.spherical:
         dtype = np.dtype(np.float64)
     else:
@@ -44,10 +45,10 @@ def algorithm_1(points: ChunkedPoints, labels: np.ndarray, guesses: np.ndarray) 
     label_dtype = np.min_scalar_type(-labels.max() - 1)
     groups = dask.delayed(_groups)(labels.astype(label_dtype))
     weights = dask.delayed(points.weights, traverse=False)
-    guesses_and_zero = np.append(guesses, 0.0)  # the guess 0 gives the plain means
+    guesses_and_zero = np.append(method.guesses, 0.0)  # the guess 0 gives the plain means
 
     def scan(sources: list[Any]) -> list[np.ndarray]:
-        scan_band = dask.delayed(_scan)
+        scan_band = dask.delayed(partial(_scan, method.propose))
         return compute([scan_band(source, groups, weights, guesses_and_zero) for source in sources])
 
     parts = None
@@ -117,16 +118,20 @@ def _groups(labels: np.ndarray) -> list[np.ndarray]:
 
 
 def _scan(
-    source: Any, groups: list[np.ndarray], weights: np.ndarray | None, guesses: np.ndarray
+    propose: Callable[..., np.ndarray],
+    source: Any,
+    groups: list[np.ndarray],
+    weights: np.ndarray | None,
+    guesses: np.ndarray,
 ) -> np.ndarray:
-    """Run Algorithm 1 on one band. `source` is the band, or a function that reads it.
+    """Run the method on one band. `source` is the band, or a function that reads it.
 
     Reading is no task of its own, because Dask would then read many bands ahead into memory.
     """
     with threads(1):
         band = np.ascontiguousarray(source() if callable(source) else source)
         task = Task(Points.of(band, weights), groups, KMEANS, seed=0)
-        return nguyen.kmeans(task, guesses)
+        return propose(task, guesses)
 
 
 def _as_array(points: Points, dtype: np.dtype) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from laclust.chunked.columns import algorithm_1
+from laclust.chunked.columns import BY_COLUMN, propose_by_column
 from laclust.chunked.points import ChunkedPoints
 from laclust.core.geometry.means import directions
 from laclust.core.objectives import Objective, Solution
@@ -20,7 +20,6 @@ from laclust.core.search.scoring import cost_bounds, not_ruled_out
 from laclust.core.ties import first_least
 from laclust.fitting import Outcome, Plan, fit_centers
 from laclust.fitting.plan import at_any_scale
-from laclust.methods import nguyen
 from laclust.methods.base import Method
 from laclust.support.progress import Report
 
@@ -61,12 +60,12 @@ def _fit_unrefined(
     sample_size: float,
     rng: np.random.Generator,
 ) -> Outcome:
-    """Run the method alone. Algorithm 1 runs on all the points, and any other on a sample."""
+    """Run the method alone. One of `BY_COLUMN` sees all the points, and any other a sample."""
     objective = plan.objective
-    if labels is not None and plan.init is None and plan.method.propose is nguyen.kmeans:
+    if labels is not None and plan.init is None and plan.method.propose in BY_COLUMN:
         k = plan.k or 1
         guesses = plan.method.guesses
-        sets = algorithm_1(points, labels, np.array(guesses))
+        sets = propose_by_column(points, labels, plan.method)
         contenders = _contenders(points, sets, objective)
         if sets.shape[1] == k:
             best, solution = _cheapest(points, sets, contenders, objective)

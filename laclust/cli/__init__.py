@@ -31,9 +31,10 @@ def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
             return results.compare(*args.folders)
         results.figures(args.results_dir)
     else:
-        # Every other subcommand is a function of its name, in a module of that name.
-        module = import_module(f"laclust.cli.{args.command}")
-        getattr(module, args.command)(args)
+        # Every other subcommand is a function of its name, in a module of that name. It may
+        # return an exit status.
+        name = args.command.replace("-", "_")
+        return getattr(import_module(f"laclust.cli.{name}"), name)(args) or 0
     return 0
 
 

@@ -44,7 +44,7 @@ def add_fit_arguments(parser: ArgumentParser) -> None:
         "--method",
         default="nguyen",
         help="the method that computes the first centres from the labels: nguyen (default), "
-        "ergun, sampling, predictor, or another that the manual lists",
+        "trimmed, ergun, sampling, predictor, or another that the manual lists",
     )
     add(
         "--alpha",

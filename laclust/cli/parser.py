@@ -122,6 +122,15 @@ def build_parser() -> argparse.ArgumentParser:
         help="two folders in which laclust run has stored results",
     )
 
+    worst_case = commands.add_parser(
+        "worst-case",
+        help="search for the instances on which methods do worst, and test their bounds",
+        description="Search small instances for the highest ratio of a method's cost to the "
+        "optimum, and compare it with the bound that the method claims. If a bound is beaten, the "
+        "counter-example is saved and the exit status is 1.",
+    )
+    _add_worst_case_arguments(worst_case)
+
     commands.add_parser(
         "compile",
         help="compile the numerical code now, instead of on first use",
@@ -207,6 +216,39 @@ def _add_hydra_mode_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--package", "-p", help="with --cfg, print only this part of the config, such as dataset"
+    )
+
+
+def _add_worst_case_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--methods",
+        default="nguyen",
+        metavar="A,B,...",
+        help="built-in methods, your own as module.function, or all (default: nguyen)",
+    )
+    add(
+        "--alpha",
+        default="0.05,0.1,0.2,0.3,0.4",
+        metavar="A[,A...]",
+        help="the error rates of the labels (default: %(default)s)",
+    )
+    add("--algo", default="kmeans", help="kmeans (default), kmedians, or both with a comma")
+    add(
+        "--told",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="give a method the error rate as its only guess, which is the default, or let it try "
+        "its own guesses",
+    )
+    add("--effort", type=float, default=1.0, help="scales the length of each search (default: 1)")
+    add("--seed", type=int, default=0, help="the seed of each search (default: 0)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("worst"),
+        metavar="DIR",
+        help="the folder for the results, which replace earlier ones there (default: worst)",
     )
 
 

@@ -275,8 +275,8 @@ class LearningAugmentedKMeans(_LearningAugmented):
         By default the rows of `init`, else the number of labels, else 8. More than there are labels
         adds centres; fewer merges them.
     method : str, default="nguyen"
-        How centres are drawn from the labels: "nguyen", "ergun", "predictor" or any other that
-        docs/methods.md lists.
+        How centres are drawn from the labels: "nguyen", "trimmed", "ergun", "predictor" or any
+        other that docs/methods.md lists.
     alpha : "auto", float or list of float, default="auto"
         Guesses of the share of wrong labels, each in [0, 0.5]; the one with least cost wins.
         "auto" is the method's own grid. For "sampling" a guess is the share to sample.

@@ -4,7 +4,7 @@ The result is a `Contender`: a built-in method, a baseline or a user's function,
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from importlib import import_module
@@ -18,7 +18,7 @@ from laclust.core.running.parallel import pool_size
 from laclust.core.search import refine
 from laclust.errors import UserError
 from laclust.harness.keywords import Keywords
-from laclust.harness.plugins import Plugin, as_numbers, is_plugin, load_plugin
+from laclust.harness.plugins import POSITIONAL, Plugin, as_numbers, is_plugin, load_plugin
 from laclust.harness.rules import check_constant, check_guess
 from laclust.harness.variants import parse_variant
 from laclust.methods import GUESSES, METHODS, baselines
@@ -114,6 +114,19 @@ def expand_method_names(names: Iterable[str], algo: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(expanded))
 
 
+def split_name(name: str) -> tuple[str, str, dict[str, Any]]:
+    """Split a method's name into its base, its follow-up and its parameters.
+
+    >>> split_name("kmeans+++refine"), split_name("ergun(n_guesses=2)")
+    (('kmeans++', 'refine', {}), ('ergun', '', {'n_guesses': 2}))
+    """
+    name, params = parse_variant(name)
+    base, _, follow_up = name.rpartition("+")
+    if not base or follow_up not in FOLLOW_UPS:
+        return name, "", params
+    return base, follow_up, params
+
+
 def contender(
     name: str, algo: str, guess_grid: str, params: dict[str, Any], constants: dict[str, Any]
 ) -> Contender:
@@ -122,11 +135,7 @@ def contender(
     `constants` replace the defaults of a built-in method, `params` win over those, and the
     parameters in the name win over all.
     """
-    name, own_params = parse_variant(name)
-    base, _, follow_up = name.rpartition("+")
-    if not base or follow_up not in FOLLOW_UPS:
-        base = name
-        follow_up = ""
+    base, follow_up, own_params = split_name(name)
     if is_plugin(base):
         entry = _from_plugin(load_plugin("method", base), follow_up)
     else:
@@ -140,12 +149,21 @@ def contender(
     return entry
 
 
+def function_contender(function: Callable[..., Any]) -> Contender:
+    """Return a user's method that is given as a function, and not by its name."""
+    # The dot marks the name as that of a plugin.
+    name = f"{getattr(function, '__module__', '')}.{getattr(function, '__name__', 'method')}"
+    keywords = Keywords.of(function, len(POSITIONAL["method"]))
+    plugin = Plugin("method", name, function, keywords, version="")
+    return _with_params(_from_plugin(plugin, follow_up=""), {})
+
+
 def _built_in(
     base: str, follow_up: str, algo: str, guess_grid: str, constants: dict[str, Any]
 ) -> Contender:
     # "reference" and "labels" take each label's centre, as "predictor" does. `Problem.fit` makes
     # the difference: it gives the first the reference partition, and keeps the second's labels.
-    label_centers = METHODS[algo]["predictor"]
+    label_centers = replace(METHODS[algo]["predictor"], bound=None)
     known = METHODS[algo] | {"reference": label_centers, "labels": label_centers} | _WITHOUT_LABELS
     if base not in known:
         raise UserError(
@@ -172,11 +190,13 @@ def _from_plugin(plugin: Plugin, follow_up: str) -> Contender:
         _grid_params(guesses)
     except (TypeError, ValueError) as error:
         raise UserError(f"{plugin.name}.guesses must be a list of numbers.") from error
+    claim = getattr(plugin.function, "bound", None)
     method = Method(
         partial(_propose_with, plugin),
         guesses,
         randomized=not getattr(plugin.function, "deterministic", False),
         version=plugin.version,
+        bound=None if claim is None else lambda a, **constants: claim(a),
     )
     keywords = plugin.keywords.without(SUPPLIED)
     supplied = tuple(name for name in SUPPLIED if name in plugin.keywords.names)

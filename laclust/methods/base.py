@@ -68,6 +68,9 @@ class Method:
     # given dense rows, repeated according to their weights.
     general: bool = False
     version: str = "1"  # change it with the method's results; stored trials are then redone
+    # The proved factor over the true partition's cost, if the guess is at least the error rate.
+    # It is a function of that guess and of the method's constants, and may return None.
+    bound: Callable[..., float | None] | None = None
 
     def guessing(self, guesses: Sequence[float]) -> "Method":
         """Return the same method with other guesses, if it takes any."""
@@ -77,6 +80,10 @@ class Method:
         """Return the default values of the method's constants, by name."""
         parameters = inspect.signature(self.propose).parameters.values()
         return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+    def bound_at(self, a: float) -> float | None:
+        """Return the factor that is proved for the error rate a, or None if there is none."""
+        return None if self.bound is None else self.bound(a, **self.constants())
 
     def with_keywords(self, keywords: dict[str, Any]) -> "Method":
         """Return the same method, called with these keyword arguments."""

@@ -14,6 +14,11 @@ def predictor(task: Task, guesses: np.ndarray) -> np.ndarray:
     return task.per_cluster(lambda rows, rng: task.objective.center(task.points, rows)[None])
 
 
+def kmedians_bound(a: float) -> float:
+    """The factor of `predictor` for k-medians, by the proof of Lemma 3 of Fan and Shin (2025)."""
+    return 1 + 4 * a / (1 - 2 * a)
+
+
 def sampling(task: Task, guesses: np.ndarray) -> np.ndarray:
     """Return the centre of a uniform sample of each cluster, drawn without replacement.
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from laclust.core.geometry.windows import kept_count
+from laclust.methods import baselines
 from laclust.methods.anchors import best_anchors, candidate_rows
 from laclust.methods.base import Task
 
@@ -25,3 +26,15 @@ def propose(task: Task, guesses: np.ndarray) -> np.ndarray:
         return candidates[best_anchors(task, rows, candidates, kept_counts)]
 
     return task.per_cluster(centers_of)
+
+
+# The paper's factors compare with centres that are data points. In any cluster, the best of those
+# costs at most twice as much as the best of all centres, so here the factors are doubled.
+
+
+def kmeans_bound(a: float) -> float | None:
+    return 2 * (1 + 45 * a**0.5) if a < 1 / 8 else None
+
+
+def kmedians_bound(a: float) -> float:
+    return 2 * baselines.kmedians_bound(a)

@@ -10,15 +10,13 @@ import math
 
 import numpy as np
 
-from laclust.core.geometry.columns import scan_sorted_columns
 from laclust.core.geometry.windows import kept_count, tightest_window_means, weighted_window_means
-from laclust.core.running.parallel import map_clusters
 from laclust.core.ties import first_least
 from laclust.methods.anchors import nearest_masks, trimmed_centers
 from laclust.methods.base import Task, mask_batches, table_batches
+from laclust.methods.coordinates import by_coordinate
 
 _SAME_COST = 1e-6  # medians are no more precise
-_BELOW_HALF = 0.49
 
 
 def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
@@ -27,10 +25,8 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
     It takes O(d m log m) to sort, and O(d m) per guess. For sparse points, the number of non-zeros
     stands for d m.
     """
-    if task.points.sparse or task.points.weights is not None:
-        return _on_weighted_values(task, guesses)
 
-    def coordinates(sorted_values: np.ndarray, cluster: int, columns: slice) -> np.ndarray:
+    def coordinates(sorted_values: np.ndarray, guesses: np.ndarray) -> np.ndarray:
         # Each row of sorted_values is one P_ij.
         m_i = sorted_values.shape[1]
         # "Let omega_ij be the collection of all subsets of (1 - alpha) m_i contiguous points."
@@ -39,30 +35,7 @@ def kmeans(task: Task, guesses: np.ndarray) -> np.ndarray:
         return tightest_window_means(sorted_values, window_sizes)
 
     # "For i in [k], for j in [d]", and "return {c_1, ..., c_k}."
-    return scan_sorted_columns(task.points.values, task.groups, len(guesses), coordinates)
-
-
-def _on_weighted_values(task: Task, guesses: np.ndarray) -> np.ndarray:
-    """Algorithm 1 where a value may stand for many, as a sparse column's zero does."""
-    points = task.points
-    centers = np.zeros((len(guesses), len(task.groups), points.dim))
-    mass = points.mass()
-    are_counts = not np.any(mass % 1)  # then a window drops whole points, as without weights
-    # A sparse column is skipped, and its centre left at 0, if its non-zeros are so few that every
-    # guess drops them all. That needs zeros to be the majority: in a column that is half zeros,
-    # the other half may be as tight a window, and the first of the two must win.
-    ignored_share = min(guesses.min(), _BELOW_HALF)
-
-    def scan(i: int) -> None:
-        rows = task.groups[i]
-        weights = mass[rows].astype(np.float64)
-        total = weights.sum()
-        dropped = np.floor(guesses * total * (1 + 1e-12)) if are_counts else guesses * total
-        for columns, runs in points.sorted_runs(rows, weights, ignored_share):
-            centers[:, i, columns] = weighted_window_means(runs, total - dropped)
-
-    map_clusters(scan, task.groups)
-    return centers
+    return by_coordinate(task, guesses, coordinates, weighted_window_means)
 
 
 def kmedians(
@@ -121,6 +94,16 @@ def guarantee(algo: str, a: np.ndarray) -> np.ndarray:
     """
     excess = 5 - 2 * a if algo == "kmeans" else 7 + 10 * a - 10 * a**2
     return 1 + a * excess / ((1 - a) * (1 - 2 * a))
+
+
+def kmeans_bound(a: float) -> float:
+    return float(guarantee("kmeans", np.array(a)))
+
+
+def kmedians_bound(a: float, *, n_rounds: int, delta: float | None) -> float | None:
+    """The theorem needs the rounds that `delta` sets. It then holds with probability 1 - delta."""
+    is_likely = delta is not None and delta <= 0.5
+    return float(guarantee("kmedians", np.array(a))) if is_likely else None
 
 
 def round_count(guess: float, n: int, k: int, n_rounds: int, delta: float | None) -> int:

@@ -29,10 +29,12 @@ from laclust.support.files import write_text
 _TITLE_COLUMNS = ["dataset", "predictor", "k", "alpha", "fraction", "options", "timing_threads"]
 _LATEX_TITLES = {
     "published": "Methods as published",
+    "own": "Our own method",
     "further": "With a follow-up, after a repair, or without labels",
 }
 _MARKDOWN_TITLES = {
     "published": "Methods as published",
+    "own": "Our own method",
     "further": "With further optimisation, with repaired labels, or without labels",
 }
 _PREDICTOR_DESCRIPTIONS = {
@@ -44,7 +46,8 @@ _PREDICTOR_DESCRIPTIONS = {
 }
 _EXPLANATION = f"""\
 Every method ends with k centres. The methods as published are ranked among themselves; of those,
-only `kmeans--` has Lloyd steps of its own. A second table ranks the entries that go on with Lloyd
+only `kmeans--` has Lloyd steps of its own. `trimmed` is laclust's own method, and has a table of
+its own. The last table ranks the entries that go on with Lloyd
 steps (`+lloyd`) or with laclust's local search (`+refine`), those that correct the labels first
 (`repair`), and those that see no labels (`kmeans++`, and `sklearn_10`, which is scikit-learn's
 `KMeans` with ten starts). Each table names a baseline, with which its other methods are compared.

@@ -45,7 +45,7 @@ def draw_league(rows: pd.DataFrame, folder: Path) -> None:
         cost_ax.set_title(f"{ALGO_TITLES[str(algo)]}: cost above the best found")
         time_ax.set_title(f"{ALGO_TITLES[str(algo)]}: seconds")
 
-    lines = ["Left is better. Methods as published are above the line, and the others below it."]
+    lines = ["Left is better. The methods as published come first, and lines part the tables."]
     lines += [textwrap.fill(note, _NOTE_WIDTH) for note in time_notes(rows)]
     figure.suptitle("\n".join(lines), fontsize=9, parse_math=False)
     legend(figure)
@@ -59,7 +59,7 @@ def _draw_objective(cost_ax: Axes, time_ax: Axes, rows: pd.DataFrame, looks: dic
         if methods:  # a line separates this division from the one above
             for ax in (cost_ax, time_ax):
                 ax.axhline(len(methods) - 0.5, color="0.2", linewidth=0.8)
-        methods += standings(division.rows)["method"].tolist()
+        methods += [name for name in standings(division.rows)["method"] if name not in methods]
     rows = rows[rows["method"].isin(methods)]
 
     for dataset, dataset_rows in rows.groupby("dataset"):

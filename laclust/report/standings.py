@@ -18,6 +18,8 @@ BASELINE = "nguyen"
 _REFINED_BASELINE = "nguyen+refine"
 #: These are not published methods of learning-augmented clustering.
 _UNPUBLISHED = ("repair", "kmeans++", "sklearn_1", "sklearn_10")
+#: These are laclust's own, and take no more steps than the published methods do.
+_OWN = ("trimmed",)
 CONFIDENCE = 0.95
 #: Runs that agree in all of these columns are one setting, under several labellings.
 SETTING = [name for name in IDENTITY if name != "seed"]
@@ -28,7 +30,7 @@ _PROBLEM = ["data_sha256", "algo", "k", "fraction"]
 class Division(NamedTuple):
     """A group of methods that may fairly be ranked against each other."""
 
-    name: str  # "published" or "further"
+    name: str  # "published", "own" or "further"
     baseline: str
     rows: pd.DataFrame
     timed: pd.DataFrame  # those rows and the baseline's, whose times are compared
@@ -91,26 +93,37 @@ def _with_log_ratios(rows: pd.DataFrame, baseline: str) -> pd.DataFrame:
 
 
 def divisions(rows: pd.DataFrame) -> list[Division]:
-    """Split the rows of `select` into the methods as published, and the others if there are any.
+    """Split the rows of `select` into the methods as published, our own, and the others.
 
-    Plugins count as published. The others have a follow-up such as "+refine", or are in
-    `_UNPUBLISHED`. Their baseline is the refined nguyen if that took part in all the runs.
+    Plugins count as published. Our own are ranked together with the baseline. The others have a
+    follow-up such as "+refine", or are in `_UNPUBLISHED`. Their baseline is the refined nguyen if
+    that took part in all the runs. A division that no method has all the runs for is left out.
     """
-    is_published = rows["method"].map(_is_as_published)
-    published = Division("published", BASELINE, rows[is_published], timed=rows[is_published])
-    if in_all_runs(rows[~is_published]).empty:
-        return [published]
+    kinds = rows["method"].map(_kind)
+    published = rows[kinds == "published"]
+    found = [Division("published", BASELINE, published, timed=published)]
 
-    complete_methods = set(in_all_runs(rows)["method"])
-    baseline = _REFINED_BASELINE if _REFINED_BASELINE in complete_methods else BASELINE
-    rows = _with_log_ratios(rows, baseline)
-    timed = rows[~is_published | (rows["method"] == baseline)]
-    return [published, Division("further", baseline, rows[~is_published], timed)]
+    if not in_all_runs(rows[kinds == "own"]).empty:
+        own = rows[rows["run"].isin(rows.loc[kinds == "own", "run"])]
+        own = own[(kinds[own.index] == "own") | (own["method"] == BASELINE)]
+        found.append(Division("own", BASELINE, own, timed=own))
+
+    is_further = kinds == "further"
+    if not in_all_runs(rows[is_further]).empty:
+        complete_methods = set(in_all_runs(rows)["method"])
+        baseline = _REFINED_BASELINE if _REFINED_BASELINE in complete_methods else BASELINE
+        rows = _with_log_ratios(rows, baseline)
+        timed = rows[is_further | (rows["method"] == baseline)]
+        found.append(Division("further", baseline, rows[is_further], timed))
+    return found
 
 
-def _is_as_published(method: str) -> bool:
+def _kind(method: str) -> str:
+    """Return the name of the method's division."""
     base, follow_up, _ = name_parts(method)
-    return not follow_up and base not in _UNPUBLISHED
+    if follow_up or base in _UNPUBLISHED:
+        return "further"
+    return "own" if base in _OWN else "published"
 
 
 def _ranks(costs: pd.Series) -> pd.Series:

@@ -36,13 +36,13 @@ def test_a_printed_name_is_read_back(params):
 def test_parameters_in_a_name_are_for_that_method_alone(capsys):
     names = 'methods=[nguyen,"nguyen(n_guesses=15)","nguyen(max_guess=0.1)",ergun]'
     trials = run_experiment(*SMALL, names)
-    assert trials["params.max_guess"].tolist() == [0.2, 0.5, 0.1]
+    assert trials["params.max_guess"].tolist() == [0.2, 0.1, 0.5]
     capsys.readouterr()
     run_experiment(*SMALL, "methods=[nguyen]", "+params.max_guess=0.1")
     assert "Reusing 1 of 1" in capsys.readouterr().err
     both = run_experiment(*SMALL, 'methods=["nguyen(n_guesses=2)",ergun]', "+params.n_guesses=3")
     assert both.set_index("method")["params.n_guesses"].to_dict() == {"ergun": 3, "nguyen": 2}
-    assert replay(trials.iloc[2]).cost == trials["cost"][2] != trials["cost"][1]
+    assert replay(trials.iloc[1]).cost == trials["cost"][1] != trials["cost"][2]
 
 
 def test_the_range_of_guesses():
@@ -145,9 +145,8 @@ def test_metrics_against_either_truth_stay_apart_and_say_so(laclust):
 
 
 def test_plot_takes_names_with_parameters(laclust):
-    run_experiment(
-        *SMALL, "methods=[nguyen,ergun]", "+params.n_guesses=2,15", "+params.min_guess=0"
-    )
+    params = ("+params.n_guesses=2,15", "+params.min_guess=0")
+    laclust("run", "-m", *SMALL, "methods=[nguyen,ergun]", *params)
     names = "ergun(min_guess=0, n_guesses=2),nguyen(n_guesses=15)"
     lines = laclust("plot", "outputs", "--methods", names).out.splitlines()
     assert [line.split("  ")[0] for line in lines[5:-2]] == [

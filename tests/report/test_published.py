@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from laclust import load_results
-from laclust.harness.results import read_results
+from laclust.harness.results import distinct_trials, read_results
 from laclust.report import published
 from laclust.report.paper import Paper
 from laclust.report.summary import summarise
@@ -32,7 +32,7 @@ def test_our_ratios_agree_with_the_published_ones(dataset, laclust, data_dir, un
 
 @pytest.fixture(scope="module")
 def summary():
-    return summarise(read_results(Path(__file__).parents[2] / "results")[0])
+    return summarise(distinct_trials(read_results(Path(__file__).parents[2] / "results")[0]))
 
 
 def test_nine_in_ten_of_the_stored_ratios_are_close(summary):

@@ -6,7 +6,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from laclust.harness.results import read_results
+from laclust.harness.results import distinct_trials, read_results
 from laclust.report import paper
 from laclust.report.style import style
 from laclust.report.summary import restrict_to_shared_trials, summarise
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow  # most of these read all the stored runs
 
 @pytest.fixture(scope="module")
 def summary():
-    return summarise(read_results(ROOT / "results")[0])
+    return summarise(distinct_trials(read_results(ROOT / "results")[0]))
 
 
 def outcomes(summary):
