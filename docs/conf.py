@@ -14,6 +14,7 @@ include_patterns = [
     "docs/*.md",
     "notebooks/*.ipynb",
     "results/*.md",
+    "results/table1/*.md",
     "results/studies/classes/CLASSES.md",
 ]
 
