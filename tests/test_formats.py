@@ -114,7 +114,7 @@ def test_saved_centres_predict(laclust):
     assert "\n1,b,0.0" in laclust("predict", FORMATS / "fit1", "new.csv").out
 
 
-@pytest.mark.parametrize("folder", ["fit2", "fit3"])
+@pytest.mark.parametrize("folder", ["fit2", "fit3", "fit4"])
 def test_saved_centres_assign_as_they_did(folder, laclust):
     laclust("predict", FORMATS / folder, WINE, "--out", "now.csv")
     before = pd.read_csv(FORMATS / folder / "assignments.csv").drop(columns="predicted")
