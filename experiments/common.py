@@ -21,8 +21,8 @@ from laclust.estimators import ESTIMATORS
 from laclust.harness import trials
 from laclust.harness.predictors import Truth, paper
 from laclust.harness.problem import Problem, load_data
+from laclust.harness.report.summary import markdown_table, summarise
 from laclust.harness.settings import Settings
-from laclust.report.summary import markdown_table, summarise
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"

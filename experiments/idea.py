@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from laclust import LearningAugmentedKMeans
-from laclust.report.style import panels, save
+from laclust.harness.report.style import panels, save
 
 ALPHA = 0.2
 BLUE, ORANGE = "#0072B2", "#D55E00"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from laclust.errors import LabelsChangedWarning
     from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
-    from laclust.experiment import load_results, replay, run_experiment
+    from laclust.harness.api import load_results, replay, run_experiment
     from laclust.harness.worst.api import worst_case
 
 __version__ = "1.0.0"
@@ -26,9 +26,9 @@ __all__ = [
 ]
 _MODULES = dict.fromkeys(__all__, "estimators") | {
     "LabelsChangedWarning": "errors",
-    "load_results": "experiment",
-    "replay": "experiment",
-    "run_experiment": "experiment",
+    "load_results": "harness.api",
+    "replay": "harness.api",
+    "run_experiment": "harness.api",
     "worst_case": "harness.worst.api",
 }
 

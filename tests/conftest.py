@@ -74,7 +74,7 @@ def data_dir():
 
     def find(name):
         if name in DOWNLOADED:
-            source = import_module(f"laclust.data.{name.removesuffix('_raw')}").SOURCE
+            source = import_module(f"laclust.harness.data.{name.removesuffix('_raw')}").SOURCE
             names = [*source.local_names, source.url.rsplit("/", 1)[1]]
             if DATA is None or not any((DATA / file).is_file() for file in names):
                 pytest.skip(f"{name} is not in $LACLUST_DATA")
@@ -85,7 +85,7 @@ def data_dir():
 
 @pytest.fixture(scope="session")
 def real_data(data_dir):
-    from laclust.data import DATASETS
+    from laclust.harness.data import DATASETS
 
     loaded = {}
 
@@ -126,8 +126,10 @@ def no_picture(monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Runs draw nothing, which would take most of their time."""
-    monkeypatch.setattr("laclust.cli.sweep.figures", lambda folder: print(f"drew {folder}"))
-    monkeypatch.setattr("laclust.cli.sweep.draw_run", lambda summary, folder: folder)
+    monkeypatch.setattr(
+        "laclust.harness.launch.sweep.figures", lambda folder: print(f"drew {folder}")
+    )
+    monkeypatch.setattr("laclust.harness.launch.sweep.draw_run", lambda summary, folder: folder)
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from experiments.common import blobs, seconds, show, show_machine
-from laclust.tables import ReadOptions, read_table
-from laclust.tables.labels import parse_labels
-from laclust.tables.selection import select_points
+from laclust.files.reading import ReadOptions, read_table
+from laclust.files.reading.labels import parse_labels
+from laclust.files.reading.selection import select_points
 
 
 def start_up(folder: Path) -> None:

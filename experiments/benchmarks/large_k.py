@@ -21,7 +21,7 @@ from experiments.common import RESULTS, blobs, peak_megabytes, show, show_machin
 from experiments.inputs.patches import LIBRARIES, PEER, Library, advice, patches
 from laclust import LabelsChangedWarning, LearningAugmentedKMeans, LearningAugmentedKMedians
 from laclust.core.running.parallel import row_spans
-from laclust.report.style import legend, log_scale, panels, save
+from laclust.harness.report.style import legend, log_scale, panels, save
 from laclust.support.files import write_text
 
 CASES = ((16, 1000), (8, 256))  # the patches' size, and k

@@ -21,7 +21,7 @@ from sklearn.preprocessing import scale
 from experiments.common import RESULTS, show, show_machine
 from experiments.inputs.labelled import FOLDER, eleven_sets
 from laclust import LabelRepair
-from laclust.report.style import distinct_styles, legend, panels, save
+from laclust.harness.report.style import distinct_styles, legend, panels, save
 from laclust.support.files import write_text
 
 NAMES = (

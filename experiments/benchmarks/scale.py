@@ -15,7 +15,7 @@ from experiments.common import (
     show_machine,
 )
 from laclust.estimators import ESTIMATORS
-from laclust.report.style import ALGO_TITLES, legend, log_scale, panels, save, style
+from laclust.harness.report.style import ALGO_TITLES, legend, log_scale, panels, save, style
 from laclust.support.files import write_text
 
 BASE = {"m": 100_000, "d": 32, "k": 10}

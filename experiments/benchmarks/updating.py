@@ -21,7 +21,7 @@ from laclust.core.objectives import KMEANS
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.core.search.limit import Limit, lloyd_within
-from laclust.report.style import legend, panels, save
+from laclust.harness.report.style import legend, panels, save
 from laclust.support.files import write_text
 
 SEEDS, TABLED = range(3), (0, 0.02, 0.05, 0.1)

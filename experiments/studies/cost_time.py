@@ -3,8 +3,7 @@
 import pandas as pd
 
 from experiments.common import STUDIES, show, study
-from laclust.methods import METHODS
-from laclust.report.style import (
+from laclust.harness.report.style import (
     ALGO_TITLES,
     AXIS_TITLES,
     DATASET_TITLES,
@@ -15,6 +14,7 @@ from laclust.report.style import (
     save,
     style,
 )
+from laclust.methods import METHODS
 from laclust.support.files import write_text
 
 NAME = "cost_time"

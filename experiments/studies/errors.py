@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.common import STUDIES, show, study
-from laclust.methods import GUESSES
-from laclust.methods.nguyen import guarantee
-from laclust.report.style import (
+from laclust.harness.report.style import (
     ALGO_TITLES,
     DATASET_TITLES,
     curves,
@@ -15,6 +13,8 @@ from laclust.report.style import (
     panels,
     save,
 )
+from laclust.methods import GUESSES
+from laclust.methods.nguyen import guarantee
 from laclust.support.files import write_text
 
 NAME = "errors"

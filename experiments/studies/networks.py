@@ -9,8 +9,8 @@ import sys
 import pandas as pd
 
 from experiments.common import DATA, STUDIES, show, study
+from laclust.harness.report.style import AXIS_TITLES, DATASET_TITLES, in_order, panels, save, style
 from laclust.methods import METHODS
-from laclust.report.style import AXIS_TITLES, DATASET_TITLES, in_order, panels, save, style
 from laclust.support.files import write_text
 
 NAME = "networks"

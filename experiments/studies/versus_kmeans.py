@@ -13,7 +13,7 @@ from sklearn.datasets import make_blobs
 
 from experiments.common import corrupt, problem, scrambled, show, show_machine
 from laclust import LearningAugmentedKMeans, LearningAugmentedKMedians
-from laclust.report.style import DATASET_TITLES
+from laclust.harness.report.style import DATASET_TITLES
 
 SEEDS = range(5)
 Labeller = Callable[..., np.ndarray]  # takes `seed`

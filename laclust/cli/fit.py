@@ -20,17 +20,17 @@ from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.core.search.scoring import costs_of_labels
 from laclust.errors import UserError
+from laclust.files.fit_folder import clusters
+from laclust.files.fit_folder.descriptions import describe, find_text_column
+from laclust.files.fit_folder.drift import far_rows
+from laclust.files.fit_folder.previous import Matched, Previous
+from laclust.files.picture import draw_clusters
+from laclust.files.reading.inputs import Input
+from laclust.files.reading.scaling import column_moments, standardized
 from laclust.fitting import Plan, fit_centers
 from laclust.fitting.limited import reported_share
-from laclust.outputs import clusters
-from laclust.outputs.descriptions import describe, find_text_column
-from laclust.outputs.drift import far_rows
-from laclust.outputs.picture import draw_clusters
-from laclust.outputs.previous import Matched, Previous
 from laclust.support.progress import progress_bar
 from laclust.support.terminal import notice, say
-from laclust.tables.inputs import Input
-from laclust.tables.scaling import column_moments, standardized
 
 _QUIET_SECONDS = 2.0  # A fit that takes longer shows a progress bar.
 _N_CAPTION_ITEMS = 3  # words or columns beside each cluster in the picture's legend

@@ -4,9 +4,9 @@ from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
-from laclust.outputs.clusters import is_update
+from laclust.files.fit_folder.clusters import is_update
+from laclust.files.reading.table import listing
 from laclust.support.terminal import cost_format, counted, notice, printable, say
-from laclust.tables.table import listing
 
 _N_SHOWN_MOVES = 5
 _N_SHOWN_CLUSTERS = 10

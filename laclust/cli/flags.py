@@ -16,12 +16,12 @@ from laclust.checks.arrays import as_points, widen_if_small
 from laclust.core.objectives import Objective
 from laclust.core.points import Points, ZeroRowError
 from laclust.errors import UserError
-from laclust.outputs.writing import check_writable
+from laclust.files.reading import ReadOptions, Table
+from laclust.files.reading.inputs import Input, InputOptions, read_input
+from laclust.files.reading.scaling import dominant_column
+from laclust.files.reading.selection import Selection
+from laclust.files.writing import check_writable
 from laclust.support.terminal import notice, say
-from laclust.tables import ReadOptions, Table
-from laclust.tables.inputs import Input, InputOptions, read_input
-from laclust.tables.scaling import dominant_column
-from laclust.tables.selection import Selection
 
 Options = TypeVar("Options", ReadOptions, InputOptions)
 

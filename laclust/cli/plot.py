@@ -3,12 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
+from laclust.harness.report import latex
+from laclust.harness.report.curves import Request, compute_curves
+from laclust.harness.report.plot import caption, draw, panel_tables
+from laclust.harness.report.summary import print_columns
 from laclust.harness.results import intact_results
 from laclust.harness.variants import split_list
-from laclust.report import latex
-from laclust.report.curves import Request, compute_curves
-from laclust.report.plot import caption, draw, panel_tables
-from laclust.report.summary import print_columns
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
 

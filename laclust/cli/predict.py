@@ -6,14 +6,14 @@ from argparse import Namespace
 from laclust.cli.flags import from_flags, points_for_objective
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
-from laclust.outputs import writing
-from laclust.outputs.matching import align_with_centers, id_columns, match_columns
-from laclust.outputs.saved import SUMMARY, SavedModel
+from laclust.files import writing
+from laclust.files.fit_folder.matching import align_with_centers, id_columns, match_columns
+from laclust.files.fit_folder.saved import SUMMARY, SavedModel
+from laclust.files.reading import ReadOptions, Table, read_table, roles
+from laclust.files.reading.scaling import standardized
+from laclust.files.reading.selection import Selection, read_points
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, printable
-from laclust.tables import ReadOptions, Table, read_table, roles
-from laclust.tables.scaling import standardized
-from laclust.tables.selection import Selection, read_points
 
 
 def predict(args: Namespace) -> None:

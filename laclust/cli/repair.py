@@ -14,14 +14,15 @@ from laclust.checks.warnings import repair_warnings
 from laclust.cli.flags import check_out, checked_seed, flag_values, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
-from laclust.outputs import answers, repairs, writing
-from laclust.outputs.picture import draw_clusters
-from laclust.outputs.sheet_classes import SAME
-from laclust.outputs.sheet_rows import ANSWER
+from laclust.files import writing
+from laclust.files.picture import draw_clusters
+from laclust.files.reading.inputs import Input
+from laclust.files.reading.scaling import column_moments, standardized
+from laclust.files.repair_folder import answers, repairs
+from laclust.files.repair_folder.sheet_classes import SAME
+from laclust.files.repair_folder.sheet_rows import ANSWER
 from laclust.repair.judging import Knowledge, repair_labels
 from laclust.support.terminal import counted, notice, say
-from laclust.tables.inputs import Input
-from laclust.tables.scaling import column_moments, standardized
 
 _N_SHOWN_CONFUSIONS = 5
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness import comparison
+from laclust.harness.report.document import Report, write_report
 from laclust.harness.results import intact_results
-from laclust.report.document import Report, write_report
 from laclust.support.terminal import counted, notice, say
 
 

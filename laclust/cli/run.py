@@ -11,9 +11,17 @@ import hydra
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from laclust.cli.compose import CONF, Job, composing, expand, parse, plain_errors, to_settings
-from laclust.cli.sweep import JobEnd, Sweep, WholeSweep, is_serial, run_one
 from laclust.errors import UserError
+from laclust.harness.launch.compose import (
+    CONF,
+    Job,
+    composing,
+    expand,
+    parse,
+    plain_errors,
+    to_settings,
+)
+from laclust.harness.launch.sweep import JobEnd, Sweep, WholeSweep, is_serial, run_one
 from laclust.harness.problem import data_folder, load_data
 from laclust.harness.settings import check_params, warn_of_settings
 from laclust.support.terminal import notice, say

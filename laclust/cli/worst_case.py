@@ -7,12 +7,12 @@ from laclust.checks.parameters import check
 from laclust.cli.flags import as_flag, as_user_errors, checked_seed
 from laclust.errors import UserError
 from laclust.harness.contenders import split_name
+from laclust.harness.report.counterexample import save_counterexample
+from laclust.harness.report.worst_cases import CAVEAT, outcome, write_worst_cases
 from laclust.harness.variants import split_list
 from laclust.harness.worst.api import checked_subject, search_for
 from laclust.harness.worst.subject import Subject
 from laclust.methods import METHODS
-from laclust.report.counterexample import save_counterexample
-from laclust.report.worst_cases import CAVEAT, outcome, write_worst_cases
 from laclust.support.terminal import say
 
 

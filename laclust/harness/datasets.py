@@ -10,8 +10,8 @@ from scipy.sparse import issparse
 from laclust.checks.arrays import as_points, refuse_masked, tensors_to_numpy
 from laclust.checks.labels import encode_labels
 from laclust.core.points import Points
-from laclust.data import DATASETS
 from laclust.errors import UserError
+from laclust.harness.data import DATASETS
 from laclust.harness.plugins import Plugin, is_plugin, load_plugin
 
 

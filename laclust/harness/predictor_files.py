@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import issparse
 
 from laclust.errors import UserError
-from laclust.tables import ReadOptions, read_table
-from laclust.tables.labels import parse_labels, read_label_file
-from laclust.tables.selection import select_points
+from laclust.files.reading import ReadOptions, read_table
+from laclust.files.reading.labels import parse_labels, read_label_file
+from laclust.files.reading.selection import select_points
 
 _SUM_TOLERANCE = 0.05  # probabilities in a file may be rounded
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from laclust.data import DATASETS
 from laclust.errors import UserError
+from laclust.harness.data import DATASETS
 from laclust.harness.plugins import is_plugin
 from laclust.harness.predictors import PREDICTORS
 from laclust.harness.reference import MEDOID_CHOICES

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from laclust.data import DATASETS
 from laclust.errors import UserError
 from laclust.harness.contenders import SUPPLIED, Contender, contender, expand_method_names
+from laclust.harness.data import DATASETS
 from laclust.harness.keywords import Keywords, canonical
 from laclust.harness.metrics import metric
 from laclust.harness.plugins import is_plugin, load_plugin

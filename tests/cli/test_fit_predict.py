@@ -14,7 +14,7 @@ import scipy.sparse
 
 from laclust import LearningAugmentedKMedians
 from laclust.core.points import Points
-from laclust.outputs import picture, writing
+from laclust.files import picture, writing
 
 ROOT = Path(__file__).parents[2]
 # The third point is mislabelled and the last has no label.

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from laclust.cli.compose import CONF, composing, expand
+from laclust.harness.launch.compose import CONF, composing, expand
 from laclust.methods import METHODS
 
 DOCS = Path(__file__).parents[2] / "docs"

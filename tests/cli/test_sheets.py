@@ -13,9 +13,9 @@ import plain
 import pytest
 from scipy.sparse import csr_array
 
-from laclust.outputs.rewrites import may_become
-from laclust.outputs.row_keys import as_hash, as_key, row_hashes
-from laclust.tables.selection import Selection
+from laclust.files.reading.selection import Selection
+from laclust.files.repair_folder.row_keys import as_hash, as_key, row_hashes
+from laclust.files.rewrites import may_become
 
 INPUTS = Path(__file__).with_name("inputs")
 X, TRUTH, Y = plain.blobs(120)

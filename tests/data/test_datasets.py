@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 from sklearn.datasets import load_digits
 
-from laclust.data import cifar10, digits, mnist784, phy, vision
 from laclust.errors import UserError
+from laclust.harness.data import cifar10, digits, mnist784, phy, vision
 
 
 def archive(path, member, content):

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from laclust.data import DATASETS, download, phy
-from laclust.data.source import Source
 from laclust.errors import UserError
+from laclust.harness.data import DATASETS, download, phy
+from laclust.harness.data.source import Source
 
 CONTENT = b"".join(b"%06d 1\n" % number for number in range(100_000))
 

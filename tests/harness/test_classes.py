@@ -13,7 +13,7 @@ from sklearn.preprocessing import scale
 
 from laclust import load_results, replay, run_experiment
 from laclust.core.agreement import matched_accuracy
-from laclust.data import DATASETS
+from laclust.harness.data import DATASETS
 
 QUICK = ("trials=1", "methods=[predictor]")
 TABLE = (*QUICK, "dataset=file", "dataset.path=data/wine.csv", "k=3", "dataset.classes=cultivar")

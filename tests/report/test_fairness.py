@@ -149,7 +149,7 @@ def test_two_files_keep_their_names(laclust, unrendered):
 
 
 def test_further_methods_are_drawn_with_the_papers(laclust, mine, unrendered, monkeypatch):
-    from laclust.report import paper
+    from laclust.harness.report import paper
 
     figures = {}
     monkeypatch.setattr(paper, "save", lambda f, _, name: figures.update({name: f}) or Path(name))

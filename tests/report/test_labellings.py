@@ -9,9 +9,9 @@ import pytest
 from scipy.stats import ttest_rel
 
 from laclust.harness import reference
+from laclust.harness.report.labellings import Labellings
+from laclust.harness.report.paper import ALPHAS
 from laclust.harness.results import read_results
-from laclust.report.labellings import Labellings
-from laclust.report.paper import ALPHAS
 
 COSTS = {"nguyen": 100.0, "ergun": 105.0}
 QUICK = ("trials=1", "methods=[reference,predictor]")

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 
+from laclust.harness.report.standings import paired, select, standings
 from laclust.harness.store import IDENTITY
-from laclust.report.standings import paired, select, standings
 
 BASE = np.array([100.0, 110, 120, 130, 140])
 

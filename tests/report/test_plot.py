@@ -13,12 +13,12 @@ from matplotlib.text import Text
 from scipy.stats import ttest_rel
 
 from laclust import load_results
-from laclust.cli.compose import CONF
 from laclust.harness import trials as harness
+from laclust.harness.launch.compose import CONF
+from laclust.harness.report.curves import Request, compute_curves
+from laclust.harness.report.style import distinct_styles
 from laclust.harness.results import read_results
 from laclust.harness.settings import Settings
-from laclust.report.curves import Request, compute_curves
-from laclust.report.style import distinct_styles
 
 ROOT = CONF.parent
 EXAMPLE = ROOT / "examples" / "follow_up"

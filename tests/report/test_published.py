@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from laclust import load_results
+from laclust.harness.report import published
+from laclust.harness.report.paper import Paper
+from laclust.harness.report.summary import summarise
+from laclust.harness.report.verdicts import judge
 from laclust.harness.results import distinct_trials, read_results
-from laclust.report import published
-from laclust.report.paper import Paper
-from laclust.report.summary import summarise
-from laclust.report.verdicts import judge
 
 pytestmark = pytest.mark.slow
 

@@ -6,11 +6,11 @@ import nbformat
 import pandas as pd
 import pytest
 
+from laclust.harness.report import paper
+from laclust.harness.report.style import style
+from laclust.harness.report.summary import restrict_to_shared_trials, summarise
+from laclust.harness.report.verdicts import judge
 from laclust.harness.results import distinct_trials, read_results
-from laclust.report import paper
-from laclust.report.style import style
-from laclust.report.summary import restrict_to_shared_trials, summarise
-from laclust.report.verdicts import judge
 
 ROOT = Path(__file__).parents[2]
 
