@@ -5,7 +5,7 @@ import numpy as np
 from laclust.core.geometry.columns import scan_sorted_columns
 from laclust.core.geometry.windows import first_at_least, first_least_cost
 from laclust.core.running.draws import draw_seeds, mark_subset
-from laclust.core.running.jit import finite_kernel
+from laclust.core.running.jit import finite_kernel, unsigned
 from laclust.methods.base import Task, floor_counts, mask_batches
 
 
@@ -62,8 +62,8 @@ def _split_and_average(
         n_first = 0
         for i in range(n):
             value = sorted_values[j, i]
-            halves[0, np.uintp(n_first)] = value
-            halves[1, np.uintp(i - n_first)] = value
+            halves[0, unsigned(n_first)] = value
+            halves[1, unsigned(i - n_first)] = value
             n_first += mask[i]
 
         for g in range(len(counts)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from laclust.core.geometry.runs import Runs
 from laclust.core.geometry.windows import kept_count
-from laclust.core.running.jit import kernel, strict_inner, strict_kernel
+from laclust.core.running.jit import kernel, strict_inner, strict_kernel, unsigned
 from laclust.core.ties import TIE
 from laclust.methods.base import Task
 from laclust.methods.coordinates import by_coordinate
@@ -50,9 +50,9 @@ def _trimmed_means(tile: np.ndarray, n_trimmed: np.ndarray, order: np.ndarray) -
         for g in order:
             new_low = n_trimmed[g]
             new_high = n - new_low
-            for i in range(np.uintp(new_low), np.uintp(low)):
+            for i in range(unsigned(new_low), unsigned(low)):
                 total += x[i] - center
-            for i in range(np.uintp(high), np.uintp(new_high)):
+            for i in range(unsigned(high), unsigned(new_high)):
                 total += x[i] - center
             low = new_low
             high = new_high

@@ -21,7 +21,13 @@ def package(tmp_path):
     source, copy = Path(laclust.__file__).parent, tmp_path / "laclust"
     (copy / "core" / "running").mkdir(parents=True)
     (copy / "support").mkdir()
-    for name in ("__init__.py", "support/files.py", "core/running/jit.py", "core/running/cache.py"):
+    for name in (
+        "__init__.py",
+        "errors.py",
+        "support/files.py",
+        "core/running/jit.py",
+        "core/running/cache.py",
+    ):
         shutil.copy(source / name, copy / name)
     imported = "from laclust.core import (\n    callee,\n)"
     (copy / "caller.py").write_text(KERNEL.format(imported, "outer", "callee.inner(x)"))
@@ -37,7 +43,16 @@ def python(package, code):
     return done.stdout.split()
 
 
-def test_an_upgrade_of_a_callee_is_seen(package):
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from laclust.core import (\n    callee,\n)",
+        "from .core import callee",
+        "import laclust.core.callee as callee",
+    ],
+)
+def test_an_upgrade_of_a_callee_is_seen(statement, package):
+    (package / "caller.py").write_text(KERNEL.format(statement, "outer", "callee.inner(x)"))
     code = "print(outer(5), len(outer.stats.cache_hits))"
     assert [python(package, code) for _ in range(2)] == [["10", "0"], ["10", "1"]]
     (package / "core" / "callee.py").write_text(KERNEL.format("", "inner", "x * 3"))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import kernel, unsigned
 from laclust.core.running.parallel import TASK_WORK, pmap, spans
 from laclust.core.running.rows import Stored
 
@@ -30,10 +30,10 @@ def _transpose(X: np.ndarray, rows: np.ndarray, first: int, tile: np.ndarray) ->
     for start in range(0, len(rows), _TRANSPOSED_ROWS):
         block_rows = rows[start : start + _TRANSPOSED_ROWS]
         for j in range(len(tile)):
-            column = np.uintp(first + j)
+            column = unsigned(first + j)
             out = tile[j, start : start + _TRANSPOSED_ROWS]
             for i in range(len(block_rows)):
-                out[i] = X[np.uintp(block_rows[i]), column]
+                out[i] = X[unsigned(block_rows[i]), column]
 
 
 @kernel
@@ -42,7 +42,7 @@ def _counting_sort(X: np.ndarray, rows: np.ndarray, first: int, stop: int, out: 
 
     `out` needs _STORE_BYTES bytes to spare at its end.
     """
-    position = np.uintp(0)
+    position = unsigned(0)
     for start in range(first, stop, _COUNTED_COLUMNS):
         counts = np.zeros((min(_COUNTED_COLUMNS, stop - start), 256), np.uint32)
         for row in rows:
@@ -53,9 +53,9 @@ def _counting_sort(X: np.ndarray, rows: np.ndarray, first: int, stop: int, out: 
         for j in range(len(counts)):
             for value in range(256):
                 # One wide store covers most counts, and the next value overwrites the excess.
-                for i in range(np.uintp(_STORE_BYTES)):
+                for i in range(unsigned(_STORE_BYTES)):
                     out[position + i] = value
-                for i in range(np.uintp(_STORE_BYTES), np.uintp(counts[j, value])):
+                for i in range(unsigned(_STORE_BYTES), unsigned(counts[j, value])):
                     out[position + i] = value
                 position += counts[j, value]
 

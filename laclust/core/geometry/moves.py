@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry import sparse
-from laclust.core.running.jit import inner, kernel
+from laclust.core.running.jit import inner, kernel, unsigned
 from laclust.core.running.rows import SparseRows, Stored, add_row, by_storage
 
 _LAST_POINT = 1 - 1e-6  # a point with this share of a cluster's pull is the cluster, and stays
@@ -155,13 +155,13 @@ def due_rows(clusters: Clusters, drift: np.ndarray, first: int, stop: int) -> np
     margins = clusters.margins
     third = min(2, near.shape[1] - 1)  # with two centres, there is only one rival
     rows = np.empty(stop - first, np.intp)
-    n_due = np.uintp(0)
-    for row in range(np.uintp(first), np.uintp(stop)):
+    n_due = unsigned(0)
+    for row in range(unsigned(first), unsigned(stop)):
         margins[row] -= drift[near[row, 0]] + max(drift[near[row, 1]], drift[near[row, third]])
         # To spare a branch, every row is written, and the next overwrites it unless it is due.
         rows[n_due] = row
         is_due = not margins[row] > 0  # which a NaN is too
-        n_due += np.uintp(is_due)
+        n_due += unsigned(is_due)
     return rows[:n_due]
 
 
@@ -191,7 +191,7 @@ def _visit(
     _, _, totals, near, pulls, margins, mass, is_median, floor, squared_lengths, sphere = clusters
     gain = 0.0
     for i in range(len(rows)):
-        row = np.uintp(rows[i])
+        row = unsigned(rows[i])
         own = near[row, 0]
         pull = np.float64(pulls[row])
 
@@ -307,7 +307,7 @@ def measure(
     near = clusters.near
     is_median = clusters.is_median
     costs = np.zeros((2, len(clusters.centers)))
-    for row in range(np.uintp(first), np.uintp(stop)):
+    for row in range(unsigned(first), unsigned(stop)):
         lower_limit = 0.0
         for place in range(2):  # the row's own centre, and then its best rival
             c = near[row, place]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laclust.core.geometry.exhaustive import ExhaustiveSearch
-from laclust.core.running.jit import inner, kernel
+from laclust.core.running.jit import inner, kernel, unsigned
 from laclust.core.running.parallel import pmap, row_spans
 from laclust.core.running.rows import SparseRows, row_width
 
@@ -22,9 +22,9 @@ _ENTRY_WORK = 10  # looking up a non-zero's column takes as long as so many dens
 def products(X: SparseRows, row: int, vectors: np.ndarray, c: int) -> tuple[float, float]:
     """Return the row's dot product with vectors[c], and the row's squared length."""
     dot = length = 0.0
-    for p in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
+    for p in range(unsigned(X.indptr[row]), unsigned(X.indptr[row + 1])):
         value = np.float64(X.data[p])
-        dot += value * vectors[c, np.uintp(X.indices[p])]
+        dot += value * vectors[c, unsigned(X.indices[p])]
         length += value * value
     return dot * X.scale[row], length * X.scale[row] ** 2
 
@@ -95,14 +95,14 @@ def _distances(X: SparseRows, rows: np.ndarray, centers: _Centers, out: np.ndarr
         # entry is written, and the next overwrites it unless its column is used.
         dots[:] = 0
         row_length = 0.0
-        n_listed = np.uintp(0)
-        for p in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
+        n_listed = unsigned(0)
+        for p in range(unsigned(X.indptr[row]), unsigned(X.indptr[row + 1])):
             value = X.data[p] * X.scale[row]
-            place = places[np.uintp(X.indices[p])]
+            place = places[unsigned(X.indices[p])]
             row_length += value * value
             values[n_listed] = value
             value_places[n_listed] = max(place, 0)
-            n_listed += np.uintp(place >= 0)
+            n_listed += unsigned(place >= 0)
 
         # 2. Add them to the dot products four at a time, or storing the sums would take longest.
         # Zeros pad the list to a multiple of four.

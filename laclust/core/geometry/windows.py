@@ -8,7 +8,7 @@ first rules out most of the windows.
 import numpy as np
 
 from laclust.core.geometry.runs import Runs
-from laclust.core.running.jit import strict_inner, strict_kernel
+from laclust.core.running.jit import strict_inner, strict_kernel, unsigned
 from laclust.core.ties import TIE
 
 _TIE_ULPS = 512  # costs this many float64 steps apart, about 1e-13 of their size, count as tied
@@ -50,16 +50,16 @@ def sum_outward(x: np.ndarray, middle: int, sums: np.ndarray, squares: np.ndarra
     """
     center = np.float64(x[middle])
     total = total_squares = 0.0
-    for i in range(np.uintp(middle), np.uintp(len(x))):
+    for i in range(unsigned(middle), unsigned(len(x))):
         value = x[i] - center
         total += value
         total_squares += value * value
-        sums[i + np.uintp(1)] = total
-        squares[i + np.uintp(1)] = total_squares
+        sums[i + unsigned(1)] = total
+        squares[i + unsigned(1)] = total_squares
 
     total = total_squares = 0.0
     for step in range(middle + 1):
-        left = np.uintp(middle - step)
+        left = unsigned(middle - step)
         value = x[left] - center
         total -= value
         total_squares -= value * value
@@ -118,9 +118,9 @@ def _scan(tile: np.ndarray, widths: np.ndarray, scratch: tuple[np.ndarray, ...])
 
             # 2. Score the windows that remain.
             n_windows = high - low + 1
-            for i in range(np.uintp(n_windows)):
-                left = np.uintp(low) + i
-                right = np.uintp(low + w) + i
+            for i in range(unsigned(n_windows)):
+                left = unsigned(low) + i
+                right = unsigned(low + w) + i
                 total = sums[right] - sums[left]
                 costs[i] = abs(w * (squares[right] - squares[left]) - total * total)
             best = first_least_cost(bits, n_windows)

@@ -25,16 +25,22 @@ from platformdirs import user_cache_path
 from laclust.support.files import atomic, digest
 
 _PACKAGE = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from laclust([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+# Parsing the files would add a tenth of a second to every start, so patterns find the imports.
+_FROM_IMPORT = re.compile(r"^[ \t]*from (laclust\b|\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_PLAIN_IMPORT = re.compile(r"^[ \t]*import laclust\.([\w.]+)", re.MULTILINE)
 
 
 @cache
 def _read(path: Path) -> tuple[str, list[Path]]:
     """A file's hash, and the files of the package that it imports."""
     text = path.read_text(encoding="utf-8")
+    statements = _FROM_IMPORT.findall(text)
+    statements += [("laclust", module, "") for module in _PLAIN_IMPORT.findall(text)]
+
     imported: list[Path] = []
-    for module, names in _IMPORT.findall(text):
-        base = _PACKAGE.joinpath(*module.split("."))
+    for start, module, names in statements:
+        folder = _PACKAGE if start == "laclust" else path.parents[len(start) - 1]
+        base = folder.joinpath(*module.split("."))
         inner = [base / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
         imported += filter(Path.is_file, [base.with_suffix(".py"), *inner])
     return hashlib.sha256(text.encode()).hexdigest(), imported

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from numba.core import event
 
+from laclust.core.running.jit import is_ours
 from laclust.support.terminal import notice
 
 T = TypeVar("T")
@@ -15,7 +16,7 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.announced:
+        if not self.announced and is_ours(started):
             self.announced = True
             notice("Compiling kernels. This takes some seconds, and they are then cached.")
 

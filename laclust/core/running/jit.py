@@ -15,6 +15,9 @@ from numba.extending import register_jitable
 from laclust.core.running.cache import attach_cache
 
 IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+#: Kernels index with this type, which spares them the check for a negative index. In plain Python
+#: it is `int`, since NumPy 1 turns the sum of an unsigned and a plain integer into a float.
+unsigned: Any = np.uintp if IS_COMPILING else int
 # Enough to vectorise sums, while infinities and NaNs keep their meaning.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -44,6 +47,12 @@ strict_inner: Any = register_jitable(**INNER | {"fastmath": False})
 finite_inner: Any = register_jitable(**INNER | {"fastmath": True})
 
 
+def is_ours(compilation: event.Event) -> bool:
+    """Return whether numba is compiling a function of laclust's, and not one of the caller's."""
+    module = getattr(compilation.data["dispatcher"].py_func, "__module__", None) or ""
+    return module.startswith("laclust.")
+
+
 class _CollectorPause(event.Listener):
     """Compiling makes millions of objects, and looking through them takes a tenth of its time."""
 
@@ -51,12 +60,16 @@ class _CollectorPause(event.Listener):
     resume = False
 
     def on_start(self, started: event.Event) -> None:  # under numba's lock
+        if not is_ours(started):
+            return
         if not self.depth:
             self.resume = gc.isenabled()
             gc.disable()
         self.depth += 1
 
     def on_end(self, ended: event.Event) -> None:
+        if not is_ours(ended):
+            return
         self.depth -= 1
         if not self.depth and self.resume:
             gc.enable()

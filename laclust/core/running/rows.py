@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from laclust.core.running.jit import INNER, kernel
+from laclust.core.running.jit import INNER, kernel, unsigned
 
 
 class UnitRows(NamedTuple):
@@ -104,8 +104,8 @@ def _add_dense(X: Stored, row: int, weight: float, sums: np.ndarray, c: int) -> 
 
 def _add_sparse(X: SparseRows, row: int, weight: float, sums: np.ndarray, c: int) -> None:
     weight *= X.scale[row]
-    for entry in range(np.uintp(X.indptr[row]), np.uintp(X.indptr[row + 1])):
-        sums[c, np.uintp(X.indices[entry])] += weight * X.data[entry]
+    for entry in range(unsigned(X.indptr[row]), unsigned(X.indptr[row + 1])):
+        sums[c, unsigned(X.indices[entry])] += weight * X.data[entry]
 
 
 #: (X, row, weight, sums, c): add that multiple of the row to sums[c].
