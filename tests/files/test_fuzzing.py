@@ -16,7 +16,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.sparse import issparse
 
 from laclust.errors import UserError
-from laclust.files.reading import ReadOptions
+from laclust.files.reading import ReadOptions, readers
 from laclust.files.reading.inputs import InputOptions, read_input
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -55,6 +55,8 @@ def test_any_bytes_give_a_table_or_a_user_error(name, seeded):
     write, labels = FORMS.get(name, (lambda path, *_: Path(path).touch(), "1"))
     write(name, X, Y)
     sound = Path(name).read_bytes()
+    if name in FORMS:
+        assert len(read(name, labels)[0]) == len(X)
     edits = st.tuples(st.integers(0, len(sound)), st.sampled_from([0, 1, 4, 30, 10**6]), PIECES)
 
     @seeded
@@ -70,6 +72,14 @@ def test_any_bytes_give_a_table_or_a_user_error(name, seeded):
             assert np.isfinite(points).all() and len(points) == len(found.codes)
 
     check()
+
+
+def test_a_bug_in_a_reader_is_not_blamed_on_the_file(monkeypatch):
+    Path("a.csv").write_text("x,y\n1,2\n")
+    monkeypatch.setitem(readers._READERS, "text", lambda *_: [][0])
+    with pytest.raises(IndexError) as caught:
+        read("a.csv", None)
+    assert "a bug in laclust" in caught.value.__notes__[0]
 
 
 @pytest.mark.parametrize("name", FORMS)

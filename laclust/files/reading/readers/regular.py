@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from laclust.core.running.jit import kernel
+from laclust.core.running.jit import kernel, unsigned
 from laclust.core.running.parallel import pmap, threads
 from laclust.files.reading.table import Content, is_text
 
@@ -40,7 +40,7 @@ def _collapse(text: np.ndarray, is_blank: np.ndarray, delimiter: int, out: np.nd
     `is_blank` has an entry for each of the 256 bytes. To avoid branches, every byte is written,
     and `size` only advances past those that are to stay.
     """
-    size = np.uintp(0)
+    size = unsigned(0)
     in_quotes = False
     after_break = True  # the last byte was a blank or a line's end
     ends_in_delimiter = False  # if the line ends here, that delimiter is taken back
@@ -48,12 +48,12 @@ def _collapse(text: np.ndarray, is_blank: np.ndarray, delimiter: int, out: np.nd
         ends_line = (byte == _LINE_FEED) | (byte == _CARRIAGE_RETURN)
         in_quotes = (in_quotes ^ (byte == _QUOTE)) & ~ends_line
         separates = is_blank[byte] & ~in_quotes
-        size -= np.uintp(ends_line & ends_in_delimiter)
+        size -= unsigned(ends_line & ends_in_delimiter)
         out[size] = delimiter if separates else byte
-        size += np.uintp(~(separates & after_break))
+        size += unsigned(~(separates & after_break))
         ends_in_delimiter = separates & (ends_in_delimiter | ~after_break)
         after_break = separates | ends_line
-    size -= np.uintp(ends_in_delimiter)
+    size -= unsigned(ends_in_delimiter)
     return int(size)
 
 
