@@ -7,6 +7,8 @@ submodules may change in any release.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from laclust import errors as errors
+
 if TYPE_CHECKING:
     from laclust.errors import LabelsChangedWarning
     from laclust.estimators import LabelRepair, LearningAugmentedKMeans, LearningAugmentedKMedians
@@ -41,4 +43,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "errors"]

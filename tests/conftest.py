@@ -16,7 +16,8 @@ KEPT = re.compile(
     r"PATH|PYTHONPATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT|TMPDIR|PYTEST_.*|OPENBLAS_(CORETYPE|L2_SIZE)"
     r"|NUMBA_(CACHE_DIR|BOUNDSCHECK)|LACLUST_DATA"
 )
-collect_ignore = ["formats"]  # stored samples, whose plugins must not be imported as tests
+# Stored samples and a script, which must not be imported as tests.
+collect_ignore = ["formats", "core/small_fits.py"]
 
 
 def pytest_addoption(parser):

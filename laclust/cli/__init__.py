@@ -13,29 +13,18 @@ from laclust.cli.parser import build_parser
 from laclust.errors import UserError, brief
 
 _HYDRA_COMMANDS = ("run", "fetch")
+#: Any other subcommand has a module of its own name.
+_SHARED_MODULES = {"fetch": "run", "figures": "results", "compare": "results"}
 _INTERRUPTED_STATUS = 130  # 128 + SIGINT, as shells report it
 
 
 def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
     """Import and run the chosen subcommand, and return the exit status."""
-    if args.command in _HYDRA_COMMANDS:
-        from laclust.cli import run
-
-        if args.command == "run":
-            return run.run(args, overrides)
-        run.fetch(args, overrides)
-    elif args.command in ("figures", "compare"):
-        from laclust.cli import results
-
-        if args.command == "compare":
-            return results.compare(*args.folders)
-        results.figures(args.results_dir)
-    else:
-        # Every other subcommand is a function of its name, in a module of that name. It may
-        # return an exit status.
-        name = args.command.replace("-", "_")
-        return getattr(import_module(f"laclust.cli.{name}"), name)(args) or 0
-    return 0
+    # A subcommand is a function of its name, which may return an exit status.
+    name = args.command.replace("-", "_")
+    module = import_module(f"laclust.cli.{_SHARED_MODULES.get(name, name)}")
+    arguments = (args, overrides) if name in _HYDRA_COMMANDS else (args,)
+    return getattr(module, name)(*arguments) or 0
 
 
 def _adapt_completion_request(words: list[str]) -> list[str]:

@@ -5,13 +5,12 @@ commands is generated from the help texts.
 """
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from laclust import __version__
 from laclust.cli.file_parsers import add_fit_arguments, add_predict_arguments, add_repair_arguments
-from laclust.errors import UserError
+from laclust.harness.launch.options import add_config_arguments
 
 _HYDRA_INFO_TOPICS = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
 _RESULTS_DIR_HELP = "a folder in which laclust run has stored results"
@@ -83,7 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_RUN_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    _add_config_arguments(run)
+    add_config_arguments(run)
     _add_hydra_mode_arguments(run)
 
     fetch = commands.add_parser(
@@ -93,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
         usage="laclust fetch [options] key=value ...",
         epilog="example: laclust fetch experiment=paper data_dir=data",
     )
-    _add_config_arguments(fetch)
+    add_config_arguments(fetch)
 
     figures = commands.add_parser(
         "figures", help="redraw the figures and the report from stored results"
@@ -139,49 +138,6 @@ def build_parser() -> argparse.ArgumentParser:
         "starting many jobs on a cluster.",
     )
     return parser
-
-
-def parse_run_arguments(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Split the arguments of `laclust run` into flags and overrides, for a caller in Python.
-
-    Only the flags that choose the configs are allowed, and an error raises a `UserError`.
-    """
-    parser = argparse.ArgumentParser(add_help=False, exit_on_error=False)
-    _add_config_arguments(parser)
-    try:
-        args, overrides = parser.parse_known_args(words, argparse.Namespace(run=False))
-    except argparse.ArgumentError as error:
-        raise UserError(str(error)) from error
-    for word in overrides:
-        if word.startswith("-"):
-            raise UserError(f"Cannot use {word!r} here. Give key=value, or --config-dir=DIR.")
-    return args, overrides
-
-
-def _add_config_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add those of Hydra's flags that choose the configs, which `run` and `fetch` share."""
-    add = parser.add_argument
-    add(
-        "-m",
-        "--multirun",
-        action="store_true",
-        help="sweep over settings: key=a,b,c then gives a job for each value",
-    )
-    add(
-        "--config-dir",
-        "-cd",
-        type=Path,
-        metavar="DIR",
-        help="a folder with Hydra configs of your own, in addition to laclust's",
-    )
-    add(
-        "--config-name",
-        "-cn",
-        default="config",
-        metavar="NAME",
-        help="the name of the primary config, from which Hydra starts (default: config)",
-    )
-    add("--config-path", "-cp", metavar="DIR", help="a folder of configs that replaces laclust's")
 
 
 def _add_hydra_mode_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -79,7 +79,9 @@ class _LearningAugmented(
         self : object
             The fitted estimator.
         """
-        plan = plan_of(self._algo, self.get_params(deep=False))
+        # `get_params` would leave out what a subclass's `__init__` does not name.
+        parameters = {field.name: getattr(self, field.name) for field in fields(self)}
+        plan = plan_of(self._algo, parameters)
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points, (y, weights) = self._read(X, True, y, sample_weight)
             points = self._prepare(points, weights)

@@ -110,7 +110,7 @@ class LabelRepair(ClassifierMixin, Estimator):
         self : object
             The fitted estimator.
         """
-        check(self.get_params())
+        check({name: getattr(self, name) for name in ("assume_separate", "unlabeled", "n_jobs")})
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points, (y, checked, probabilities) = self._read(X, True, y, checked, probabilities)
             classes_of_y, codes = self._encode_labels(y, len(points))

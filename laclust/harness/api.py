@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 def run_experiment(*overrides: str) -> pd.DataFrame:
     """Do what `laclust run` does with the same words, and return the trials.
 
-    Stored trials are reused, and new ones are stored. A sweep needs no "-m".
+    Stored trials are reused, and new ones are stored. A sweep needs no "-m". The caller may use
+    Hydra too, and calls from several threads take turns.
 
     Parameters
     ----------
@@ -37,15 +38,15 @@ def run_experiment(*overrides: str) -> pd.DataFrame:
     laclust.errors.UserError
         If a setting is wrong, or once the other jobs have finished, if any job failed.
     """
-    from laclust.cli.parser import parse_run_arguments
-    from laclust.cli.run import run_jobs
+    from laclust.harness.launch.options import parse_words
+    from laclust.harness.launch.runner import run_jobs
     from laclust.harness.ledger import TrialKey
 
     for word in overrides:
         if not isinstance(word, str):
             raise TypeError(f"Give each override as a string such as 'k=3'; got {word!r:.60}.")
 
-    jobs = run_jobs(*parse_run_arguments(overrides), sweeps_implied=True)
+    jobs = run_jobs(*parse_words(overrides))
     failures = [job.failure for job in jobs if job.failure]
     if failures:
         raise UserError(f"{len(failures)} of {len(jobs)} jobs failed. {' '.join(failures)}")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_PAIRS = "__pairs__"  # the only key of a JSON object that stands for a mapping with other keys
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,34 @@ def canonical(value: Any) -> str:
     '{"a":true,"b":[1,0.3]}'
     """
     return json.dumps(_rounded(value), sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+
+
+def to_json(value: Any, **options: Any) -> str:
+    """Return a config value as JSON from which `from_json` restores it, with the types of its keys.
+
+    >>> from_json(to_json({"weights": {0: 0.5, "rest": 1}}))
+    {'weights': {0: 0.5, 'rest': 1}}
+    """
+    return json.dumps(_with_text_keys(value), **options)
+
+
+def from_json(text: str | bytes) -> Any:
+    def restored(mapping: dict[str, Any]) -> dict[Any, Any]:
+        return dict(mapping[_PAIRS]) if list(mapping) == [_PAIRS] else mapping
+
+    return json.loads(text, object_hook=restored)
+
+
+def _with_text_keys(value: Any) -> Any:
+    """Replace each mapping that has other keys than text by the list of its pairs."""
+    if isinstance(value, list | tuple):
+        return [_with_text_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    mapping = {key: _with_text_keys(item) for key, item in value.items()}
+    if all(isinstance(key, str) for key in mapping):
+        return mapping
+    return {_PAIRS: list(mapping.items())}
 
 
 def _rounded(value: Any) -> Any:

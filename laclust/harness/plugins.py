@@ -1,5 +1,6 @@
 """A researcher's own function, named in the config as module.function."""
 
+import inspect
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,17 +12,24 @@ import numpy as np
 
 from laclust.checks.arrays import refuse_masked, tensors_to_numpy
 from laclust.errors import UserError, brief
+from laclust.harness import protocols
 from laclust.harness.keywords import Keywords
 from laclust.harness.user_code import import_current
 
+_PROTOCOLS = {
+    "data set": protocols.DataSet,
+    "reference": protocols.Reference,
+    "predictor": protocols.Predictor,
+    "method": protocols.Method,
+    "metric": protocols.Metric,
+}
 #: What the harness passes by position to each kind of plugin.
 POSITIONAL = {
-    "data set": (),
-    "reference": ("X", "k", "rng"),
-    "predictor": ("X", "reference", "alpha", "rng"),
-    "method": ("X", "labels", "guess", "rng"),
-    "metric": ("truth", "labels"),
+    kind: tuple(inspect.signature(protocol.__call__).parameters)[1:]  # without self
+    for kind, protocol in _PROTOCOLS.items()
 }
+#: Plugins that another process has loaded for this one, by their kind and name.
+_borrowed: dict[tuple[str, str], "Plugin"] = {}
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,8 @@ def is_plugin(name: str) -> bool:
 
 def load_plugin(kind: str, name: str) -> Plugin:
     """Import the function of that dotted name, and check it. `kind` is a key of `POSITIONAL`."""
+    if (kind, name) in _borrowed:
+        return _borrowed[kind, name]
     module_name, _, attribute = name.rpartition(".")
     try:
         module, source_version = import_current(module_name)
@@ -89,6 +99,16 @@ def load_plugin(kind: str, name: str) -> Plugin:
             f"to a .py file, or set {attribute}.version = 1 and raise that with each edit."
         )
     return Plugin(kind, name, function, keywords, str(version))
+
+
+@contextmanager
+def borrowing(plugins: list[Plugin]) -> Iterator[None]:
+    """Let `load_plugin` return these within the block, instead of importing them."""
+    _borrowed.update({(plugin.kind, plugin.name): plugin for plugin in plugins})
+    try:
+        yield
+    finally:
+        _borrowed.clear()
 
 
 def as_numbers(result: Any) -> np.ndarray:

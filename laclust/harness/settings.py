@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from laclust.errors import UserError
-from laclust.harness.contenders import SUPPLIED, Contender, contender, expand_method_names
+from laclust.harness.contenders import (
+    SUPPLIED,
+    Contender,
+    contender,
+    expand_method_names,
+    split_name,
+)
 from laclust.harness.data import DATASETS
 from laclust.harness.keywords import Keywords, canonical
 from laclust.harness.metrics import metric
@@ -147,6 +153,13 @@ class Settings:
         if name not in built_in:
             return Keywords(names=(), required=(), defaults={})
         return Keywords.of(built_in[name], n_positional=1)
+
+    def plugin_names(self) -> list[tuple[str, str]]:
+        """Return the kind and the name of each of the user's functions that the job calls."""
+        names = [(kind, self.function_name(group)) for group, (kind, _) in _FUNCTIONS.items()]
+        names += [("method", split_name(name)[0]) for name in self.methods]
+        names += [("metric", name) for name in self.metrics]
+        return [(kind, name) for kind, name in dict.fromkeys(names) if is_plugin(name)]
 
     def version(self, group: str) -> str:
         """Return the version of the plugin behind `group`, or "" for a built-in function."""

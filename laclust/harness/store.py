@@ -5,7 +5,6 @@ that is killed between the two files leaves a valid pair. Nothing here imports a
 """
 
 import io
-import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from laclust.errors import UserError
+from laclust.harness.keywords import from_json, to_json
 from laclust.support.files import digest, write_text
 
 FORMAT_VERSION = 3
@@ -76,12 +76,12 @@ def run_path(results_dir: Path, identity: dict[str, Any]) -> Path:
 
 def to_cell(mapping: dict[str, Any]) -> str:
     """Return a mapping as the text of a CSV cell: JSON, or "" if it is empty."""
-    return json.dumps(mapping, sort_keys=True) if mapping else ""
+    return to_json(mapping, sort_keys=True) if mapping else ""
 
 
 def from_cell(cell: str) -> dict[str, Any]:
     """Return the mapping that `to_cell` wrote."""
-    return json.loads(cell) if cell else {}
+    return from_json(cell) if cell else {}
 
 
 def metric_names(rows: pd.DataFrame) -> list[str]:
@@ -112,7 +112,7 @@ def read_run(path: Path) -> StoredRun:
     record_path = path.with_suffix(".json")
     try:
         text = path.read_text(encoding="utf-8", errors="replace")
-        record = json.loads(record_path.read_bytes())
+        record = from_json(record_path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise UserError(f"{record_path} is from a newer laclust. Upgrade laclust to read it.")
         csv_digest = digest(text)
@@ -157,6 +157,6 @@ def write_run(path: Path, rows: pd.DataFrame, record: dict[str, Any], before: st
     if before:
         accepted_digests.append(before)
     record = {"format_version": FORMAT_VERSION, **record, "csv_digests": accepted_digests}
-    write_text(path.with_suffix(".json"), json.dumps(record, indent=1) + "\n")
+    write_text(path.with_suffix(".json"), to_json(record, indent=1) + "\n")
     write_text(path, text)
     return csv_digest

@@ -193,7 +193,7 @@ def _find_source(name: str) -> Path | None:
         candidates += [stem / "__init__.py", stem.with_name(f"{stem.name}.py")]
     for path in candidates:
         if path.suffix == ".py" and path.is_file():
-            return None if _is_installed(path) else path
+            return None if _is_installed(path, name) else path
     return None
 
 
@@ -206,6 +206,20 @@ def _find_spec(top_level: str) -> ModuleSpec | None:
     return None
 
 
-def _is_installed(path: Path) -> bool:
-    in_site_packages = "site-packages" in path.parts or "dist-packages" in path.parts
-    return in_site_packages or path.is_relative_to(_STANDARD_LIBRARY)
+def _is_installed(path: Path, name: str) -> bool:
+    """Return whether the file of the module `name` is Python's, or an installed package's."""
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    if path.is_relative_to(_STANDARD_LIBRARY):
+        return True
+    # Elsewhere, as after pip install --target, a package's record lies beside it.
+    depth = name.count(".") + (path.name == "__init__.py")
+    root = path.parents[depth]
+    relative = path.relative_to(root).as_posix()
+    return any(relative in _recorded_files(record) for record in root.glob("*.dist-info/RECORD"))
+
+
+@lru_cache(maxsize=1024)
+def _recorded_files(record: Path) -> frozenset[str]:
+    lines = record.read_text(encoding="utf-8", errors="replace").splitlines()
+    return frozenset(line.partition(",")[0] for line in lines)

@@ -36,7 +36,9 @@ def cost_format(cost: float) -> str:
 
 def say(text: str = "") -> None:
     """Print one line of results on standard output."""
-    print(printable(text), flush=True)
+    # The stream's encoding may lack some characters of a user's names.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def notice(text: str) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from laclust.harness.launch.compose import CONF, composing, expand
+from laclust.harness.launch.compose import composing, expand
+from laclust.harness.launch.options import CONF, LaunchOptions
 from laclust.methods import METHODS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -53,7 +54,7 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
-    with composing():
+    with composing(LaunchOptions()):
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
     count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 60}
     count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}

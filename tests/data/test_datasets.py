@@ -98,6 +98,37 @@ def test_mnist784(real_data):
     assert real_data("mnist784").mean() / 255 == pytest.approx(0.1325, abs=1e-4)  # as published
 
 
+def test_torchvision_classes_that_hand_arguments_on(tmp_path, monkeypatch):
+    """The signatures are those of FashionMNIST, EMNIST and QMNIST."""
+    opened = []
+
+    class Plain(list):
+        def __init__(self, root, train=True, download=False):
+            if not download:
+                raise RuntimeError("Dataset not found")
+            opened.append((getattr(self, "variant", None), train))
+            self.append((Image.new("L", (2, 2)), 0))
+
+    class Extended(Plain):
+        def __init__(self, root, split, **kwargs):
+            self.variant = split
+            super().__init__(root, **kwargs)
+
+    class Rebuilt(Plain):
+        def __init__(self, root, what=None, train=True, **kwargs):
+            super().__init__(root, train, **kwargs)
+
+    classes = {each.__name__: each for each in (Plain, Extended, Rebuilt)}
+    datasets = SimpleNamespace(__all__=list(classes), **classes)
+    monkeypatch.setitem(sys.modules, "torchvision", SimpleNamespace(datasets=datasets))
+    vision.load(tmp_path, "Extended", "letters")
+    vision.load(tmp_path, "Extended", "train", args={"split": "digits"})
+    vision.load(tmp_path, "Rebuilt")
+    assert opened == [("letters", False), ("digits", True), (None, False)]
+    with pytest.raises(UserError, match="only the splits train and test; got dataset.split=val"):
+        vision.load(tmp_path, "Plain", "val")
+
+
 def test_torchvision_data_sets_are_opened_by_name(tmp_path, monkeypatch):
     class Shades(list):
         def __init__(self, root, train=True, download=False):

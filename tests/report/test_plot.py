@@ -14,7 +14,7 @@ from scipy.stats import ttest_rel
 
 from laclust import load_results
 from laclust.harness import trials as harness
-from laclust.harness.launch.compose import CONF
+from laclust.harness.launch.options import CONF
 from laclust.harness.report.curves import Request, compute_curves
 from laclust.harness.report.style import distinct_styles
 from laclust.harness.results import read_results
@@ -143,7 +143,7 @@ def test_a_curve_never_mixes_two_versions_of_a_plugin(laclust, figures):
     [
         ("--x pull", "no setting 'pull'; choose from dataset"),
         ("--y nmi", "list it in metrics"),
-        ("--methods nguyen", "choose from ergun, predictor"),
+        ("--methods nguyen", "choose from ergun, ergun(n_guesses=2), predictor"),
         ("--x params.n_guesses --methods predictor", "None of these methods"),
         ("--baseline ergun", "'ergun(n_guesses=15)'"),
         ("--where k=7", "Its values are 4, 5"),

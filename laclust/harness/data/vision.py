@@ -25,7 +25,7 @@ def load(
     `source` names a class of `torchvision.datasets`, and `args` are further arguments for it.
     With `size`, each image is resized to a square of that many pixels a side.
     """
-    images = _open(data_dir, source, split or "test", download, args or {})
+    images = _open(data_dir, source, split, download, args or {})
     rows = []
     targets = []
     for index in range(len(images)):
@@ -39,15 +39,16 @@ def load(
     return Dataset(np.stack(rows), lambda: np.fromiter(targets, object, len(targets)))
 
 
-def _open(data_dir: Path, source: str, split: str, download: bool, args: dict[str, Any]) -> Any:
+def _open(
+    data_dir: Path, source: str, split: str | None, download: bool, args: dict[str, Any]
+) -> Any:
     """Return torchvision's data set object."""
     from laclust.harness.data.download import download_lock
 
     dataset_class = _dataset_class(source)
-    accepted = inspect.signature(dataset_class).parameters
-    # Some classes choose their split with `train`, and others with `split`.
-    offered = {"root": str(data_dir), "train": split == "train", "split": split}
-    arguments = {name: value for name, value in offered.items() if name in accepted} | args
+    accepted = _argument_names(dataset_class)
+    arguments: dict[str, Any] = {"root": str(data_dir)} if "root" in accepted else {}
+    arguments |= _split_arguments(source, split, accepted) | args
 
     # Ask for a download only when the files are not there: the folder may be read-only.
     try:
@@ -65,6 +66,36 @@ def _open(data_dir: Path, source: str, split: str, download: bool, args: dict[st
         f"torchvision could not open {source} in {data_dir} ({cause}). Put its files there, "
         "or check dataset.split and dataset.args against torchvision's documentation."
     )
+
+
+def _argument_names(dataset_class: type) -> set[str]:
+    """Return the names of a class's arguments, with those that it hands on to its base classes."""
+    names: set[str] = set()
+    for owner in dataset_class.__mro__:
+        if "__init__" in vars(owner):
+            parameters = inspect.signature(vars(owner)["__init__"]).parameters.values()
+            names.update(parameter.name for parameter in parameters)
+            if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+                break
+    return names
+
+
+def _split_arguments(source: str, split: str | None, accepted: set[str]) -> dict[str, Any]:
+    """Return the arguments that choose the split, which by default is the test set.
+
+    Some classes have `train`, and others `split`. EMNIST has both, and its `split` names a variant.
+    """
+    arguments: dict[str, Any] = {}
+    if "train" in accepted:
+        arguments["train"] = split == "train"
+        if split in (None, "train", "test"):
+            return arguments
+    if "split" in accepted:
+        return arguments | {"split": split or "test"}
+    if split is not None:
+        choices = "only the splits train and test" if arguments else "no splits"
+        raise UserError(f"{source} has {choices}; got dataset.split={split}. Leave it out.")
+    return arguments
 
 
 def _dataset_class(source: str) -> Any:

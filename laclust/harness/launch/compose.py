@@ -10,29 +10,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import hydra
-from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from laclust.errors import UserError, brief
+from laclust.harness.launch.options import LaunchOptions
+from laclust.harness.launch.patches import also_searching
 from laclust.harness.rules import valid_keys
 from laclust.harness.settings import Settings
 from laclust.harness.user_code import search_in
 
-_PACKAGE = Path(__file__).resolve().parents[2]
-# Inside the package when installed, beside it in a checkout.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _OUTPUT_DIR = "<output_dir>"  # a placeholder for hydra.runtime.output_dir, until a job has one
 _SWEEPER_PARAMS = "hydra.sweeper.params."
 _MAX_MESSAGE_LENGTH = 400  # characters of an error of Hydra's that are shown
@@ -96,29 +92,18 @@ def to_settings(config: DictConfig) -> Settings:
     return Settings.from_config(values, base_dir)
 
 
-class _ConfigDir(SearchPathPlugin):
-    """A plugin that adds `folder` to the search path. Hydra's Compose API has no --config-dir."""
-
-    folder: ClassVar[Path | None] = None
-
-    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-        if self.folder:
-            search_path.append("command-line", f"file://{self.folder}")
-
-
 @contextmanager
-def composing(config_path: Path = CONF, config_dir: Path | None = None) -> Iterator[None]:
-    """Let `expand` find the configs in these folders."""
-    for folder in (config_path, config_dir):
+def composing(options: LaunchOptions) -> Iterator[None]:
+    """Let `expand` find the configs in the folders that the options name."""
+    for folder in (options.config_path, options.config_dir):
         if folder is not None and not folder.is_dir():
             raise UserError(f"There is no folder {folder}. Name one that holds configs.")
-    Plugins.instance().register(_ConfigDir)
-    _ConfigDir.folder = None if config_dir is None else config_dir.resolve()
-    try:
-        with hydra.initialize_config_dir(str(config_path), "laclust", version_base="1.3"):
-            yield
-    finally:
-        _ConfigDir.folder = None
+    config_path = str(options.config_path.absolute())
+    with (
+        also_searching(options.config_dir),
+        hydra.initialize_config_dir(config_path, "laclust", version_base="1.3"),
+    ):
+        yield
 
 
 @contextmanager
@@ -249,6 +234,18 @@ def _allow_deleting_null_key(overrides: list[str], message: str) -> list[str] | 
     return None
 
 
+def _in_effect(overrides: list[Override]) -> list[Override]:
+    """Drop each override that a later one of the same key replaces. A mapping only adds to it."""
+    kept: list[Override] = []
+    for override in overrides:
+        values = override.sweep_iterator() if override.is_discrete_sweep() else [override.value()]
+        if not all(isinstance(value, dict) for value in values):
+            key = override.get_key_element()
+            kept = [earlier for earlier in kept if earlier.get_key_element() != key]
+        kept.append(override)
+    return kept
+
+
 def expand(
     overrides: list[str], config_name: str = "config", expanded_unions: tuple[str, ...] = ()
 ) -> list[Job]:
@@ -259,8 +256,7 @@ def expand(
     `experiment` itself, which makes an experiment the union of several others. `expanded_unions`
     has the values of that key that the recursion has expanded already, so that it ends.
     """
-    last_of_each_key = {override.get_key_element(): override for override in parse(overrides)}
-    choices = [_single_overrides(override) for override in last_of_each_key.values()]
+    choices = [_single_overrides(override) for override in _in_effect(parse(overrides))]
     jobs = []
     for combination in product(*choices):
         job = _compose(config_name, list(combination))

@@ -9,30 +9,28 @@ file, named by its number, in a temporary folder inside the sweep's. Afterwards 
 """
 
 import json
-import sys
 import tempfile
 import traceback
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.plugins.launcher import Launcher
-from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from laclust.cli.results import figures
 from laclust.errors import UserError, brief
 from laclust.harness import trials
 from laclust.harness.launch.compose import Job, to_settings
+from laclust.harness.launch.patches import waiting_for_all
 from laclust.harness.ledger import TrialKey
+from laclust.harness.plugins import Plugin, borrowing, load_plugin
+from laclust.harness.report.folder import figures
 from laclust.harness.report.summary import print_table, summarise
 from laclust.harness.report.sweeps import draw_run
 from laclust.harness.settings import Settings
@@ -75,13 +73,18 @@ def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
     return JobEnd(str(settings.results_dir), str(path), keys)
 
 
-def _run_job(config: DictConfig, status_dir: Path, progress: bool, tracebacks: bool) -> Path:
-    """Run one job and keep its status file up to date. A launcher may call this in any process."""
+def _run_job(
+    config: DictConfig, status_dir: Path, progress: bool, tracebacks: bool, lent: list[Plugin]
+) -> Path:
+    """Run one job and keep its status file up to date. A launcher may call this in any process.
+
+    `lent` are the plugins of the main script, which another process could not import.
+    """
     status_file = status_dir / str(HydraConfig.get().job.num)
     write_text(status_file, "{}")
     try:
-        settings = to_settings(config)
-        end = run_one(settings, plot=False, progress=progress)
+        with borrowing(lent):
+            end = run_one(to_settings(config), plot=False, progress=progress)
     except Exception as error:
         if tracebacks:
             traceback.print_exc()
@@ -92,51 +95,6 @@ def _run_job(config: DictConfig, status_dir: Path, progress: bool, tracebacks: b
         say()
     write_text(status_file, json.dumps(asdict(end)))
     return Path(end.run)
-
-
-@contextmanager
-def _waiting_for_all() -> Iterator[None]:
-    """Make Hydra's submitit launcher wait for all its jobs, and see only those with a result.
-
-    Left alone, it returns at the first failed job, while the others still run.
-    """
-    from submitit import AutoExecutor
-
-    submit = AutoExecutor.map_array
-
-    def submit_and_wait(*arguments: Any) -> list[Any]:
-        jobs = submit(*arguments)
-        for job in jobs:
-            job.wait()
-        return [job for job in jobs if job.paths.result_pickle.exists()]
-
-    with patch.object(AutoExecutor, "map_array", submit_and_wait):
-        yield
-
-
-class WholeSweep(Sweeper):
-    """A Hydra sweeper that calls its task function once, and leaves the whole sweep to it.
-
-    That function is `Sweep.complete`. Unlike Hydra's own sweeper, it goes on after a failed job.
-    """
-
-    __module__ = "hydra_plugins.laclust"  # Hydra takes plugins from that package alone
-
-    def __init__(self, **settings: Any) -> None:
-        """Ignore the settings that Hydra passes. `Sweep` reads them from the config."""
-
-    def setup(self, *, hydra_context: HydraContext, task_function: Any, config: DictConfig) -> None:
-        self.start = partial(task_function, config, hydra_context)
-
-    def sweep(self, arguments: list[str]) -> None:
-        self.start()
-
-    @classmethod
-    def register(cls) -> str:
-        """Make the class known to Hydra, and return the override that selects it."""
-        sys.modules[cls.__module__] = sys.modules[__name__]
-        Plugins.instance().register(cls)
-        return f"hydra.sweeper._target_={cls.__module__}.{cls.__name__}"
 
 
 @dataclass
@@ -164,7 +122,7 @@ class Sweep:
             notice(f"Submitting {len(self.jobs)} jobs; their logs go to {sweep_dir}")
         with (
             tempfile.TemporaryDirectory(dir=sweep_dir, ignore_cleanup_errors=True) as temporary,
-            _waiting_for_all() if uses_scheduler else nullcontext(),
+            waiting_for_all() if uses_scheduler else nullcontext(),
         ):
             status_dir = Path(temporary).resolve()
             task = partial(
@@ -172,6 +130,7 @@ class Sweep:
                 status_dir=status_dir,
                 progress=is_serial(config),
                 tracebacks=self.tracebacks,
+                lent=self._plugins_of_main_script(),
             )
             launcher = Plugins.instance().instantiate_launcher(context, task, config)
 
@@ -184,6 +143,14 @@ class Sweep:
                     # A scheduler's jobs are independent, and it does its own requeueing.
                     if not uses_scheduler:
                         batches += self._retries(batch, never_started, killed)
+
+    def _plugins_of_main_script(self) -> list[Plugin]:
+        plugins = {}
+        for settings in self.settings:
+            for kind, name in settings.plugin_names():
+                if name.startswith("__main__.") and (kind, name) not in plugins:
+                    plugins[kind, name] = load_plugin(kind, name)
+        return list(plugins.values())
 
     def _batches(self, timing: bool, max_size: int | None) -> deque[list[int]]:
         """Return the indices of the timed or of the untimed jobs, in batches to launch together."""

@@ -7,7 +7,7 @@ is the set of noisy labels that one seed gives. "The paper" is Nguyen, Chaturved
 `summary.summarise` reduces the trials to a row per run and method. Most modules here take rows of
 that summary, and refer to a row by its label in the summary's index.
 
-- `document` writes REPORT.md and all that it links to. Start reading there.
+- `document` writes REPORT.md and all that it links to, for `folder`. Start reading there.
 - `paper` selects and draws the paper's experiments, and `verdicts` tests its findings.
 - `labellings` repeats those tests under several seeds, and `robustness` writes them up.
 - `standings` ranks methods by cost, which `league` writes up and `league_figure` draws.
@@ -15,5 +15,6 @@ that summary, and refer to a row by its label in the summary's index.
 - `published` sets our costs beside the tables of Huang et al.
 - `sweeps` draws all other runs.
 - `curves` and `plot` compute and draw the figure of `laclust plot`.
+- `worst_cases` and `counterexample` write the results of `laclust worst-case`.
 - `caveats`, `terms`, `latex` and `style` hold the wording and formatting that these share.
 """
