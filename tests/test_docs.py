@@ -44,7 +44,7 @@ def shortened(words):
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # test_plot.py runs the follow-up study from a wheel, and test_compiling.py runs `laclust compile`.
-ELSEWHERE = ("follow-up.md", "compiling.md")
+ELSEWHERE = ("follow-up.md", "install.md")
 PAGES = [page for page in PAGES if page.name not in ELSEWHERE and commands(page)]
 
 
@@ -80,15 +80,16 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/api.md", "docs/repair.md", "docs/updating.md", "docs/large-k.md"]
+    "page",
+    ["README.md", "docs/api.md", "docs/repair.md", "docs/updating.md", "docs/many-centres.md"],
 )
 def test_python_examples(page, capsys):
-    """They may use X, labels and look_up. A comment after `print` is what it prints."""
+    """Those in docs/ may use X, labels and look_up. A comment after `print` is what it prints."""
     wine = pd.read_csv(ROOT / "docs" / "wine.csv")
     names = {"labels": wine.pop("predicted").to_numpy(), "X": wine.drop(columns="id").to_numpy()}
     names["look_up"] = [
         ["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target
     ].__getitem__
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
-        exec(block, names)
+        exec(block, {} if page == "README.md" else names)
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

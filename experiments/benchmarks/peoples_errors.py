@@ -1,7 +1,7 @@
 """LabelRepair and cleanlab on labels that people got wrong. Needs the `bench` extra.
 
 Needs people/<name>.npz in $LACLUST_DATA, each with X, truth, and given with a row per labelling;
-docs/benchmark-repair.md names their sources. Also needs the files of inputs/labelled.py.
+docs/repair-results.md names their sources. Also needs the files of inputs/labelled.py.
 """
 
 import warnings

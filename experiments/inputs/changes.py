@@ -1,7 +1,7 @@
 """Four ways in which data changes between two clusterings.
 
 Needs glosses/minilm.npz, glosses/wordllama.npz and benchmarks/customers.npz in $LACLUST_DATA;
-docs/benchmark-updating.md describes them.
+docs/many-centres.md describes them.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """The algorithm of `LabelRepair`, which weighs each label against the rows around it.
 
-docs/repair-method.md gives an overview, and `judging.repair_labels` is the entry point.
+docs/repair.md gives an overview, and `judging.repair_labels` is the entry point.
 
 - `references`, `views`, `evidence`, `model` and `learning` compute what the other rows' labels say
   about a row's class.

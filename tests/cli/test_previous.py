@@ -96,7 +96,7 @@ def test_an_output_without_ids_or_cut_short_is_refused(laclust, update):
         assert cause in update(rows(a=9), "0", fails=True)
 
 
-@pytest.mark.parametrize("folder", ["fit1_whole", "fit2", "fit3"])
+@pytest.mark.parametrize("folder", ["fit1_whole", "fit2", "fit3", "fit4"])
 def test_earlier_formats_serve(folder, laclust):
     folder = ROOT / "tests" / "formats" / folder
     done = laclust("fit", ROOT / "docs" / "wine.csv", "--previous", folder, "--max-moved", 0)

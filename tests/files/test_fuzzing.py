@@ -1,6 +1,6 @@
 """Any bytes give a table or a UserError, and any table comes back equal.
 
-For a long run: make test ARGS="tests/tables/test_fuzzing.py --examples 3000"
+For a long run: make test ARGS="tests/files/test_fuzzing.py --examples 3000"
 """
 
 from contextlib import suppress

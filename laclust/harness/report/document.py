@@ -17,7 +17,12 @@ from laclust.harness.report.latex import write_tables
 from laclust.harness.report.league import write_league
 from laclust.harness.report.paper import FIGURE_NUMBERS, Paper, draw_paper, grid_comparison
 from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES
-from laclust.harness.report.summary import markdown_table, restrict_to_shared_trials, summarise
+from laclust.harness.report.summary import (
+    folded,
+    markdown_table,
+    restrict_to_shared_trials,
+    summarise,
+)
 from laclust.harness.report.sweeps import draw_sweeps
 from laclust.harness.report.verdicts import Verdict, judge
 from laclust.harness.results import distinct_trials
@@ -233,7 +238,7 @@ def _findings_section(verdicts: list[Verdict]) -> list[str]:
         for check in verdict.checks:
             rows.append((check.where, check.measured, "yes" if check.agrees else "**no**"))
         if rows:
-            parts.append(markdown_table(pd.DataFrame(rows, columns=header)))
+            parts += folded("The checks", [markdown_table(pd.DataFrame(rows, columns=header))])
     return parts
 
 

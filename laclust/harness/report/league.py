@@ -22,7 +22,7 @@ from laclust.harness.report.standings import (
     standings,
 )
 from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES, file_word
-from laclust.harness.report.summary import markdown_table
+from laclust.harness.report.summary import folded, markdown_table
 from laclust.support.files import write_text
 
 #: A setting's title is made of those of these columns that vary.
@@ -80,24 +80,23 @@ def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
         for dataset, scope_rows in _scopes(algo_rows):
             title = ALGO_TITLES[str(algo)]
             stem = f"league_{algo}"
-            if dataset is None:
-                parts.append(f"## {title}")
-            else:
+            if dataset is not None:
                 title += f", {DATASET_TITLES.get(dataset, dataset)}"
                 stem += f"_{file_word(dataset)}"
-                parts.append(f"### {title}")
 
+            section = []
             for division in divisions(scope_rows):
                 table = standings(division.rows)
                 formatted = _format_standings(table, division)
                 _write_latex(formatted, division, title, results_dir / "tables", stem)
-                parts += [_heading(division), markdown_table(formatted)]
-                parts += time_notes(division.timed)
-                parts += absence_notes(division.rows, table)
+                section += [_heading(division), markdown_table(formatted)]
+                section += time_notes(division.timed)
+                section += absence_notes(division.rows, table)
 
                 table.insert(0, "dataset", dataset or "all")
                 table.insert(0, "algo", algo)
                 csv_tables.append(table.assign(table=division.name, baseline=division.baseline))
+            parts += [f"## {title}", *section] if dataset is None else folded(title, section)
         parts += _settings_section(algo_rows, ALGO_TITLES[str(algo)])
 
     csv = pd.concat(csv_tables).to_csv(index=False, lineterminator="\n", float_format="%.6g")
@@ -182,12 +181,12 @@ def _settings_section(rows: pd.DataFrame, algo_title: str) -> list[str]:
             if name in predictors:
                 sentences.append(f"The predictor `{name}` {description}.")
 
-    parts = [f"### {algo_title}, change in cost in each setting", " ".join(sentences)]
+    parts = [" ".join(sentences)]
     for division in divisions(rows):
         rivals = division.rows[division.rows["method"] != division.baseline]
         if not rivals.empty:
             parts += [_heading(division), markdown_table(_changes_by_setting(rivals))]
-    return parts
+    return folded(f"{algo_title}, change in cost in each setting", parts)
 
 
 def _changes_by_setting(rivals: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from laclust.harness.report.style import (
     save,
     style,
 )
-from laclust.harness.report.summary import markdown_table
+from laclust.harness.report.summary import folded, markdown_table
 from laclust.support.terminal import counted
 
 
@@ -174,8 +174,8 @@ def differences_section(labellings: Labellings) -> list[str]:
         titled = rows.replace({"dataset": DATASET_TITLES})
         table = titled.pivot(index=["dataset", "methods"], columns="alpha", values="cell")
         table = table.fillna("").add_prefix("alpha ").reset_index()
-        parts.append(f"### {ALGO_TITLES[algo]}, {reference} reference")
-        parts.append(markdown_table(table.rename(columns={"dataset": "data set"})))
+        text = markdown_table(table.rename(columns={"dataset": "data set"}))
+        parts += folded(f"{ALGO_TITLES[algo]}, {reference} reference", [text])
     return parts
 
 

@@ -1,5 +1,6 @@
 """The summary of the trials, with one row per run and method, and plain-text tables."""
 
+import html
 from collections.abc import Sequence
 
 import pandas as pd
@@ -113,6 +114,11 @@ def print_columns(lines: list[list[str]]) -> None:
         for value, width in zip(values, widths[1:], strict=True):
             cells.append(value.rjust(width))
         say("  ".join(cells).rstrip())
+
+
+def folded(title: str, paragraphs: list[str]) -> list[str]:
+    """Return Markdown paragraphs that stay hidden until the reader opens their title."""
+    return [f"<details><summary>{html.escape(title)}</summary>", *paragraphs, "</details>"]
 
 
 def markdown_table(table: pd.DataFrame) -> str:
