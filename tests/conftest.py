@@ -128,7 +128,7 @@ def no_picture(monkeypatch):
 def no_figures(monkeypatch):
     """Runs draw nothing, which would take most of their time."""
     monkeypatch.setattr(
-        "laclust.harness.launch.sweep.figures", lambda folder: print(f"drew {folder}")
+        "laclust.harness.launch.sweep.figures", lambda folder, _: print(f"drew {folder}")
     )
     monkeypatch.setattr("laclust.harness.launch.sweep.draw_run", lambda summary, folder: folder)
 

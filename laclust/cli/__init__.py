@@ -14,7 +14,9 @@ from laclust.errors import UserError, brief
 
 _HYDRA_COMMANDS = ("run", "fetch")
 #: Any other subcommand has a module of its own name.
-_SHARED_MODULES = {"fetch": "run", "figures": "results", "compare": "results"}
+_SHARED_MODULES = {"fetch": "run"} | dict.fromkeys(
+    ["figures", "compare", "merge", "export"], "results"
+)
 _INTERRUPTED_STATUS = 130  # 128 + SIGINT, as shells report it
 
 

@@ -97,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
     figures = commands.add_parser(
         "figures", help="redraw the figures and the report from stored results"
     )
-    figures.add_argument("results_dir", type=Path, help=_RESULTS_DIR_HELP)
+    _add_results_arguments(figures)
 
     plot = commands.add_parser(
         "plot",
@@ -119,6 +119,31 @@ def build_parser() -> argparse.ArgumentParser:
         nargs=2,
         metavar="DIR",
         help="two folders in which laclust run has stored results",
+    )
+
+    merge = commands.add_parser(
+        "merge",
+        help="unite folders of results, trial by trial",
+        description="Copy every trial of these folders into one. The exit status is 1 if trials "
+        "that should agree do not; both are then kept.",
+    )
+    merge.add_argument("folders", type=Path, nargs="+", metavar="DIR", help=_RESULTS_DIR_HELP)
+    merge.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="a folder, whose own trials are kept"
+    )
+
+    export = commands.add_parser(
+        "export",
+        help="make a supplement for anonymous review",
+        description="Write a zip file with the current trials, the plugins' source, the libraries' "
+        "versions and the commands that redo it all. It has no path, user name, host or commit.",
+    )
+    _add_results_arguments(export)
+    export.add_argument("--out", type=Path, required=True, metavar="FILE.zip", help="the zip file")
+    export.add_argument(
+        "--allow-names",
+        action="store_true",
+        help="export even if a plugin or a setting seems to name you or your folders",
     )
 
     worst_case = commands.add_parser(
@@ -208,9 +233,21 @@ def _add_worst_case_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_results_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results_dir", type=Path, help=_RESULTS_DIR_HELP)
+    parser.add_argument(
+        "--use",
+        action="append",
+        default=[],
+        metavar="VERSION",
+        help="count this stored version of some code or data as the current one; the command lists "
+        "the choices if the files on disk do not decide",
+    )
+
+
 def _add_plot_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_results_arguments(parser)
     add = parser.add_argument
-    add("results_dir", type=Path, help=_RESULTS_DIR_HELP)
     add(
         "--x",
         default="alpha",
@@ -219,13 +256,16 @@ def _add_plot_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--y",
-        default="ratio",
-        metavar="COLUMN",
-        help="the result on the vertical axis, such as cost or a metric (default: ratio, the cost "
-        "divided by that of the reference clustering)",
+        action="append",
+        default=[],
+        metavar="A[,B...]",
+        help="the results, such as cost, seconds or a metric; several make one table (default: "
+        "ratio, the cost divided by that of the reference clustering)",
     )
     add(
         "--methods",
+        action="append",
+        default=[],
         metavar="A,B,...",
         help="the methods to draw, in this order (default: all); a name may have parameters, as in "
         "'nguyen,ergun(max_guess=0.5)'",
@@ -249,10 +289,24 @@ def _add_plot_arguments(parser: argparse.ArgumentParser) -> None:
         help="which value the table prints in bold (default: the highest for a metric, and "
         "otherwise the lowest)",
     )
+    add(
+        "--rename",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="METHOD=NAME",
+        help="print a method under another name, as in mine.shrunk=Ours",
+    )
+    add(
+        "--ranks",
+        action="store_true",
+        help="give each method's mean rank across the data sets, with Friedman's test and a "
+        "critical-difference diagram",
+    )
     add("--log", action="store_true", help="draw the result on a log scale")
     add(
         "--out",
-        type=Path,
         metavar="NAME",
-        help="write NAME.pdf, NAME.png and NAME.tex (default: Y_by_X, such as ratio_by_alpha)",
+        help="write NAME.pdf, NAME.png and NAME.tex (default: Y_by_X, such as ratio_by_alpha, also "
+        "in a folder that is named with a slash at its end)",
     )

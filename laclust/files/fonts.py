@@ -2,12 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from matplotlib import font_manager
 
 from laclust.support.terminal import printable
 
 _REGULAR_WEIGHT = 400
+
+#: Matplotlib's settings under which users' text is not read as mathematics or TeX.
+PLAIN_TEXT: dict[str, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
 
 
 @dataclass(frozen=True)

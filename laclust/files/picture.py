@@ -26,7 +26,7 @@ from laclust.core.agreement import overlap
 from laclust.core.points import Points
 from laclust.core.running.blocks import label_groups
 from laclust.core.sparse_points import SparsePoints
-from laclust.files.fonts import Fonts
+from laclust.files.fonts import PLAIN_TEXT, Fonts
 
 _N_RANDOM_POINTS = 4000
 #: This many further points are shared out among the labels, so that no rare label is missing.
@@ -85,10 +85,7 @@ def draw_clusters(
     fonts, short_names, legend_texts = _label_texts(names, shown, descriptions or {})
     has_labels = before.max() >= 0
 
-    # Users' text must not be interpreted as mathematics or TeX.
-    with mpl.rc_context(
-        {"text.parse_math": False, "text.usetex": False, "font.family": fonts.families}
-    ):
+    with mpl.rc_context(PLAIN_TEXT | {"font.family": fonts.families}):  # type: ignore[arg-type]
         width, height = (14, 5.0) if has_labels else (10, 6.8)
         n_legend_columns = _count_legend_columns(legend_texts, width)
         height += _LEGEND_LINE_HEIGHT * math.ceil(len(legend_texts) / n_legend_columns)

@@ -25,7 +25,7 @@ _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")
 
 
-def _escape_formula(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Return the cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
     if isinstance(cell, str) and _FORMULA_START.match(cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"
@@ -34,7 +34,7 @@ def _escape_formula(cell: Any) -> Any:
 
 def unescape_formula(cell: str) -> str:
     """Return a cell that was read back, without the apostrophe that `csv_text` put in front."""
-    if cell.startswith("'") and _escape_formula(cell[1:]) == cell:
+    if cell.startswith("'") and escape_formula(cell[1:]) == cell:
         return cell[1:]
     return cell
 
@@ -50,9 +50,9 @@ def csv_text(columns: Mapping[str, Sequence[Any]], for_spreadsheets: bool = True
     for column in body:
         texts.update(cell for cell in set(column) if isinstance(cell, str))
 
-    if for_spreadsheets and any(_escape_formula(text) != text for text in texts):
-        header = [_escape_formula(name) for name in header]
-        body = [[_escape_formula(cell) for cell in column] for column in body]
+    if for_spreadsheets and any(escape_formula(text) != text for text in texts):
+        header = [escape_formula(name) for name in header]
+        body = [[escape_formula(cell) for cell in column] for column in body]
 
     # Some spreadsheets also split cells at a semicolon or a tab, which could start a formula. And
     # every reader splits rows at a carriage return, which Python's writer leaves unquoted.

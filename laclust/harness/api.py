@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness.results import intact_results, setting_names
+from laclust.harness.staleness import MARKS, Choice
 from laclust.harness.store import metric_names, without_empty_columns
 
 if TYPE_CHECKING:
@@ -38,9 +40,9 @@ def run_experiment(*overrides: str) -> pd.DataFrame:
     laclust.errors.UserError
         If a setting is wrong, or once the other jobs have finished, if any job failed.
     """
+    from laclust.harness.identity import TrialKey
     from laclust.harness.launch.options import parse_words
     from laclust.harness.launch.runner import run_jobs
-    from laclust.harness.ledger import TrialKey
 
     for word in overrides:
         if not isinstance(word, str):
@@ -57,22 +59,29 @@ def run_experiment(*overrides: str) -> pd.DataFrame:
         for key in job.trials:
             wanted.add((Path(job.run).stem, TrialKey(*key)))
 
+    just_used = {version for job in jobs for version in job.versions}
     tables = []
     for folder in dict.fromkeys(job.results_dir for job in jobs):
-        trials = _read(Path(folder))
+        trials = _read(Path(folder), Choice(just_used=just_used))
         is_wanted = [(row["run"], TrialKey.of(row)) in wanted for row in trials.to_dict("records")]
-        tables.append(trials[is_wanted])
+        tables.append(trials[is_wanted].drop(columns=MARKS))
     # The folder's other runs may have brought columns of their own.
     return without_empty_columns(pd.concat(tables, ignore_index=True))
 
 
-def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
-    """Read all the trials that are stored in a results folder. No plugin is imported.
+def load_results(
+    folder: str | os.PathLike[str] = "outputs", use: Collection[str] = ()
+) -> pd.DataFrame:
+    """Read the trials in a results folder, but not those that newer ones supersede.
+
+    The current version of a plugin is found from its source. No plugin is imported.
 
     Parameters
     ----------
     folder : str or path, default="outputs"
         The `results_dir` of the runs. A damaged run is left out, with a warning.
+    use : list of str, default=()
+        Versions of code or data to count as current, as for `laclust plot --use`.
 
     Returns
     -------
@@ -80,22 +89,25 @@ def load_results(folder: str | os.PathLike[str] = "outputs") -> pd.DataFrame:
         A row for each trial. Its columns are the settings under their config keys, such as `alpha`
         and `params.pull`; then `method` and `trial`; then the results, such as `cost`, `ratio`,
         `seconds` and each metric. A parameter is NaN for the methods that do not take it.
-        `stale` is empty, or names a plugin that has run in another version since that trial.
+        `stale` is empty, or names the code or data that has changed since that trial.
     """
-    trials = _read(Path(folder).expanduser())
+    chosen = [use] if isinstance(use, str) else use
+    trials = _read(Path(folder).expanduser(), Choice(chosen))
     changed = sorted(set(trials["stale"]) - {""})
     if changed:
+        questions = trials.loc[trials["status"] == "undecided", "why"].unique()
         warnings.warn(
             f"Some trials come from an earlier version of {', '.join(changed)}. Repeat their runs, "
-            "or keep only the rows whose column 'stale' is empty.",
+            "or keep only the rows whose column 'stale' is empty."
+            + "".join(f" Some are {why} In Python, pass use=[VERSION]." for why in questions[:1]),
             stacklevel=2,
         )
-    return trials
+    return trials.drop(columns=MARKS)
 
 
-def _read(path: Path) -> pd.DataFrame:
+def _read(path: Path, choice: Choice) -> pd.DataFrame:
     """Return a folder's trials with the main columns first, and warn of damaged runs."""
-    trials, damaged = intact_results(path)
+    trials, damaged = intact_results(path, choice)
     for message in damaged:
         warnings.warn(message, stacklevel=3)
     trials = trials.assign(results_dir=str(path.absolute()))

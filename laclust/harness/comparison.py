@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from laclust.harness.results import distinct_trials
+from laclust.harness.store import TOLERANCE, TRIAL_IDENTITY
 from laclust.harness.variants import variant_names
 
-#: Costs within this share of each other agree: geometric medians are no more precise.
-TOLERANCE = 1e-6
 _PLAIN_SETTINGS = ["dataset", "algo", "k", "alpha", "fraction", "seed", "predictor"]
 _SETTINGS = [*_PLAIN_SETTINGS, "options", "timing"]
 _TRIAL_KEYS = [*_SETTINGS, "method", "trial"]
@@ -38,7 +36,7 @@ class Comparison(NamedTuple):
 def compare(first: pd.DataFrame, second: pd.DataFrame) -> Comparison:
     """Compare the costs of the trials that have the same settings, method and number.
 
-    Both tables come from `read_results`. Times are not compared.
+    Both tables come from `every_version`. Times are not compared.
     """
     # The second table's columns get the suffix "_b".
     merged = _prepared(first).merge(
@@ -77,6 +75,14 @@ def _with_reasons(pairs: pd.DataFrame) -> pd.DataFrame:
     for name, reason in reversed(_VERSIONS.items()):  # so that the first overwrites the others
         pairs.loc[pairs[name] != pairs[f"{name}_b"], "reason"] = reason
 
+    # A plugin may have read other files, or had other defaults, under the same version.
+    for name in ("label_files", "default_params", "default_options"):
+        differs = (
+            (pairs[name] != pairs[f"{name}_b"]) & (pairs[name] != "") & (pairs[f"{name}_b"] != "")
+        )
+        is_explained = differs & ~np.isclose(pairs["cost"], pairs["cost_b"], TOLERANCE, 0)
+        pairs.loc[is_explained & (pairs["reason"] == ""), "reason"] = "its files or defaults differ"
+
     is_comparable = pairs["reason"] == ""
     by_trial = is_comparable.groupby([pairs[key] for key in _TRIAL_KEYS])
     has_comparable_pair = by_trial.transform("any")
@@ -88,12 +94,12 @@ def _describe(incomparable: pd.DataFrame, differing: pd.DataFrame) -> list[str]:
     lines = []
     for (*_, reason), rows in incomparable.groupby([*_SETTINGS, "reason"]):
         methods = ", ".join(rows["method"].unique())
-        lines.append(f"{_title(rows)}: {methods}: {reason}")
+        lines.append(f"{settings_title(rows)}: {methods}: {reason}")
     for _, rows in differing.groupby([*_SETTINGS, "method"]):
         worst = rows.loc[rows["gap"].idxmax()]
         lines.append(
-            f"{_title(rows)}: {worst['method']} differs in {len(rows)} of its trials, most in "
-            f"trial {worst['trial']}: {worst['cost']:.9g} against {worst['cost_b']:.9g}"
+            f"{settings_title(rows)}: {worst['method']} differs in {len(rows)} of its trials, "
+            f"most in trial {worst['trial']}: {worst['cost']:.9g} against {worst['cost_b']:.9g}"
         )
     return lines
 
@@ -103,19 +109,20 @@ def _prepared(trials: pd.DataFrame) -> pd.DataFrame:
 
     The title that a user gave to a data set does not count, but a method's parameters do.
     """
-    trials = distinct_trials(trials)
+    # Rows that differ only in their metrics count once.
+    trials = trials.drop_duplicates([*TRIAL_IDENTITY, *_VERSIONS, "cost"])
     timing = trials["timing_threads"] > 0
     return trials.assign(
         dataset=trials["dataset.name"], method=variant_names(trials), timing=timing
     )
 
 
-def _title(rows: pd.DataFrame) -> str:
+def settings_title(rows: pd.DataFrame) -> str:
     """Return the settings that these rows share, in the words of the command line."""
     row = rows.iloc[0]
     words = [f"{name}={row[name]}" for name in _PLAIN_SETTINGS]
     if row["options"]:
         words.append(row["options"])
-    if row["timing"]:
+    if row["timing_threads"]:
         words.append("timing=true")
     return " ".join(words)

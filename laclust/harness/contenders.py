@@ -17,16 +17,15 @@ from laclust.checks.arrays import LARGEST
 from laclust.core.running.parallel import pool_size
 from laclust.core.search import refine
 from laclust.errors import UserError
-from laclust.harness.keywords import Keywords
+from laclust.harness.keywords import Keywords, rounded
 from laclust.harness.plugins import POSITIONAL, Plugin, as_numbers, is_plugin, load_plugin
 from laclust.harness.rules import check_constant, check_guess
-from laclust.harness.variants import parse_variant
+from laclust.harness.variants import FOLLOW_UPS, parse_variant
 from laclust.methods import GUESSES, METHODS, baselines
 from laclust.methods.base import Method, Task, grid
 
 #: The keyword arguments that the harness gives to a plugin which names them.
 SUPPLIED = ("k", "objective", "probabilities")
-FOLLOW_UPS = ("step", "lloyd", "refine")
 
 
 @cache
@@ -222,7 +221,7 @@ def _with_params(entry: Contender, params: dict[str, Any]) -> Contender:
         names=(*keywords.names, *grid_defaults),
         defaults=keywords.defaults | grid_defaults,
     )
-    changed = keywords.changed(params)
+    changed = rounded(keywords.changed(params, by_type=is_plugin(entry.base)))
     grid_changes = {name: value for name, value in changed.items() if name in grid_defaults}
     arguments = {name: value for name, value in changed.items() if name not in grid_defaults}
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_COMPACT: dict[str, Any] = {"sort_keys": True, "separators": (",", ":"), "ensure_ascii": False}
 _PAIRS = "__pairs__"  # the only key of a JSON object that stands for a mapping with other keys
 
 
@@ -45,16 +46,18 @@ class Keywords:
             defaults={name: value for name, value in self.defaults.items() if name not in names},
         )
 
-    def changed(self, given: dict[str, Any]) -> dict[str, Any]:
-        """Return the given arguments that the function takes and that differ from its defaults."""
+    def changed(self, given: dict[str, Any], by_type: bool = False) -> dict[str, Any]:
+        """Return the given arguments that the function takes and that differ from its defaults.
+
+        With `by_type`, 1 differs from 1.0.
+        """
+        as_text = typed if by_type else canonical
+        default_texts = {name: as_text(value) for name, value in self.defaults.items()}
         return {
             name: value
             for name, value in sorted(given.items())
-            if self.takes(name) and not self._is_default(name, value)
+            if self.takes(name) and as_text(value) != default_texts.get(name)
         }
-
-    def _is_default(self, name: str, value: Any) -> bool:
-        return name in self.defaults and canonical(value) == canonical(self.defaults[name])
 
 
 def canonical(value: Any) -> str:
@@ -63,7 +66,16 @@ def canonical(value: Any) -> str:
     >>> canonical({"b": [1.0, 0.1 + 0.2], "a": True})
     '{"a":true,"b":[1,0.3]}'
     """
-    return json.dumps(_rounded(value), sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+    return json.dumps(_untyped(rounded(value)), **_COMPACT)
+
+
+def typed(value: Any) -> str:
+    """Like `canonical`, but keep the types of numbers, which a user's function may tell apart.
+
+    >>> typed([1, 1.0, 0.1 + 0.2])
+    '[1,1.0,0.3]'
+    """
+    return to_json(rounded(value), **_COMPACT)
 
 
 def to_json(value: Any, **options: Any) -> str:
@@ -94,16 +106,22 @@ def _with_text_keys(value: Any) -> Any:
     return {_PAIRS: list(mapping.items())}
 
 
-def _rounded(value: Any) -> Any:
-    """Round every float in the value to 14 significant digits, and make whole ones integers."""
+def rounded(value: Any) -> Any:
+    """Round every float in the value to 14 significant digits, so that 0.1 + 0.2 is 0.3."""
     if isinstance(value, dict):
-        return {str(key): _rounded(item) for key, item in value.items()}
+        return {key: rounded(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
-    if isinstance(value, float):
-        value = float(f"{value:.14g}")
-        return int(value) if value.is_integer() else value
-    return value
+        return [rounded(item) for item in value]
+    return float(f"{value:.14g}") if isinstance(value, float) else value
+
+
+def _untyped(value: Any) -> Any:
+    """Make every whole float in the value an integer, and every key a text."""
+    if isinstance(value, dict):
+        return {str(key): _untyped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_untyped(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _is_json_value(value: Any) -> bool:

@@ -1,157 +1,174 @@
-"""A run's stored trials while a job adds to them: which are still valid, and when to save."""
+"""A run's stored trials while a job adds to them: which it may reuse, and when to save."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from time import monotonic
-from typing import Any, NamedTuple
 
 import pandas as pd
 
 from laclust.errors import UserError
 from laclust.harness import store
-from laclust.harness.comparison import TOLERANCE
 from laclust.harness.contenders import Contender
-from laclust.harness.keywords import canonical
+from laclust.harness.identity import (
+    Row,
+    TrialKey,
+    completed,
+    disagreement,
+    same_method,
+    same_metrics,
+    same_problem,
+    with_current_spelling,
+)
 from laclust.harness.problem import Problem
-from laclust.support.terminal import counted, notice
+from laclust.support.terminal import notice
 
 _SAVE_SECONDS = 1.0  # the most finished work that a kill can lose
 _TRIALS_TIMED_PER_GUESS = 5  # each takes about ten times as long as a plain trial
-Row = dict[str, Any]
-
-
-class TrialKey(NamedTuple):
-    """What tells the trials of one run apart."""
-
-    method: str
-    params: str  # those that are not at their defaults, in canonical form
-    trial: int
-
-    @classmethod
-    def of(cls, row: Row) -> "TrialKey":
-        return cls(row["method"], canonical(store.from_cell(row["params"])), row["trial"])
+_OTHER_LABELS = "unrecorded"  # for an older format's trials whose labels are not this job's
 
 
 class Ledger:
-    """A run's rows by their `TrialKey`. Leaving a `with` block saves them, also after an error.
+    """All the rows of a run. Leaving a `with` block saves any change, also after an error.
 
-    `path` is the run's CSV, and `record` comes from `make_record`. `run_versions` are columns that
-    all rows share: the versions of the data, the reference and the predictor. A stored row is
-    stale, and is dropped, if it differs in one of them or in its method's version.
+    `path` is the run's CSV, and `record` comes from `make_record`. `shared` has the columns that
+    all of this job's rows share: the `PROBLEM_VERSIONS` and the checksums of its files. Rows of
+    other versions are kept but not reused, so undoing an edit brings them back.
     """
 
-    def __init__(
-        self, path: Path, record: Row, run_versions: Row, contenders: Iterable[Contender]
-    ) -> None:
+    def __init__(self, path: Path, record: Row, shared: Row, methods: Iterable[Contender]) -> None:
         self.path = path
         self.record = record
-        self.run_versions = run_versions
-        self.rows: dict[TrialKey, Row] = {}
+        self.shared = dict(shared)
+        self._methods = {
+            entry.name: {
+                "method_version": entry.version,
+                "default_params": store.to_cell(entry.keywords.defaults),
+            }
+            for entry in methods
+        }
+        self._rows: dict[TrialKey, list[Row]] = defaultdict(list)
         self._csv_digest: str | None = None
         self._saved_at = monotonic()
         self._unsaved = False
         if path.exists():
-            self._read({entry.name: entry for entry in contenders})
+            self._read()
 
-    def _read(self, contenders: dict[str, Contender]) -> None:
-        """Load the stored rows that are not stale. A damaged run counts as empty."""
+    def _read(self) -> None:
+        """Load the stored rows. A damaged run counts as empty."""
         try:
             stored = store.read_run(self.path)
         except store.DamagedRun as error:
             notice(f"{error}; computing it again.")
             return
         self._csv_digest = stored.csv_digest
-        for row in stored.rows.to_dict("records"):
-            entry = contenders.get(row["method"])
-            if self._is_stale(row, entry):
-                continue
-            if entry is not None:  # format 1 did not store the defaults
-                row["default_params"] = store.to_cell(entry.keywords.defaults)
-            self.rows[TrialKey.of(row)] = row
+        for row in with_current_spelling(stored.rows).to_dict("records"):
+            self._rows[TrialKey.of(row)].append(row)
 
-        n_stale = len(stored.rows) - len(self.rows)
-        if n_stale:
-            notice(f"Dropping {counted(n_stale, 'stored trial')} whose code or data has changed.")
-        self._update_title(stored)
-
-    def _is_stale(self, row: Row, entry: Contender | None) -> bool:
-        if entry is not None and row["method_version"] != entry.version:
-            return True
-        for name, current in self.run_versions.items():
-            # An empty value is unknown: classes are read only by the jobs that need them.
-            if current and row[name] and row[name] != current:
-                return True
-        return False
-
-    def _update_title(self, stored: store.StoredRun) -> None:
-        """Store a new `dataset.title` now, since there may be no new trial to save it with."""
+        # Store a new `dataset.title` now, since there may be no new trial to save it with.
         title = self.record["config"]["dataset_title"]
-        if self.rows and title != stored.record["config"].get("dataset_title"):
-            config = stored.record["config"] | {"dataset_title": title}
-            renamed = stored.record | {"config": config, "format_version": store.FORMAT_VERSION}
+        if title != stored.record["config"].get("dataset_title"):
+            renamed = stored.record | {"config": stored.record["config"] | {"dataset_title": title}}
             self._csv_digest = store.write_run(self.path, stored.rows, renamed, self._csv_digest)
 
-    def has(self, key: TrialKey, metric_versions: dict[str, str]) -> bool:
-        """Return whether the trial is stored, complete, and scored by these versions of metrics."""
-        row = self.rows.get(key)
-        if row is None or store.may_lack_centers(row):
-            return False
-        if self.is_timed_per_guess(key) and pd.isna(row["per_guess_seconds"]):
-            return False
-        stored_versions = store.from_cell(row["metric_versions"])
-        return all(stored_versions.get(name) == wanted for name, wanted in metric_versions.items())
+    def _of_this_problem(self) -> Iterator[Row]:
+        for versions in self._rows.values():
+            yield from (row for row in versions if same_problem(row, self.shared))
+
+    def _copies(self, key: TrialKey) -> list[Row]:
+        """Return the rows of this trial that this job's data and code would give again."""
+        rows = [row for row in self._rows[key] if same_problem(row, self.shared)]
+        return [row for row in rows if same_method(row, self._methods[key.method])]
+
+    def find(self, key: TrialKey, metric_versions: dict[str, str]) -> Row | None:
+        """Return the stored trial if it is complete, and scored by these versions of metrics."""
+        asked = {"metric_versions": store.to_cell(metric_versions)}
+        copies = [row for row in self._copies(key) if same_metrics(row, asked)]
+        if any(disagreement(copies[0], row) for row in copies[1:]):  # as after a merge
+            return None
+        for row in reversed(copies):
+            lacks_time = self.is_timed_per_guess(key) and pd.isna(row["per_guess_seconds"])
+            has_metrics = metric_versions.keys() <= store.from_cell(row["metric_versions"]).keys()
+            if has_metrics and not lacks_time and not store.may_lack_centers(row):
+                return row
+        return None
+
+    def has_only_other_versions(self, key: TrialKey) -> bool:
+        return bool(self._rows[key]) and not self._copies(key)
 
     def is_timed_per_guess(self, key: TrialKey) -> bool:
         """Return whether the trial is also timed with a separate call for each guess."""
         return self.record["config"]["timing"] and key.trial < _TRIALS_TIMED_PER_GUESS
 
-    def refuse_or_drop_other_problem(self, problem: Problem) -> None:
-        """Raise if the stored trials belong to another problem, or with `force` drop them.
+    def lacks_columns(self) -> bool:
+        """Return whether some stored trial predates the columns that `complete_columns` adds."""
+        return any(not row["labels_sha256"] for row in self._of_this_problem())
 
-        Equal settings can give different problems. For example, `algo.reference=best` may find
-        another partition on another processor.
-        """
-        if all(_belongs_to(row, problem) for row in self.rows.values()):
-            return
-        if not problem.settings.force:
+    def complete_columns(self, problem: Problem) -> None:
+        """Give an older format's trials of this problem its cost and the checksum of its labels."""
+        for row in self._of_this_problem():
+            if not row["labels_sha256"] and _has_labels_of(row, problem):
+                row["partition_cost"] = problem.partition_cost
+                self._update(row, "labels_sha256", problem.labels_sha256)
+
+    def with_other_labels(self, problem: Problem) -> list[Row]:
+        """Return the rows that have this job's data and code, but not the labels that it finds."""
+        return [row for row in self._of_this_problem() if not _has_labels_of(row, problem)]
+
+    def refuse_or_drop(self, rows: list[Row], force: bool) -> None:
+        """Raise because these rows cannot be reproduced, or with `force` drop them."""
+        if not force:
             raise UserError(
                 f"The trials in {self.path} were computed with another reference partition or "
                 "other predicted labels than this job finds. A predictor must draw from its rng "
                 "alone. Choose another results_dir, or set force=true to drop them."
             )
-        self.rows.clear()
+        for row in rows:
+            self._rows[TrialKey.of(row)].remove(row)
 
-    def lacks_partition_cost(self) -> bool:
-        """Return whether some stored trial predates the column `partition_cost`."""
-        return any(pd.isna(row["partition_cost"]) for row in self.rows.values())
+    def set_labels(self, checksum: str, files: str) -> None:
+        """From now on, reuse only the trials that had these labels."""
+        for row in self._of_this_problem():
+            if not row["labels_sha256"]:
+                self._update(row, "labels_sha256", _OTHER_LABELS)
+        self.shared |= {"labels_sha256": checksum, "label_files": files}
 
-    def add_partition_cost(self, problem: Problem) -> None:
-        """Give that column to the stored trials of this problem."""
-        for row in self.rows.values():
-            if pd.isna(row["partition_cost"]) and _belongs_to(row, problem):
-                row["partition_cost"] = problem.partition_cost
-                self._unsaved = True
+    def note_files(self) -> None:
+        """Note that this job's files give these trials too, as after a file was saved anew."""
+        for row in self._of_this_problem():
+            if row["classes_sha256"] in ("", self.shared["classes_sha256"]):
+                self._update(row, "data_files", self.shared["data_files"])
+            self._update(row, "label_files", self.shared["label_files"])
 
-    def add(self, row: Row) -> None:
-        """Store a trial. If it repeats a stored one, it inherits the metrics that it lacks."""
+    def _update(self, row: Row, name: str, value: str) -> None:
+        if value and row[name] != value:
+            row[name] = value
+            self._unsaved = True
+
+    def add(self, row: Row) -> Row:
+        """Store a trial, and return its row. It replaces its copies, and inherits their metrics."""
         key = TrialKey.of(row)
-        versions = {name: value or row.get(name, "") for name, value in self.run_versions.items()}
-        row = self.record["identity"] | row | versions
-        old_row = self.rows.get(key)
-        if old_row and math.isclose(old_row["cost"], row["cost"], rel_tol=TOLERANCE):
-            _inherit_metrics(row, old_row)
+        row = self.record["identity"] | self.shared | self._methods[key.method] | row
+        for copy in reversed(self._copies(key)):
+            if not same_problem(row, copy):  # it has other classes than a copy that came before
+                continue
+            if same_metrics(row, copy):
+                self._rows[key].remove(copy)
+            if not disagreement(row, copy):
+                row = completed(row, copy)
 
-        self.rows[key] = row
+        self._rows[key].append(row)
         self._unsaved = True
         if monotonic() - self._saved_at > _SAVE_SECONDS:
             self._save()
+        return row
 
     def _save(self) -> None:
-        table = pd.DataFrame([self.rows[key] for key in sorted(self.rows)])
-        # Dropped rows may have left the column of a metric behind.
-        table = store.without_empty_columns(table)
-        self._csv_digest = store.write_run(self.path, table, self.record, self._csv_digest)
+        rows = [row for key in sorted(self._rows) for row in self._rows[key]]
+        if rows:
+            table = store.table_of(rows)
+            self._csv_digest = store.write_run(self.path, table, self.record, self._csv_digest)
         self._saved_at = monotonic()
         self._unsaved = False
 
@@ -163,21 +180,14 @@ class Ledger:
             self._save()
 
 
-def _belongs_to(row: Row, problem: Problem) -> bool:
-    """Return whether a stored trial has the problem's reference cost and error rate."""
-    tolerance = 10 * TOLERANCE
-    same_cost = math.isclose(row["reference_cost"], problem.reference_cost, rel_tol=tolerance)
-    same_rate = math.isclose(row["realised_alpha"], problem.realised_alpha, rel_tol=tolerance)
-    return same_cost and same_rate
+def has_reference_of(row: Row, problem: Problem) -> bool:
+    tolerance = 10 * store.TOLERANCE
+    return math.isclose(row["reference_cost"], problem.reference_cost, rel_tol=tolerance)
 
 
-def _inherit_metrics(row: Row, old_row: Row) -> None:
-    """Copy into `row` the metrics that only `old_row` has, with their versions."""
-    old_versions = store.from_cell(old_row["metric_versions"])
-    new_versions = store.from_cell(row["metric_versions"])
-    for name in old_versions:
-        if name not in row:
-            row[name] = old_row[name]
-    row["metric_versions"] = store.to_cell(old_versions | new_versions)
-    for name in ("classes_sha256", "metrics_against"):
-        row[name] = row[name] or old_row[name]
+def _has_labels_of(row: Row, problem: Problem) -> bool:
+    """Compare the checksums of the labels, or for an older format the numbers that they decide."""
+    if row["labels_sha256"]:
+        return row["labels_sha256"] == problem.labels_sha256
+    same_rate = math.isclose(row["realised_alpha"], problem.realised_alpha)
+    return same_rate and has_reference_of(row, problem)

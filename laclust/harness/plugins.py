@@ -1,10 +1,11 @@
 """A researcher's own function, named in the config as module.function."""
 
+import copy
 import inspect
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -41,15 +42,19 @@ class Plugin:
     function: Callable[..., Any]
     keywords: Keywords
     version: str  # stored trials of another version are stale
+    files: dict[Path, str] = field(default_factory=dict)  # those read on import, with checksums
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        # The function gets copies of its lists and mappings, so that no call can change the next.
+        for name, value in (self.keywords.defaults | keywords).items():
+            if isinstance(value, list | dict):
+                keywords[name] = copy.deepcopy(value)
         try:
             return self.function(*arguments, **keywords)
         except (Exception, SystemExit) as error:
             if _is_requeueing(error):
                 raise
             where = _plugin_location(error)
-
             raise UserError(f"The {self.kind} {self.name} raised {brief(error)}{where}") from error
 
     @contextmanager
@@ -83,7 +88,7 @@ def load_plugin(kind: str, name: str) -> Plugin:
         return _borrowed[kind, name]
     module_name, _, attribute = name.rpartition(".")
     try:
-        module, source_version = import_current(module_name)
+        module, source_version, files = import_current(module_name)
         function = getattr(module, attribute)
         keywords = Keywords.of(function, len(POSITIONAL[kind]))
     except (Exception, SystemExit) as error:  # importing runs the researcher's code
@@ -98,7 +103,7 @@ def load_plugin(kind: str, name: str) -> Plugin:
             f"The {kind} {name} has no source file, so an edit to it could not be noticed. Move it "
             f"to a .py file, or set {attribute}.version = 1 and raise that with each edit."
         )
-    return Plugin(kind, name, function, keywords, str(version))
+    return Plugin(kind, name, function, keywords, str(version), files)
 
 
 @contextmanager

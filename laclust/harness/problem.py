@@ -1,6 +1,7 @@
 """From settings to the points, the reference partition and the predicted labels."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +20,7 @@ from laclust.core.running.parallel import thread_count, threads
 from laclust.core.search.scoring import costs_of_labels
 from laclust.errors import UserError
 from laclust.fitting import Outcome, Plan, fit_centers
+from laclust.harness import input_files
 from laclust.harness.contenders import Contender
 from laclust.harness.datasets import Data, load_dataset
 from laclust.harness.plugins import is_plugin
@@ -99,6 +101,8 @@ class Problem:
     reference_cost: float  # of the reference's centres, with each point at its nearest
     partition_cost: float  # of the same centres, with each point at that of its own cluster
     realised_alpha: float  # the error rate of the predicted labels in the worst cluster
+    labels_sha256: str = ""  # of the rows in use, their reference and their predicted labels
+    opened: Sequence[Path] = ()  # the user's files that the predictor has read
 
     @classmethod
     def build(cls, settings: Settings, data: Data) -> "Problem":
@@ -134,8 +138,14 @@ class Problem:
             kept=data.kept,
             table_options=settings.dataset_options if settings.dataset == "file" else {},
         )
-        labels, probabilities = predict(settings.predictor, settings.predictor_options, truth)
+        with input_files.watching(is_plugin(settings.predictor)) as opened:
+            labels, probabilities = predict(settings.predictor, settings.predictor_options, truth)
         error_rate = realised_error(labels, reference, k)
+
+        arrays = [reference, labels, rows]
+        # A classifier's probabilities follow from its settings, up to the processor's rounding.
+        if probabilities is not None and settings.predictor != "classifier":
+            arrays.append(probabilities.round(6))
         return cls(
             settings,
             points,
@@ -146,6 +156,8 @@ class Problem:
             reference_cost,
             partition_cost,
             error_rate,
+            _checksum_of(arrays),
+            opened,
         )
 
     @property
@@ -233,6 +245,14 @@ class Problem:
         is_unused = ~np.isin(each_class, self.predicted)
         order = np.argsort(is_unused, kind="stable")
         return read_only(probabilities.take(order, axis=1))
+
+
+def _checksum_of(arrays: list[np.ndarray | None]) -> str:
+    state = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            state.update(array.astype(np.float64).tobytes())
+    return state.hexdigest()[:12]
 
 
 def _predictor_rng(settings: Settings) -> np.random.Generator:

@@ -1,19 +1,20 @@
 """Convert a run's settings to its JSON record, and back.
 
-A record names no URL and no folder outside the project, so that results can be shared. The full
-paths, which a replay on this machine needs, are kept apart in the results folder's cache.
+A record names no URL and no folder outside the project, so that results can be shared.
 """
 
-import json
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+from laclust.harness import input_files, places
 from laclust.harness.plugins import is_plugin
 from laclust.harness.provenance import library_versions, provenance
 from laclust.harness.settings import PLUGIN_GROUPS, Settings
-from laclust.support.files import write_text
+from laclust.harness.store import to_cell
+from laclust.harness.user_code import main_script
 
 _WITH_FILES = ("dataset", "predictor")
 
@@ -33,12 +34,14 @@ def make_record(settings: Settings, identity: dict[str, Any]) -> dict[str, Any]:
             options = config[f"{group}_options"]
             options.pop("url", None)
             if "path" in options:
-                options["path"] = _within_project(Path(options["path"]), settings.project_dir)
+                name = places.within_project(Path(options["path"]), settings.project_dir)
+                options["path"] = name.removeprefix(places.OUTSIDE)
 
     return {
         "identity": identity,
         "config": config,
         "defaults": plugin_defaults,
+        "script": next(iter(_script_of(settings)), None),
         "versions": library_versions(),
         **provenance(settings.project_dir),
     }
@@ -50,8 +53,16 @@ def remember_paths(settings: Settings, run: Path) -> None:
     for group in _WITH_FILES:
         if getattr(settings, group) == "file":
             paths[group] = Path(getattr(settings, f"{group}_options")["path"])
-    full = {name: str(path.absolute()) for name, path in paths.items() if path}
-    write_text(_paths_file(run), json.dumps(full))
+    places.remember(run, {name: path for name, path in paths.items() if path})
+    places.remember_outside(run, _script_of(settings))
+
+
+def _script_of(settings: Settings) -> dict[str, Path]:
+    """Return the running script under its name in the project, if it has one of the plugins."""
+    script = main_script()
+    if script and any(name.startswith("__main__.") for _, name in settings.plugin_names()):
+        return {places.within_project(script, settings.project_dir): script}
+    return {}
 
 
 def settings_of(record: dict[str, Any], run: Path) -> Settings:
@@ -59,7 +70,7 @@ def settings_of(record: dict[str, Any], run: Path) -> Settings:
 
     Its input files are looked for where they were, and otherwise from the current folder.
     """
-    paths = _remembered_paths(run)
+    paths = places.remembered(run)
     field_names = {field.name for field in fields(Settings)}
     config = {name: value for name, value in record["config"].items() if name in field_names}
     for group in _WITH_FILES:
@@ -75,21 +86,18 @@ def settings_of(record: dict[str, Any], run: Path) -> Settings:
     )
 
 
-def _remembered_paths(run: Path) -> dict[str, Path]:
-    """Return those paths from `remember_paths` that still exist."""
-    try:
-        remembered = json.loads(_paths_file(run).read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return {name: Path(path) for name, path in remembered.items() if Path(path).exists()}
+def files_cell(settings: Settings, group: str, opened: Sequence[Path], run: Path) -> str:
+    """Return the checksums of the files behind the "dataset" or the "predictor", as a CSV cell.
 
+    `opened` are those that a plugin has read. `run` is the path of the run's CSV.
+    """
+    plugin = settings.plugin(group)
+    checksums = {}
+    if plugin:
+        checksums = plugin.files | input_files.checksums(opened)
+    elif getattr(settings, group) == "file":
+        checksums = input_files.checksums([Path(getattr(settings, f"{group}_options")["path"])])
 
-def _paths_file(run: Path) -> Path:
-    return run.parents[1] / "cache" / "paths" / f"{run.stem}.json"
-
-
-def _within_project(path: Path, project_dir: Path) -> str:
-    """Return the path relative to the project's folder, or the bare name of a file outside it."""
-    full = path.resolve()
-    project = project_dir.resolve()
-    return full.relative_to(project).as_posix() if full.is_relative_to(project) else path.name
+    paths = {places.within_project(path, settings.project_dir): path for path in checksums}
+    places.remember_outside(run, paths)
+    return to_cell({name: checksums[path] for name, path in paths.items()})

@@ -21,7 +21,7 @@ from laclust.core.search.resize import grow
 from laclust.core.ties import first_least
 from laclust.errors import UserError, brief
 from laclust.fitting import Plan, fit_centers
-from laclust.harness.keywords import canonical
+from laclust.harness.keywords import typed
 from laclust.harness.medoids import alternate, central_points, distinct_rows
 from laclust.harness.plugins import Plugin, is_plugin, load_plugin
 from laclust.methods import METHODS
@@ -113,7 +113,8 @@ def reference_partition(
     """
     if is_plugin(reference):
         plugin = load_plugin("reference", reference)
-        name = digest([reference, plugin.version, canonical(options)])[:16]
+        all_options = plugin.keywords.defaults | options
+        name = digest([reference, plugin.version, typed(all_options)])[:16]
         return _cached(partial(_from_plugin, plugin, options), name, points, k, cache)
     if reference != "classes":
         choice = _choice_for(algo, reference)

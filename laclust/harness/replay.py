@@ -8,14 +8,14 @@ from laclust.core.running.parallel import threads
 from laclust.errors import UserError
 from laclust.fitting import Outcome
 from laclust.harness import store
-from laclust.harness.comparison import TOLERANCE
 from laclust.harness.contenders import Contender
 from laclust.harness.datasets import load_dataset
-from laclust.harness.ledger import Row
+from laclust.harness.identity import Row, same_method
 from laclust.harness.problem import Problem, data_folder, identity
 from laclust.harness.records import settings_of
 from laclust.harness.reference import PROTOCOL
 from laclust.harness.settings import Settings
+from laclust.harness.store import TOLERANCE
 from laclust.harness.user_code import search_in
 
 
@@ -42,7 +42,7 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
     try:
         folder = data_folder(settings)
         data = load_dataset(settings.dataset, settings.dataset_options, folder, with_classes)
-        same_data = _same_input(identity(settings, data), stored.record["identity"])
+        same_data = _same_input(identity(settings, data), row)
     except FileNotFoundError as error:
         raise UserError(f"{error.filename} is missing. Put it there again.") from error
 
@@ -61,7 +61,7 @@ def replay_trial(row: Row) -> tuple[Problem, Outcome]:
 
 
 def _same_input(now: Row, before: Row) -> bool:
-    """Compare two identities' checksums. That of a file of labels is among the options."""
+    """Compare two sets of checksums. That of a file of labels is among the options."""
     return all(now[name] == before[name] for name in ("data_sha256", "options"))
 
 
@@ -74,7 +74,11 @@ def _likely_cause(row: Row, settings: Settings, entry: Contender, same_data: boo
         changed.append(settings.reference)
     if row["predictor_version"] != settings.version("predictor"):
         changed.append(settings.predictor)
-    if row["method_version"] != entry.version:
+    now = {
+        "method_version": entry.version,
+        "default_params": store.to_cell(entry.keywords.defaults),
+    }
+    if not same_method(row, now):
         changed.append(row["method"])
 
     if changed:

@@ -16,7 +16,7 @@ from laclust.harness.contenders import (
 from laclust.harness.data import DATASETS
 from laclust.harness.keywords import Keywords, canonical
 from laclust.harness.metrics import metric
-from laclust.harness.plugins import is_plugin, load_plugin
+from laclust.harness.plugins import Plugin, is_plugin, load_plugin
 from laclust.harness.predictors import IGNORING_ALPHA, PREDICTORS
 from laclust.harness.reference import MEDOID_CHOICES
 from laclust.harness.results import shown_name
@@ -146,10 +146,11 @@ class Settings:
 
     def keywords(self, group: str) -> Keywords:
         """Return the options of the function behind `group`."""
+        plugin = self.plugin(group)
+        if plugin:
+            return plugin.keywords
         name = self.function_name(group)
-        kind, built_in = _FUNCTIONS[group]
-        if is_plugin(name):
-            return load_plugin(kind, name).keywords
+        _, built_in = _FUNCTIONS[group]
         if name not in built_in:
             return Keywords(names=(), required=(), defaults={})
         return Keywords.of(built_in[name], n_positional=1)
@@ -161,13 +162,24 @@ class Settings:
         names += [("metric", name) for name in self.metrics]
         return [(kind, name) for kind, name in dict.fromkeys(names) if is_plugin(name)]
 
+    def plugin(self, group: str) -> Plugin | None:
+        """Return the user's function behind `group`, or None for a built-in one."""
+        name = self.function_name(group)
+        kind, _ = _FUNCTIONS[group]
+        return load_plugin(kind, name) if is_plugin(name) else None
+
     def version(self, group: str) -> str:
         """Return the version of the plugin behind `group`, or "" for a built-in function."""
-        name = self.function_name(group)
-        if not is_plugin(name):
-            return ""
-        kind, _ = _FUNCTIONS[group]
-        return load_plugin(kind, name).version
+        plugin = self.plugin(group)
+        return plugin.version if plugin else ""
+
+    def uses_own_input(self) -> bool:
+        """Return whether the results depend on the user's own code or files."""
+        return (
+            bool(self.plugin_names())
+            or self.dataset == "file"
+            or self.predictor in ("file", "classifier")
+        )
 
     def options(self) -> list[str]:
         """Return the further settings that shape a run and are not at their defaults, as key=value.

@@ -1,72 +1,244 @@
-"""Telling from stored results alone which trials come from an earlier version of some code.
+"""Telling which stored trials the current code and data would give again, and keeping only those.
 
-A job replaces the stale trials of its own run, but the folder's other runs keep theirs. Readers may
-not import the code to learn its version, so every job notes the versions that it used. Without
-such a note, the version of the newest trial counts as the current one.
+For each of the `ingredients`, the current version is the first of these that applies:
+
+1. the one that the user has chosen;
+2. the one on disk;
+3. the one that the jobs of this command have just used;
+4. the only one that is stored, unless the disk shows that it is outdated.
+
+If several remain, none counts as current, and the user is asked to choose. Dates play no part.
 """
 
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from laclust.harness.store import from_cell, metric_names
-from laclust.support.files import digest, write_text
+from laclust.errors import UserError
+from laclust.harness import ingredients
+from laclust.harness.identity import PROBLEM_VERSIONS, TrialKey, disagreement, with_current_spelling
+from laclust.harness.ingredients import Disk, Ingredient
+from laclust.harness.keywords import canonical
+from laclust.harness.plugins import is_plugin
+from laclust.harness.store import IDENTITY, from_cell, metric_names, to_cell
+from laclust.support.terminal import counted, notice
+
+#: The columns that `mark_stale` adds beside `stale`. `why` ends a sentence about some trials.
+#: A `status` is "", "stale", "undecided", or "outdated" for a trial that is drawn all the same.
+#: `stale_metrics` maps each metric whose value is stale to its own status and why.
+MARKS = ["status", "why", "stale_metrics"]
+_REPEAT = "Repeat their runs to bring them up to date."
 
 
-def note_version(results_dir: Path, kind: str, name: str, version: str) -> None:
-    """Note the current version of some code. A method's `kind` is its objective."""
-    path = _note_path(results_dir, kind, name)
-    if version and _noted_version(path) != version:
-        write_text(path, version)
+@dataclass(frozen=True)
+class Choice:
+    """Versions that are known from elsewhere than the disk, as VERSION or NAME=VERSION."""
+
+    chosen: Collection[str] = ()  # by the user
+    just_used: Collection[str] = ()
 
 
-def mark_stale(trials: pd.DataFrame, results_dir: Path) -> pd.DataFrame:
-    """Add the column `stale`, which is empty or names the code that has changed since a trial."""
-    stale = pd.Series("", trials.index)
-    for uses in _code_uses(trials):
-        versioned = uses[uses["version"] != ""]
-        for (kind, name), rows in versioned.groupby(["kind", "name"]):
-            if rows["version"].nunique() == 1:
-                continue
-            current = _noted_version(_note_path(results_dir, kind, name))
-            if current not in set(rows["version"]):
-                current = rows.sort_values("date")["version"].iloc[-1]
-            outdated = rows.index[rows["version"] != current]
-            stale[outdated] = name
-    return trials.assign(stale=stale)
+def mark_stale(trials: pd.DataFrame, disk: Disk, choice: Choice) -> pd.DataFrame:
+    """Return each trial once, in its current version if that is stored, with `stale` and `MARKS`.
 
-
-def _code_uses(trials: pd.DataFrame) -> list[pd.DataFrame]:
-    """Return a table each for the data set, reference, predictor, method and every metric.
-
-    A table has a row for each trial, with its date and the kind, name and version of that code.
+    `stale` is empty, or names the code or data that has changed since the trial was made.
     """
-    dates = trials[["date"]]
-    tables = [
-        dates.assign(
-            kind="dataset", name=trials["dataset.name"], version=trials["dataset_version"]
-        ),
-        dates.assign(
-            kind="algo", name=trials["algo.reference"], version=trials["reference_version"]
-        ),
-        dates.assign(
-            kind="predictor", name=trials["predictor"], version=trials["predictor_version"]
-        ),
-        dates.assign(kind=trials["algo"], name=trials["method"], version=trials["method_version"]),
+    for name, run in ingredients.plugins_of(trials):
+        disk.code(name, run)  # which learns the hashes that older formats gave to this code
+    trials = with_current_spelling(trials).assign(stale="", status="", why="", stale_metrics="")
+
+    judged = _mark(trials, ingredients.problem_ingredients(trials, disk), choice)
+    judged += _mark(
+        trials, ingredients.label_ingredients(trials[trials["stale"] == ""], disk), choice
+    )
+    judged += _mark(trials, ingredients.method_ingredients(trials, disk), choice)
+    for metric in ingredients.metric_ingredients(trials, disk):
+        _mark_metric(trials, metric, choice)
+        judged.append(metric)
+    _check_chosen(choice.chosen, judged)
+    return _without_superseded(trials)
+
+
+def versions_used(trials: pd.DataFrame, disk: Disk) -> list[str]:
+    """Return the version of every ingredient of these trials, for `Choice.just_used`."""
+    found = [
+        *ingredients.problem_ingredients(trials, disk),
+        *ingredients.method_ingredients(trials, disk),
+        *ingredients.metric_ingredients(trials, disk),
     ]
-    cells = trials["metric_versions"]
-    for name in metric_names(trials):
-        version_by_cell = {cell: from_cell(cell).get(name, "") for cell in cells.unique()}
-        tables.append(dates.assign(kind="metric", name=name, version=cells.map(version_by_cell)))
-    return tables
+    words = {f"{item.name}={version}" for item in found for version in item.versions}
+    return sorted(words | set(ingredients.label_versions(trials)))
 
 
-def _note_path(results_dir: Path, kind: str, name: str) -> Path:
-    return results_dir / "cache" / "versions" / digest([kind, name])[:16]
+def _named(ingredient: Ingredient, words: Collection[str]) -> set[str]:
+    """Return the stored versions of an ingredient that these words name."""
+    stored = ingredient.versions.unique()
+    return {v for v in stored if v in words or f"{ingredient.name}={v}" in words}
 
 
-def _noted_version(path: Path) -> str:
-    with suppress(OSError):
-        return path.read_text(encoding="utf-8", errors="replace")
-    return ""
+def _check_chosen(words: Collection[str], judged: list[Ingredient]) -> None:
+    for word in words:
+        if not any(_named(ingredient, [word]) for ingredient in judged):
+            raise UserError(
+                f"No stored trial has the version {word!r}. Leave out --use to see the choices."
+            )
+
+
+def _judge(ingredient: Ingredient, choice: Choice) -> tuple[pd.Index, str, str]:
+    """Return the trials that do not have the ingredient's current version, their status and why."""
+    versions = ingredient.versions
+    stored = set(versions)
+    current = _named(ingredient, choice.chosen)
+    is_known = True
+    if not current:
+        current = ingredient.confirmed or stored - ingredient.refuted
+        just_used = current & _named(ingredient, choice.just_used)
+        is_known = bool(ingredient.confirmed or just_used)
+        current = just_used or current
+
+    status = "stale"
+    why = f"from an earlier version of {ingredient.name}. {_REPEAT}"
+    if ingredient.is_installed and not current & stored:
+        status = "outdated"
+        current = stored if len(stored) > 1 else set()
+    if len(current) > 1 and not (ingredient.is_data and is_known):
+        return versions.index, "undecided", _question(ingredient, current)
+    return versions.index[~versions.isin(current)], status, why
+
+
+def _question(ingredient: Ingredient, candidates: set[str]) -> str:
+    counts = ingredient.versions.value_counts()
+    flags = []
+    for version in sorted(candidates & set(counts.index)):
+        is_checksum = len(version) >= ingredients.CHECKSUM_LENGTH
+        word = version if is_checksum else f"'{ingredient.name}={version}'"
+        flags.append(f"--use {word} ({counted(counts[version], 'trial')})")
+    return (
+        f"from several versions of {ingredient.name}, and nothing on disk shows which is current. "
+        f"Choose one with {' or '.join(flags)}, or go to the folder that has the code and data."
+    )
+
+
+def _mark(trials: pd.DataFrame, found: Iterable[Ingredient], choice: Choice) -> list[Ingredient]:
+    """Mark the trials in place, and return the ingredients. A stale trial needs no choice."""
+    found = list(found)
+    severity = {"": 0, "outdated": 1, "undecided": 2, "stale": 3}
+    for ingredient in found:
+        index, status, why = _judge(ingredient, choice)
+        if not index.empty:
+            index = index[trials.loc[index, "status"].map(severity) < severity[status]]
+            name = "" if status == "outdated" else ingredient.name
+            trials.loc[index, ["stale", "status", "why"]] = (name, status, why)
+    return found
+
+
+def _mark_metric(trials: pd.DataFrame, metric: Ingredient, choice: Choice) -> None:
+    """Mark the trials in place whose value of this metric is stale. Their other results are not."""
+    index, status, why = _judge(metric, choice)
+    if index.empty or status == "outdated":
+        return
+    cells = trials.loc[index, "stale_metrics"]
+    extended = {
+        cell: to_cell(from_cell(cell) | {metric.name: [status, why]}) for cell in set(cells)
+    }
+    trials.loc[index, "stale_metrics"] = cells.map(extended)
+    trials.loc[index, "stale"] = trials.loc[index, "stale"].replace("", metric.name)
+
+
+def _without_superseded(trials: pd.DataFrame) -> pd.DataFrame:
+    """Drop copies, and the stale versions of the trials that are stored in a better state too."""
+    keys = trials[["method", "params"]].drop_duplicates().assign(trial=0).to_dict("records")
+    by_cells = {(row["method"], row["params"]): TrialKey.of(row).params for row in keys}
+    params = [by_cells[cells] for cells in zip(trials["method"], trials["params"], strict=True)]
+    trials = trials.assign(key=params)
+
+    # A run on a replaced file has another name, but the same settings and paths.
+    without_checksum = trials["options"].str.replace(r"(^| )labels=\w+$", "", regex=True)
+    is_own_data = ingredients.has_own_data(trials)
+    settings = [trials[name] for name in IDENTITY if name not in ("options", "data_sha256")]
+    settings += [without_checksum, trials["data_sha256"].mask(is_own_data, "")]
+    settings += [trials[name] for name in ("dataset.path", "predictor.path") if name in trials]
+    settings += [trials[name] for name in ("method", "key", "trial", "is_against_reference")]
+
+    staleness = np.select([_is_left_out(trials), trials["stale"] != ""], [2, 1], 0)
+    staleness = pd.Series(staleness, trials.index)
+    trials = trials[staleness == staleness.groupby(settings, dropna=False).transform("min")]
+
+    versions = [*PROBLEM_VERSIONS, "method_version", "default_params", "metric_versions"]
+    version = trials.groupby(versions).ngroup().where(trials["stale"] != "", -1)
+    trial = trials.groupby(["run", "method", "key", "trial", version]).ngroup()
+    return _without_copies(trials.drop(columns=["key", "is_against_reference"]), trial)
+
+
+def _without_copies(trials: pd.DataFrame, trial: pd.Series) -> pd.DataFrame:
+    """Keep one of the rows that have the same number in `trial`, or mark them if they disagree."""
+    disputed = []
+    dropped = []
+    for _, copies in trials[trial.duplicated(keep=False)].groupby(trial):
+        first, *others = copies.to_dict("records")
+        if any(disagreement(first, other) for other in others):
+            disputed += list(copies.index)
+        else:
+            dropped += list(copies.index.drop(copies.count(axis=1).idxmax()))
+
+    why = f"that are stored twice with different results. {_REPEAT}"
+    trials = trials.drop(dropped)
+    if disputed:
+        trials.loc[disputed, "stale"] = trials.loc[disputed, "method"]
+        trials.loc[disputed, ["status", "why"]] = ("stale", why)
+    return trials
+
+
+def _is_left_out(trials: pd.DataFrame) -> pd.Series:
+    return trials["status"].isin(["stale", "undecided"])
+
+
+def current_trials(
+    trials: pd.DataFrame, must_choose: bool = True, metrics: Collection[str] | None = None
+) -> pd.DataFrame:
+    """Return the trials that may be drawn, without their stale metrics, and say what is left out.
+
+    With `must_choose`, it is an error if the user has yet to choose a version. Of the metrics,
+    only those in `metrics` are spoken of, or all if that is None.
+    """
+    marks = trials.loc[trials["status"] != "", ["status", "why"]].value_counts()
+    messages = [(status, counted(n, "trial"), why) for (status, why), n in marks.items()]
+    trials = trials[~_is_left_out(trials)].assign(stale="")
+
+    for cell, rows in trials.groupby("stale_metrics"):
+        for name, (status, why) in from_cell(str(cell)).items():
+            trials.loc[rows.index, name] = np.nan
+            cells = trials.loc[rows.index, "metric_versions"]
+            trials.loc[rows.index, "metric_versions"] = [_without(text, name) for text in cells]
+            if metrics is None or name in metrics:
+                messages.append((status, f"the scores of {counted(len(rows), 'trial')}", why))
+
+    for status, what, why in messages:
+        if status == "undecided" and must_choose:
+            raise UserError(f"These results are {why}")
+        notice(f"{'Drawing' if status == 'outdated' else 'Left out'} {what} {why}")
+    return _with_equal_numbers_united(trials)
+
+
+def _without(cell: str, key: str) -> str:
+    return to_cell({name: value for name, value in from_cell(cell).items() if name != key})
+
+
+def _with_equal_numbers_united(trials: pd.DataFrame) -> pd.DataFrame:
+    """Count parameters such as 1 and 1.0 as one, where a plugin gives the same results for both."""
+    own = trials[trials["method"].map(is_plugin).astype(bool)]
+    if own.empty:
+        return trials
+    cells = zip(own["default_params"], own["params"], strict=True)
+    values = [canonical(from_cell(defaults) | from_cell(changed)) for defaults, changed in cells]
+    for _, rows in own.groupby(["method", pd.Series(values, own.index)]):
+        if rows["params"].nunique() == 1:
+            continue
+        results = rows.groupby(["run", "trial"])[["cost", *metric_names(rows)]]
+        is_compared = results.size().max() > 1
+        if is_compared and results.nunique().max(axis=None) == 1:
+            trials.loc[rows.index, "params"] = min(rows["params"], key=len)
+            trials = trials.drop(rows.index[rows.duplicated(["run", "trial"])])
+    return trials

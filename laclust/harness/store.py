@@ -33,17 +33,22 @@ IDENTITY = [
 ]
 #: What tells trials apart.
 TRIAL_IDENTITY = [*IDENTITY, "method", "params", "trial"]
-#: The columns that earlier formats may lack, and that are then read as empty. Three hold JSON
-#: objects: the `params` that are not at their defaults, those defaults, and each metric's version.
+#: The columns that earlier formats may lack, and that are then read as empty. The first six hold
+#: JSON objects: the `params` that are not at their defaults; those defaults; each metric's version;
+#: the defaults of the other plugins; and the checksums of the files behind the data and the labels.
 _ADDED_COLUMNS = [
     "params",
     "default_params",
     "metric_versions",
+    "default_options",
+    "data_files",
+    "label_files",
     "dataset_version",
     "reference_version",
     "predictor_version",
     "metrics_against",
     "classes_sha256",
+    "labels_sha256",
     "processor",
     "date",
     "commit",
@@ -53,6 +58,8 @@ _OPTIONAL_NUMBERS = ["guess", "n_labels", "per_guess_seconds", "partition_cost"]
 _TEXT_COLUMNS = ["dataset", "options", "data_sha256", "method", "method_version", *_ADDED_COLUMNS]
 # Before version 3.1, pandas' own parser can miss a float's last digit.
 _EXACT_COLUMNS = ["alpha", "fraction", "cost", "reference_cost", "realised_alpha"]
+#: Costs within this share of each other agree: geometric medians are no more precise.
+TOLERANCE = 1e-6
 
 
 class DamagedRun(Exception):
@@ -69,7 +76,12 @@ class StoredRun:
 
 
 def run_path(results_dir: Path, identity: dict[str, Any]) -> Path:
-    """Return the path of a run's CSV, whose name ends in a hash of the run's identity."""
+    """Return the path of a run's CSV, whose name ends in a hash of the run's identity.
+
+    It does not depend on the content of a plugin's data set, so all versions of that share a file.
+    """
+    if "." in identity["dataset"]:
+        identity = identity | {"data_sha256": ""}
     stem = "{dataset}-{algo}-k{k}-alpha{alpha:g}".format(**identity)
     return results_dir / "runs" / f"{stem}-{digest(identity)[:10]}.csv"
 
@@ -82,6 +94,12 @@ def to_cell(mapping: dict[str, Any]) -> str:
 def from_cell(cell: str) -> dict[str, Any]:
     """Return the mapping that `to_cell` wrote."""
     return from_json(cell) if cell else {}
+
+
+def options_at_default(default_options: str, options: str) -> dict[str, Any]:
+    """Return the defaults in a row's first cell that are not among the options in its second."""
+    defaults = from_cell(default_options)
+    return {key: value for key, value in defaults.items() if f" {key}=" not in f" {options}"}
 
 
 def metric_names(rows: pd.DataFrame) -> list[str]:
@@ -121,10 +139,29 @@ def read_run(path: Path) -> StoredRun:
         raise DamagedRun(f"{path} is damaged: {record_path.name} is lost or unreadable") from error
     if not is_intact:
         raise DamagedRun(f"{path} is damaged: its checksum is not the recorded one")
-    return StoredRun(_parse_rows(text), record, csv_digest)
+    return StoredRun(_parse_rows(text, record), record, csv_digest)
 
 
-def _parse_rows(text: str) -> pd.DataFrame:
+def read_runs(results_dir: Path) -> tuple[dict[Path, StoredRun], list[str]]:
+    """Return a folder's intact runs by their paths, and a message for each damaged one."""
+    runs = {}
+    damaged = []
+    for path in sorted((results_dir / "runs").glob("*.csv")):
+        try:
+            runs[path] = read_with_retry(path)
+        except DamagedRun as error:
+            damaged.append(str(error))
+    return runs, damaged
+
+
+def read_with_retry(path: Path) -> StoredRun:
+    try:
+        return read_run(path)
+    except DamagedRun:  # it may only seem so, because another sweep was writing it
+        return read_run(path)
+
+
+def _parse_rows(text: str, record: dict[str, Any]) -> pd.DataFrame:
     """Parse a run's CSV, and add the columns that it lacks as empty ones."""
     rows = pd.read_csv(
         io.StringIO(text),
@@ -133,6 +170,8 @@ def _parse_rows(text: str) -> pd.DataFrame:
         na_values={name: [""] for name in _OPTIONAL_NUMBERS},
         converters=dict.fromkeys(_EXACT_COLUMNS, float),
     )
+    if "default_options" not in rows:  # before format 3, only the record had them
+        rows["default_options"] = to_cell(record.get("defaults", {}))
     missing_text = [name for name in _ADDED_COLUMNS if name not in rows]
     rows = rows.reindex(columns=[*rows.columns, *missing_text], fill_value="")
     missing_numbers = [name for name in _OPTIONAL_NUMBERS if name not in rows]
@@ -149,6 +188,13 @@ def _parse_rows(text: str) -> pd.DataFrame:
     return rows
 
 
+def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return trials as a table to store. They need not all have the same columns."""
+    table = pd.DataFrame(rows)
+    text_columns = [name for name in _ADDED_COLUMNS if name in table]
+    return without_empty_columns(table.fillna(dict.fromkeys(text_columns, "")))
+
+
 def write_run(path: Path, rows: pd.DataFrame, record: dict[str, Any], before: str | None) -> str:
     """Store a run, and return its CSV's checksum. `before` is that of the CSV it replaces."""
     text = rows.to_csv(index=False, lineterminator="\n")
@@ -156,7 +202,7 @@ def write_run(path: Path, rows: pd.DataFrame, record: dict[str, Any], before: st
     accepted_digests = [csv_digest]
     if before:
         accepted_digests.append(before)
-    record = {"format_version": FORMAT_VERSION, **record, "csv_digests": accepted_digests}
+    record = record | {"format_version": FORMAT_VERSION, "csv_digests": accepted_digests}
     write_text(path.with_suffix(".json"), to_json(record, indent=1) + "\n")
     write_text(path, text)
     return csv_digest

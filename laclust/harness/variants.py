@@ -4,14 +4,17 @@ Reports print such names, and `methods` and `laclust plot --methods` read them.
 """
 
 import re
+from collections import Counter
 from typing import Any
 
 import pandas as pd
 
 from laclust.errors import UserError
-from laclust.harness.keywords import canonical
+from laclust.harness.keywords import canonical, typed
+from laclust.harness.plugins import is_plugin
 from laclust.harness.store import from_cell
 
+FOLLOW_UPS = ("step", "lloyd", "refine")
 # Reports print a follow-up before the brackets, but it may also be written after them.
 _VARIANT = re.compile(r"(?P<method>[^(]+)\((?P<params>.*)\)(?P<follow_up>\+\w+)?", re.DOTALL)
 
@@ -27,9 +30,15 @@ def as_word(value: Any) -> str:
     return canonical(value).replace('"', "")
 
 
-def variant_name(method: str, params: dict[str, Any]) -> str:
-    """Return a method's name with these parameters, such as "mine.shrunk(pull=0.3)"."""
-    words = [f"{name}={as_word(value)}" for name, value in params.items()]
+def variant_name(method: str, params: dict[str, Any], by_type: bool = False) -> str:
+    """Return a method's name with these parameters, such as "mine.shrunk(pull=0.3)".
+
+    With `by_type`, 1.0 is not written as 1.
+    """
+    words = []
+    for name, value in params.items():
+        word = typed(value).replace('"', "") if by_type else as_word(value)
+        words.append(f"{name}={word}")
     return f"{method}({', '.join(words)})" if words else method
 
 
@@ -39,6 +48,11 @@ def variant_names(trials: pd.DataFrame) -> pd.Series:
     names = {}
     for method, params in set(variants):
         names[method, params] = variant_name(method, from_cell(params))
+
+    n_bearers = Counter(names.values())
+    for (method, params), name in names.items():
+        if n_bearers[name] > 1 and is_plugin(method):
+            names[method, params] = variant_name(method, from_cell(params), by_type=True)
     return pd.Series([names[variant] for variant in variants], trials.index)
 
 

@@ -6,8 +6,22 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
+
+_written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
+
+
+@contextmanager
+def listing_writes() -> Iterator[list[Path]]:
+    """Yield a list, to which `atomic` adds the path of each file that it writes in the block."""
+    written: list[Path] = []
+    token = _written.set(written)
+    try:
+        yield written
+    finally:
+        _written.reset(token)
 
 
 @contextmanager
@@ -21,6 +35,8 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+        if (written := _written.get()) is not None:
+            written.append(path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -40,13 +40,16 @@ def _run_jobs(options: LaunchOptions, overrides: list[str]) -> list[JobEnd]:
     jobs, sweep_overrides = _compose_jobs(options, overrides)
     hydra_config = jobs[0].config.hydra
     is_sweep = options.multirun or hydra_config.mode == RunMode.MULTIRUN
-    if sweep_overrides and not is_sweep and not options.sweeps_implied:
+    # An experiment or a launcher implies -m.
+    has_launcher = not is_serial(jobs[0].config)
+    has_experiment = hydra_config.runtime.choices.get("experiment") is not None
+    is_implied = options.sweeps_implied or has_launcher or has_experiment
+    if sweep_overrides and not is_sweep and not is_implied:
         raise UserError(
             f"{sweep_overrides[0]} is a sweep. Add -m to run each of a list or range of values, or "
             "write [a,b] for one value that is a list."
         )
-    # An experiment with several jobs, or a launcher, implies -m.
-    if not is_sweep and (len(jobs) > 1 or not is_serial(jobs[0].config)):
+    if not is_sweep and (len(jobs) > 1 or has_launcher):
         if hydra_config.mode == RunMode.RUN or options.run:
             raise UserError("hydra.mode=RUN and --run allow one job and no launcher. Add -m.")
         is_sweep = True

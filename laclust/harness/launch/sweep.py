@@ -26,14 +26,16 @@ from omegaconf import DictConfig, OmegaConf
 
 from laclust.errors import UserError, brief
 from laclust.harness import trials
+from laclust.harness.identity import TrialKey
 from laclust.harness.launch.compose import Job, to_settings
 from laclust.harness.launch.patches import waiting_for_all
-from laclust.harness.ledger import TrialKey
 from laclust.harness.plugins import Plugin, borrowing, load_plugin
-from laclust.harness.report.folder import figures
+from laclust.harness.report.folder import figures, refresh
 from laclust.harness.report.summary import print_table, summarise
 from laclust.harness.report.sweeps import draw_run
+from laclust.harness.results import versions_of
 from laclust.harness.settings import Settings
+from laclust.harness.staleness import Choice
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
 
@@ -48,6 +50,7 @@ class JobEnd:
     results_dir: str = ""
     run: str = ""  # the path of its CSV
     trials: Sequence[TrialKey] = ()
+    versions: Sequence[str] = ()  # of the code and data that it has used
     failure: str = ""
 
 
@@ -67,10 +70,14 @@ def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
         notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
 
     say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
+    # Only the user's own code and files can outdate what the folder has drawn.
+    versions = versions_of(path, rows) if settings.uses_own_input() else []
+    if plot and versions:
+        refresh(settings.results_dir, Choice(just_used=versions))
     if plot:
         say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
     keys = [TrialKey.of(row) for row in rows.to_dict("records")]
-    return JobEnd(str(settings.results_dir), str(path), keys)
+    return JobEnd(str(settings.results_dir), str(path), keys, versions)
 
 
 def _run_job(
@@ -228,9 +235,10 @@ class Sweep:
         say(f"{len(finished)} of {len(self.jobs)} runs finished.")
 
         distinct_folders = dict.fromkeys(end.results_dir for end in finished)
+        just_used = {version for end in finished for version in end.versions}
         try:
             for folder in distinct_folders:
-                figures(Path(folder))
+                figures(Path(folder), Choice(just_used=just_used))
         finally:
             for end in ends:
                 if end.failure:

@@ -14,6 +14,8 @@ from laclust.harness.report.standings import (
     SETTING,
     half_width,
     in_all_runs,
+    labellings_of,
+    per_labelling,
     runs_with_rival_of,
 )
 from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES
@@ -48,7 +50,7 @@ def select(summary: pd.DataFrame) -> pd.DataFrame:
         return summary[:0]
     rows = summary.dropna(subset=list(_SCORE_TITLES))
     against_classes = rows["options"].str.contains(_REFERENCE_OPTION, regex=False)
-    rows = rows[against_classes & (rows["stale"] == "")]
+    rows = rows[against_classes]
     rows = rows[rows["method"] != "reference"]  # that method sees the true classes
     return runs_with_rival_of(CONTROL, rows)
 
@@ -100,6 +102,7 @@ def _ranking(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(
         gain=100 * (rows["accuracy"] - rows["run"].map(control_accuracy)),
         setting=rows.groupby(SETTING).ngroup(),
+        labelling=labellings_of(rows),
     )
 
     lines = []
@@ -118,8 +121,7 @@ def _format_gain(method_rows: pd.DataFrame) -> str:
     """Return the mean gain, with its interval if every setting has the same two or more seeds."""
     mean = f"{method_rows['gain'].mean():+.1f}"
     gains = method_rows.pivot(index="seed", columns="setting", values="gain")
-    gain_per_seed = gains.mean(axis=1, skipna=False).dropna()
-    half = half_width(gain_per_seed)
+    half = half_width(per_labelling(method_rows, "gain"))
     if gains.isna().any(axis=None) or np.isnan(half):
         return mean
     return f"{mean} ± {half:.1f}"

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from laclust.harness.contenders import Contender
 from laclust.harness.plugins import is_plugin
-from laclust.harness.report.style import ALGO_TITLES, file_word, legend, panels, save
+from laclust.harness.report.style import ALGO_TITLES, file_word, legend, panels, plain_text, save
 from laclust.harness.report.worst_cases import distinct_points
 from laclust.harness.worst.api import WorstCase
 from laclust.support.files import write_text
@@ -65,7 +65,8 @@ def save_counterexample(found: WorstCase, entry: Contender, folder: Path) -> Pat
         script.with_suffix(".png").unlink(missing_ok=True)
         return None
     write_text(script, _script(found.counterexample, entry))
-    _draw(found.counterexample, folder, stem)
+    with plain_text():
+        _draw(found.counterexample, folder, stem)
     return script
 
 
@@ -139,7 +140,7 @@ def _draw(found: WorstCase, folder: Path, stem: str) -> None:
 
     ax.margins(0.12)
     title = f"{found.method} at error rate {found.alpha:g}:\ncost / optimum = {found.ratio:.4g}"
-    ax.set_title(f"{title}, above its bound {found.bound:.4g}", parse_math=False)
+    ax.set_title(f"{title}, above its bound {found.bound:.4g}")
     legend(figure)
     save(figure, folder, stem, formats=["png"])
 

@@ -12,43 +12,26 @@ import numpy as np
 import pandas as pd
 
 from laclust.errors import UserError
+from laclust.harness.ingredients import label_file_checksums
+from laclust.harness.keywords import canonical, typed
+from laclust.harness.plugins import is_plugin
 from laclust.harness.report.caveats import machine_names, time_notes
-from laclust.harness.report.standings import half_width
-from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES, in_order
-from laclust.harness.results import distinct_trials, setting_names
-from laclust.harness.store import from_cell, metric_names
-from laclust.harness.variants import as_word, parse_variant, variant_name, variant_names
-from laclust.support.terminal import counted, notice
-
-#: What `--y` may name, beside the metrics.
-_RESULTS = (
-    "cost",
-    "ratio",
-    "ari",
-    "seconds",
-    "propose_seconds",
-    "per_guess_seconds",
-    "score_seconds",
-    "refine_seconds",
-    "guess",
-    "realised_alpha",
-    "reference_cost",
-    "partition_cost",
+from laclust.harness.report.selection import (
+    IMPLICIT_SETTINGS,
+    Request,
+    has_setting_of,
+    is_named_as,
+    is_score,
+    select_trials,
 )
-#: No config key sets these, but runs that differ in them must stay apart too.
-_IMPLICIT_SETTINGS = ("timing_threads", "protocol")
+from laclust.harness.report.standings import half_width, labellings_of
+from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES
+from laclust.harness.results import setting_names
+from laclust.harness.store import from_cell
+from laclust.harness.variants import as_word, variant_name
+from laclust.support.terminal import notice
+
 _MAX_PANELS = 12
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to draw, as the flags of `laclust plot` say it."""
-
-    x: str
-    y: str
-    methods: Sequence[str] = ()
-    baseline: str | None = None
-    where: Sequence[str] = ()  # such as "algo=kmeans" or "alpha=0.1,0.2"
 
 
 @dataclass(frozen=True)
@@ -75,26 +58,32 @@ class Curves:
 
 def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     """Select, group and average the trials of `read_results`."""
-    x = _resolve_column(request.x, setting_names(trials), "--x", "setting")
-    y = _resolve_column(request.y, [*metric_names(trials), *_RESULTS], "--y", "result")
+    ((request, rows),) = select_trials(trials, [request])
+    return curves_of(request, rows)
 
-    rows = _filter_rows(trials, request.where)
-    if y in _RESULTS and x != "metrics_against":
-        rows = distinct_trials(rows).assign(metrics_against="reference" if y == "ari" else "")
-    methods = list(request.methods or in_order(rows["method"]))
-    named_methods = list(request.methods)
-    if request.baseline:
-        methods.append(request.baseline)
-        named_methods.append(request.baseline)
-    rows = _of_methods(rows, methods)
-    rows = _without_stale(rows)
-    rows = _with_result(rows, y, required=named_methods)
+
+def placed(request: Request, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `select_trials` with their `panel`, `curve`, `x` and `labelling`."""
+    rows = rows.assign(
+        curve=_curve_names(rows, request.x),
+        panel=_panel_titles(rows, request.x),
+        labelling=labellings_of(rows),
+    )
+    return _place_on_axis(rows, request.x, request.y)
+
+
+def time_caveats(request: Request, rows: pd.DataFrame) -> list[str]:
+    is_time = request.y.endswith("seconds")
+    return time_notes(rows.assign(machine=machine_names(rows))) if is_time else []
+
+
+def curves_of(request: Request, rows: pd.DataFrame) -> Curves:
+    """Group and average the rows of `select_trials`."""
+    x, y = request.x, request.y
     truths = rows["metrics_against"].unique()
-
-    rows = rows.assign(curve=_curve_names(rows, x), panel=_panel_titles(rows, x))
-    notes = time_notes(rows.assign(machine=machine_names(rows))) if y.endswith("seconds") else []
-    baseline = _baseline_curve(rows, request.baseline) if request.baseline else None
-    rows = _place_on_axis(rows, x, y)
+    notes = time_caveats(request, rows)
+    baseline = _baseline_curve(rows, request.baseline, x) if request.baseline else None
+    rows = placed(request, rows)
     if rows["panel"].nunique() > _MAX_PANELS:
         raise UserError(
             f"These runs would fill {rows['panel'].nunique()} panels, such as "
@@ -104,10 +93,12 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     points = []
     units = set()
     for panel, panel_rows in rows.groupby("panel"):
-        unit = "seed" if panel_rows["seed"].nunique() > 1 and x != "seed" else "trial"
-        units.add(f"{unit}s")
-        for point in _average_panel(panel_rows, y, unit, baseline):
-            points.append({"panel": panel} | point)
+        for value, rows_at_x in panel_rows.groupby("x"):
+            where = ", ".join(filter(None, [str(panel), f"{x}={as_word(value)}"]))
+            unit, values = sample_of(rows_at_x, y, where)
+            units.add(unit)
+            for point in _averages(values, unit, baseline, where):
+                points.append({"panel": panel, "x": value} | point)
     table = pd.DataFrame(points, columns=["panel", "curve", "x", "mean", "spread"])
     if baseline and (table["curve"] == baseline).all():
         raise UserError(f"No other method shares a run with {baseline}. Run them together.")
@@ -116,122 +107,8 @@ def compute_curves(trials: pd.DataFrame, request: Request) -> Curves:
     ranks = rows.groupby("curve")["rank"].min()
     table = table.assign(rank=table["curve"].map(ranks), name=table["curve"].map(natural_order))
     table = table.sort_values(["panel", "rank", "name", "x"]).drop(columns=["rank", "name"])
-    is_score = y == "ari" or y not in _RESULTS
     truth = truths[0] if len(truths) == 1 else ""
-    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score, truth, notes)
-
-
-def _resolve_column(name: str, choices: Sequence[str], flag: str, kind: str) -> str:
-    """Return the choice of that name, or the only one whose dotted name ends in it.
-
-    `flag` and `kind` ("setting" or "result") are for the error message.
-    """
-    if name in choices:
-        return name
-    matches = [choice for choice in choices if choice.endswith(f".{name}")]
-    if len(matches) == 1:
-        return matches[0]
-    cure = " A metric is stored only by runs that list it in metrics." if flag == "--y" else ""
-    raise UserError(
-        f"{flag}: these runs have no {kind} {name!r}; choose from {', '.join(choices)}.{cure}"
-    )
-
-
-def _filter_rows(trials: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
-    """Return the trials that meet every condition, such as "alpha=0.1,0.2".
-
-    A condition on a method's parameter keeps all trials of the methods that do not take it.
-    """
-    choices = [*setting_names(trials), *_IMPLICIT_SETTINGS, "run"]
-    for condition in conditions:
-        name, equals_sign, listed = condition.partition("=")
-        if not equals_sign:
-            raise UserError(f"--where takes SETTING=VALUE; got {condition!r}.")
-        column = _resolve_column(name, choices, "--where", "setting")
-
-        # Values are compared as text. One may itself contain commas, and "4.0" must match 4.
-        wanted = {listed, *listed.split(",")}
-        numbers = pd.to_numeric(pd.Series(list(wanted)), errors="coerce").dropna()
-        wanted |= set(numbers.map(as_word))
-        values = trials[column].map(as_word)
-        matches = values.isin(wanted)
-
-        has_setting = _has_setting(trials, column)
-        if not (matches & has_setting).any():
-            stored = ", ".join(values[has_setting].unique())
-            raise UserError(f"--where: no trial has {condition}. Its values are {stored}.")
-        trials = trials[matches | ~has_setting]
-    return trials
-
-
-def _has_setting(rows: pd.DataFrame, name: str) -> pd.Series:
-    """Return whether each row has this setting. Only the methods that take a parameter have it.
-
-    The parameter's own column cannot tell, because null is a valid value.
-    """
-    if not name.startswith("params."):
-        return pd.Series(True, rows.index)
-    parameter = name.removeprefix("params.")
-
-    def is_listed_in(column: str) -> pd.Series:
-        cells = rows[column]
-        return cells.map({cell: parameter in from_cell(cell) for cell in cells.unique()})
-
-    return is_listed_in("params") | is_listed_in("default_params")
-
-
-def _is_named(rows: pd.DataFrame, name: str) -> pd.Series:
-    """Return whether each row has this method, and the values of any parameters in its name."""
-    method, params = parse_variant(name)
-    is_named = rows["method"] == method
-    for key, value in params.items():
-        column = f"params.{key}"
-        if column not in rows:
-            return pd.Series(False, rows.index)
-        has_value = rows[column].map(as_word) == as_word(value)
-        is_named &= has_value & _has_setting(rows, column)
-    return is_named
-
-
-def _of_methods(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
-    """Return the rows of these methods, with a column `rank` that puts them in the same order."""
-    ranks = pd.Series(np.nan, rows.index)
-    for rank, name in enumerate(methods):
-        is_named = _is_named(rows, name)
-        if not is_named.any():
-            stored = ", ".join(in_order(variant_names(rows)))
-            raise UserError(f"These runs have no method {name!r}; choose from {stored}.")
-        ranks[is_named & ranks.isna()] = rank
-    return rows.assign(rank=ranks).dropna(subset="rank")
-
-
-def _without_stale(rows: pd.DataFrame) -> pd.DataFrame:
-    """Drop the trials of a plugin's earlier versions, so that no curve mixes two versions."""
-    is_stale = rows["stale"] != ""
-    for name, count in rows.loc[is_stale, "stale"].value_counts().items():
-        notice(
-            f"Left out {counted(count, 'trial')} from an earlier version of {name}. "
-            "Repeat their runs to bring them up to date."
-        )
-    if is_stale.all():
-        raise UserError(
-            "All of these trials are stale: the code that made them has changed. Repeat their runs."
-        )
-    return rows[~is_stale]
-
-
-def _with_result(rows: pd.DataFrame, y: str, required: list[str]) -> pd.DataFrame:
-    """Return the rows that have a value of `y`. Each `required` method must have such a row."""
-    kept = rows[rows[y].notna()]
-    cure = "" if y in _RESULTS else f" Repeat the runs with 'metrics=[{y}]'."
-    for name in required:
-        if not _is_named(kept, name).any():
-            raise UserError(f"No trial of {name} has a value of {y}.{cure}")
-    if kept.empty:
-        raise UserError(f"None of these trials has a value of {y}.{cure}")
-    if len(kept) < len(rows):
-        notice(f"Left out {counted(len(rows) - len(kept), 'trial')} without {y}.{cure}")
-    return kept
+    return Curves(table, x, y, baseline, " or ".join(sorted(units)), is_score(y), truth, notes)
 
 
 def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
@@ -241,20 +118,28 @@ def _curve_names(rows: pd.DataFrame, x: str) -> pd.Series:
         shown: set[str] = set()
         for cell in method_rows["params"].unique():
             shown.update(from_cell(cell))
-        if x.startswith("params."):
+
+        variants = method_rows.groupby(["params", "default_params"]).groups
+        settings = {cells: from_cell(cells[1]) | from_cell(cells[0]) for cells in variants}
+        # A plugin may give other results for 1 than for 1.0.
+        n_typed = len({typed(values) for values in settings.values()})
+        n_untyped = len({canonical(values) for values in settings.values()})
+        by_type = is_plugin(str(method)) and n_typed > n_untyped
+        if x.startswith("params.") and not by_type:
             shown.discard(x.removeprefix("params."))
 
-        for (changed, defaults), variant in method_rows.groupby(["params", "default_params"]):
-            values = from_cell(defaults) | from_cell(changed)
-            params = {name: values[name] for name in sorted(shown) if name in values}
-            names[variant.index] = variant_name(str(method), params)
+        for cells, index in variants.items():
+            params = {
+                name: value for name, value in sorted(settings[cells].items()) if name in shown
+            }
+            names[index] = variant_name(str(method), params, by_type)
     return names
 
 
 def _panel_titles(rows: pd.DataFrame, x: str) -> pd.Series:
     """Return each row's data set, and whatever else varies between the runs on that data set."""
     settings = []
-    for name in [*setting_names(rows), *_IMPLICIT_SETTINGS]:
+    for name in [*setting_names(rows), *IMPLICIT_SETTINGS]:
         if not name.startswith("params.") and name not in (x, "seed", "dataset", "metrics_against"):
             settings.append(name)
 
@@ -271,13 +156,13 @@ def _panel_titles(rows: pd.DataFrame, x: str) -> pd.Series:
             titles[run] = ", ".join(word for word in words if word)
     runs["panel"] = pd.Series(titles)
 
-    # Two runs still share a title, an x and a seed only if the data or a file of labels changed
-    # between them. The end of its checksum tells them apart. That of the labels ends the options.
-    for column in ("data_sha256", "options"):
-        n_versions = runs.groupby(["panel", x, "seed"], dropna=False)[column].transform("nunique")
-        is_ambiguous = runs["panel"].isin(runs.loc[n_versions > 1, "panel"])
-        checksums = runs.loc[is_ambiguous, column].str[-6:]
-        runs.loc[is_ambiguous, "panel"] += " (" + checksums + ")"
+    # Runs on different data or files of labels get panels of their own, which the start of a
+    # checksum tells apart. Only a setting of the data or the predictor may change them along x.
+    along_x = [x] if x.partition(".")[0] in ("dataset", "predictor") else []
+    for checksums in (runs["data_sha256"], label_file_checksums(runs)):
+        groups = checksums.groupby([runs[name] for name in ("panel", *along_x)], dropna=False)
+        is_ambiguous = runs["panel"].isin(runs.loc[groups.transform("nunique") > 1, "panel"])
+        runs.loc[is_ambiguous, "panel"] += " (" + checksums[is_ambiguous].str[:6] + ")"
     return rows["run"].map(runs["panel"])
 
 
@@ -304,71 +189,77 @@ def _place_on_axis(rows: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
     If `x` is a parameter that a method does not take, the method's rows are repeated at every value
     in their panel, so that it is drawn as a horizontal line.
     """
-    has_x = _has_setting(rows, x)
-    placed = rows[has_x]
+    has_x = has_setting_of(rows, x)
+    on_axis = rows[has_x]
     # A run whose data set or predictor lacks the option has no place on the axis.
     config_group = x.partition(".")[0]
     if config_group in ("dataset", "predictor"):
-        placed = placed[placed.groupby(config_group)[x].transform("count") > 0]
-    if placed.empty:
+        on_axis = on_axis[on_axis.groupby(config_group)[x].transform("count") > 0]
+    if on_axis.empty:
         raise UserError(
             f"None of these methods has the setting {x}. Choose others, or another --x."
         )
 
-    values = placed[x].tolist()
+    values = on_axis[x].tolist()
     words = [as_word(value) for value in values]
     # isinstance would take True and False for numbers.
     if all(type(value) in (int, float) and np.isfinite(value) for value in values):
-        placed = placed.assign(x=[float(word) for word in words])
+        on_axis = on_axis.assign(x=[float(word) for word in words])
     else:
         titles = {"dataset": DATASET_TITLES, "algo": ALGO_TITLES}.get(x, {})
-        placed = placed.assign(x=[titles.get(word, word) for word in words])
+        on_axis = on_axis.assign(x=[titles.get(word, word) for word in words])
 
     without_x = rows[~rows["method"].isin(rows.loc[has_x, "method"])]
-    repeated = without_x.merge(placed[["panel", "x"]].drop_duplicates(), on="panel")
-    columns = ["panel", "curve", "rank", "x", "seed", "trial", y]
-    parts = [part[columns] for part in (placed, repeated) if not part.empty]
+    repeated = without_x.merge(on_axis[["panel", "x"]].drop_duplicates(), on="panel")
+    columns = ["dataset", "panel", "curve", "rank", "x", "seed", "labelling", "trial", y]
+    parts = [part[columns] for part in (on_axis, repeated) if not part.empty]
     return pd.concat(parts, ignore_index=True)
 
 
-def _baseline_curve(rows: pd.DataFrame, name: str) -> str:
+def _baseline_curve(rows: pd.DataFrame, name: str, x: str) -> str:
     """Return the curve that `--baseline` names. A method's name will do if it has only one."""
-    curves = rows.loc[_is_named(rows, name), "curve"].unique().tolist()
+    curves = _curve_names(rows, x)[is_named_as(rows, name)].unique().tolist()
     if len(curves) == 1:
         return curves[0]
     choices = " or ".join(f"'{curve}'" for curve in curves)
     raise UserError(f"--baseline must name one curve: {choices}.")
 
 
-def _average_panel(rows: pd.DataFrame, y: str, unit: str, baseline: str | None) -> list[dict]:
-    """Return one panel's points, each with its curve, x, mean and spread.
+def sample_of(rows: pd.DataFrame, y: str, where: str) -> tuple[str, pd.DataFrame]:
+    """Return what is averaged at one point, "seeds" or "trials", and its values for each curve.
 
-    `unit` is "seed" or "trial". It gives one value of the sample that is averaged, and pairs that
-    value with the baseline's.
+    The rows of the table pair the curves. Seeds that give identical labels make a single row.
     """
-    points = []
-    for x, rows_at_x in rows.groupby("x"):
-        values = rows_at_x.pivot_table(values=y, index=unit, columns="curve", aggfunc="mean")
-        where = f"{rows_at_x['panel'].iloc[0]} at {as_word(x)}"
-        if baseline:
-            if baseline not in values:
-                notice(f"{baseline} has no trial in {where}.")
-                continue
-            values = values.sub(values[baseline], axis=0)
-        elif unit == "seed" and values.isna().any(axis=None):
-            notice(f"In {where}, the methods have different seeds. --baseline pairs them.")
+    n_labellings = rows["labelling"].nunique()
+    if n_labellings < rows["seed"].nunique():
+        notice(f"In {where}, seeds with identical labels count once.")
+    units = ["labelling"] if n_labellings > 1 else ["seed", "trial"]
+    values = rows.pivot_table(values=y, index=units, columns="curve", aggfunc="mean")
+    return "seeds" if n_labellings > 1 else "trials", values
 
-        for curve in values.columns:
-            sample = values[curve].dropna()
-            if sample.empty:
-                continue
-            if sample.nunique() == 1:  # copies of one trial say nothing of the spread
-                spread = np.nan
-            elif baseline:
-                spread = half_width(sample)
-            else:
-                spread = sample.std()
-            points.append({"curve": curve, "x": x, "mean": sample.mean(), "spread": spread})
+
+def _averages(values: pd.DataFrame, unit: str, baseline: str | None, where: str) -> list[dict]:
+    """Return the curve, the mean and the spread of each column of `sample_of`."""
+    if baseline:
+        if baseline not in values:
+            notice(f"{baseline} has no trial in {where}.")
+            return []
+        values = values.sub(values[baseline], axis=0)
+    elif unit == "seeds" and values.isna().any(axis=None):
+        notice(f"In {where}, the methods have different seeds. --baseline pairs them.")
+
+    points = []
+    for curve in values.columns:
+        sample = values[curve].dropna()
+        if sample.empty:
+            continue
+        if sample.nunique() == 1:  # copies of one trial say nothing of the spread
+            spread = np.nan
+        elif baseline:
+            spread = half_width(sample)
+        else:
+            spread = sample.std()
+        points.append({"curve": curve, "mean": sample.mean(), "spread": spread})
     return points
 
 

@@ -13,16 +13,17 @@ import pandas as pd
 from laclust.harness.report import classes, published, robustness, standings, terms
 from laclust.harness.report.caveats import completion_notes, phy_notes
 from laclust.harness.report.labellings import Labellings
-from laclust.harness.report.latex import write_tables
 from laclust.harness.report.league import write_league
 from laclust.harness.report.paper import FIGURE_NUMBERS, Paper, draw_paper, grid_comparison
 from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES
 from laclust.harness.report.summary import (
+    csv_table,
     folded,
     markdown_table,
     restrict_to_shared_trials,
     summarise,
 )
+from laclust.harness.report.summary_tables import write_tables
 from laclust.harness.report.sweeps import draw_sweeps
 from laclust.harness.report.verdicts import Verdict, judge
 from laclust.harness.results import distinct_trials
@@ -54,7 +55,7 @@ class Report(NamedTuple):
 def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
     """Write summary.csv, the figures, the LaTeX tables and the Markdown pages for these trials."""
     with_scores = summarise(trials)
-    write_text(results_dir / "summary.csv", with_scores.to_csv(index=False, lineterminator="\n"))
+    write_text(results_dir / "summary.csv", csv_table(with_scores))
     trials = distinct_trials(trials)
     summary = summarise(trials)
 
@@ -75,12 +76,13 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
     write_tables(summary, paper, elsewhere, results_dir / "tables")
     figures = draw_paper(paper, figures_dir)
     verdicts = judge(paper)
+    checked = {number: verdict for number, verdict in enumerate(verdicts, 1) if verdict.checks}
 
-    parts = _introduction(summary)
+    parts = _introduction(summary, tests_paper=bool(checked))
     parts += _protocol_note(summary, paper)
     parts += _paper_figures_section(figures)
     parts += _phy_section(paper, figures)
-    parts += _verdicts_section(verdicts, labellings)
+    parts += _verdicts_section(checked, labellings)
     parts += completion_notes(summary)
 
     pages = {}
@@ -100,7 +102,7 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
     if not labellings.cost.empty:
         parts += robustness.overview_section(labellings, figures_dir)
         parts += robustness.guarantees_section(labellings, trials)
-    parts += _findings_section(verdicts)
+    parts += _findings_section(checked)
     parts += _log_figures_section(figures)
     parts += _seeding_section(paper)
     parts += _realised_error_section(paper, figures)
@@ -117,12 +119,12 @@ def write_report(trials: pd.DataFrame, results_dir: Path) -> Report:
 def _select_league(
     summary: pd.DataFrame, class_rows: pd.DataFrame, labellings: Labellings
 ) -> pd.DataFrame:
-    """Return the rows to rank by cost. Stale rows and the runs of `class_rows` are left out.
+    """Return the rows to rank by cost. The runs of `class_rows` are left out.
 
     A setting whose rows all belong to `labellings` has only the paper's own methods. Such settings
     are ranked only if there are no others to rank.
     """
-    rows = summary[~summary["run"].isin(class_rows["run"]) & (summary["stale"] == "")]
+    rows = summary[~summary["run"].isin(class_rows["run"])]
     in_labellings = pd.Series(rows.index.isin(labellings.cost.index), rows.index)
     settings = [rows[name] for name in standings.SETTING]
     only_paper_methods = in_labellings.groupby(settings).transform("all")
@@ -146,12 +148,13 @@ def _table_by_alpha(rows: pd.DataFrame, index: list[str], value: str) -> str:
     return markdown_table(table.rename(columns={"algo": "objective", "dataset": "data set"}))
 
 
-def _introduction(summary: pd.DataFrame) -> list[str]:
+def _introduction(summary: pd.DataFrame, tests_paper: bool) -> list[str]:
+    relation = "tests the experimental findings" if tests_paper else "uses the terms"
     return [
         "# Report",
-        "This report compares methods that cluster data with noisy labels as advice. It tests the "
-        "experimental findings of Nguyen, Chaturvedi and Nguyen, “Improved Learning-augmented "
-        "Algorithms for k-means and k-medians Clustering” (ICLR 2023), called the paper below.",
+        f"This report compares methods that cluster data with noisy labels as advice. It "
+        f"{relation} of Nguyen, Chaturvedi and Nguyen, “Improved Learning-augmented Algorithms for "
+        "k-means and k-medians Clustering” (ICLR 2023), called the paper below.",
         f"`laclust figures` wrote it from {counted(summary['run'].nunique(), 'stored run')}, with "
         f"up to {counted(summary['trials'].max(), 'trial')} of each method. In the figures, points "
         "are means over the trials and bars are one standard deviation. The numbers are in "
@@ -200,21 +203,26 @@ def _phy_section(paper: Paper, figures: dict[str, Path]) -> list[str]:
     return ["## Which PHY", *parts] if parts else []
 
 
-def _verdicts_section(verdicts: list[Verdict], labellings: Labellings) -> list[str]:
+def _verdicts_section(verdicts: dict[int, Verdict], labellings: Labellings) -> list[str]:
+    """Return the table of the findings that these runs can check, which have these numbers."""
+    if not verdicts:
+        return []
     columns = {
-        "": range(1, len(verdicts) + 1),
-        "finding": [verdict.claim for verdict in verdicts],
-        "verdict": [f"**{verdict.outcome}**" for verdict in verdicts],
-        "checks passed": [verdict.tally for verdict in verdicts],
+        "": list(verdicts),
+        "finding": [verdict.claim for verdict in verdicts.values()],
+        "verdict": [f"**{verdict.outcome}**" for verdict in verdicts.values()],
+        "checks passed": [verdict.tally for verdict in verdicts.values()],
     }
     text = (
-        "Each finding of the paper is tested by a number of checks, such as one comparison of "
-        "costs for each data set and alpha. A finding holds if all its checks were run and pass, "
+        "Each finding of the paper that these runs bear on is tested by a number of checks, such "
+        "as one comparison of costs for each data set and alpha. "
+        "A finding holds if all its checks were run and pass, "
         "holds in part if some pass, and does not hold if none does. "
         "[The rules and all the checks](#the-findings-in-numbers) are below."
     )
     if not labellings.cost.empty:
-        columns |= robustness.verdict_columns(labellings)
+        for title, cells in robustness.verdict_columns(labellings).items():
+            columns[title] = [cells[number - 1] for number in verdicts]
         text += (
             " The verdict rests on one labelling, as the paper's experiments do. The further "
             "columns repeat the checks under [several labellings](#several-labellings), that is, "
@@ -223,7 +231,9 @@ def _verdicts_section(verdicts: list[Verdict], labellings: Labellings) -> list[s
     return ["## Verdicts", text, markdown_table(pd.DataFrame(columns))]
 
 
-def _findings_section(verdicts: list[Verdict]) -> list[str]:
+def _findings_section(verdicts: dict[int, Verdict]) -> list[str]:
+    if not verdicts:
+        return []
     parts = [
         "## The findings in numbers",
         "Each row of these tables is one check. An entry such as nguyen / ergun is the ratio of "
@@ -231,14 +241,13 @@ def _findings_section(verdicts: list[Verdict]) -> list[str]:
         "the data set's rows that is used.",
     ]
     header = ["where", "measured", "agrees with the finding"]
-    for number, verdict in enumerate(verdicts, 1):
+    for number, verdict in verdicts.items():
         parts.append(f"### {number}. {verdict.claim}")
         parts.append(f"**{verdict.outcome}**. Rule: {verdict.rule}")
         rows = []
         for check in verdict.checks:
             rows.append((check.where, check.measured, "yes" if check.agrees else "**no**"))
-        if rows:
-            parts += folded("The checks", [markdown_table(pd.DataFrame(rows, columns=header))])
+        parts += folded("The checks", [markdown_table(pd.DataFrame(rows, columns=header))])
     return parts
 
 

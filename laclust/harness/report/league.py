@@ -22,8 +22,9 @@ from laclust.harness.report.standings import (
     standings,
 )
 from laclust.harness.report.style import ALGO_TITLES, DATASET_TITLES, file_word
-from laclust.harness.report.summary import folded, markdown_table
+from laclust.harness.report.summary import csv_table, folded, markdown_table
 from laclust.support.files import write_text
+from laclust.support.terminal import counted
 
 #: A setting's title is made of those of these columns that vary.
 _TITLE_COLUMNS = ["dataset", "predictor", "k", "alpha", "fraction", "options", "timing_threads"]
@@ -99,22 +100,21 @@ def write_league(rows: pd.DataFrame, results_dir: Path) -> None:
             parts += [f"## {title}", *section] if dataset is None else folded(title, section)
         parts += _settings_section(algo_rows, ALGO_TITLES[str(algo)])
 
-    csv = pd.concat(csv_tables).to_csv(index=False, lineterminator="\n", float_format="%.6g")
-    write_text(results_dir / "league.csv", csv)
+    write_text(results_dir / "league.csv", csv_table(pd.concat(csv_tables), "%.6g"))
     draw_league(rows, results_dir / "figures")
     write_text(results_dir / "LEAGUE.md", "\n\n".join(parts) + "\n")
 
 
 def _introduction(rows: pd.DataFrame) -> list[str]:
-    n_seeds = rows.groupby("setting")["seed"].nunique()
-    n_labellings = str(n_seeds.min())
-    if n_seeds.max() > n_seeds.min():
-        n_labellings += f" to {n_seeds.max()}"
+    counts = rows.groupby("setting")["labelling"].nunique()
+    n_labellings = counted(counts.max(), "different labelling")
+    if counts.min() < counts.max():
+        n_labellings = f"{counts.min()} to {n_labellings}"
     return [
         "# League",
         "This page ranks methods that cluster data with noisy labels as advice, by the cost of "
         f"their clusterings. `laclust figures` wrote it from {rows['run'].nunique()} runs, which "
-        f"repeat each setting with {n_labellings} random draws of the noisy labels.",
+        f"give each setting {n_labellings}. Seeds that give identical labels count once.",
         "![Each method's cost and time](figures/league.png)",
         "## How to read the tables",
         terms.definitions("cost", "predictor", "labelling", "run", "setting", "guess"),
@@ -132,6 +132,11 @@ def _scopes(rows: pd.DataFrame) -> list[tuple[str | None, pd.DataFrame]]:
         for dataset, dataset_rows in rows.groupby("dataset"):
             scopes.append((str(dataset), dataset_rows))
     return scopes
+
+
+def _in_words(verdict: str) -> str:
+    """Return a verdict of league.csv as the tables print it."""
+    return {"dearer": "costlier", "too few seeds": "too few labellings"}.get(verdict, verdict)
 
 
 def _heading(division: Division) -> str:
@@ -152,7 +157,7 @@ def _format_standings(table: pd.DataFrame, division: Division) -> pd.DataFrame:
         }
         comparison = {
             "change in cost": format_change(row.change, row.low, row.high),
-            "verdict": row.verdict.replace("dearer", "costlier"),
+            "verdict": _in_words(row.verdict),
             "settings: cheaper, tie, costlier": f"{row.cheaper}, {row.tie}, {row.dearer}",
         }
         if row.method == division.baseline:
@@ -197,12 +202,13 @@ def _changes_by_setting(rivals: pd.DataFrame) -> pd.DataFrame:
 
     columns: dict[str, dict[str, str]] = {}
     for (_, method), rows in rivals.groupby(["setting", "method"]):
-        change, low, high, verdict = paired(rows["log_cost_ratio"])
+        sample = rows.groupby("labelling")["log_cost_ratio"].mean()
+        change, low, high, verdict = paired(sample)
         cell = f"{change:+.2%}"
-        if len(rows) > 1:
+        if len(sample) > 1:
             cell += f" ± {(high - low) / 2:.2%}"
         if verdict not in ("cheaper", "dearer"):
-            cell += f" ({verdict})"
+            cell += f" ({_in_words(verdict)})"
 
         values = [str(rows[name].iloc[0]) for name in title_columns]
         title = " ".join(DATASET_TITLES.get(value, value) for value in values)

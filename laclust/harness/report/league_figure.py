@@ -47,7 +47,7 @@ def draw_league(rows: pd.DataFrame, folder: Path) -> None:
 
     lines = ["Left is better. The methods as published come first, and lines part the tables."]
     lines += [textwrap.fill(note, _NOTE_WIDTH) for note in time_notes(rows)]
-    figure.suptitle("\n".join(lines), fontsize=9, parse_math=False)
+    figure.suptitle("\n".join(lines), fontsize=9)
     legend(figure)
     save(figure, folder, "league")
 
@@ -71,7 +71,7 @@ def _draw_objective(cost_ax: Axes, time_ax: Axes, rows: pd.DataFrame, looks: dic
 
     marks = time_marks(rows)
     names = [f"{published_name(method)} {marks[method]}".strip() for method in methods]
-    cost_ax.set_yticks(range(len(methods)), names, parse_math=False)
+    cost_ax.set_yticks(range(len(methods)), names)
     cost_ax.set_ylim(len(methods) - 0.5, -0.5)
     cost_ax.set_xscale("symlog", linthresh=0.01, linscale=0.5)
     cost_ax.set_xlim(0, max(1.3 * cost_ax.dataLim.x1, 1))

@@ -123,7 +123,7 @@ def _both_layouts(cost: pd.DataFrame) -> pd.DataFrame:
 
 def _with_further_methods(rows: pd.DataFrame, summary: pd.DataFrame, x: str) -> pd.DataFrame:
     """Add the other methods of the same runs, unless one would be a lone point among curves."""
-    same_runs = summary[summary["run"].isin(rows["run"]) & (summary["stale"] == "")]
+    same_runs = summary[summary["run"].isin(rows["run"])]
     panel = ["dataset", "algo"]
     n_panel_points = same_runs.groupby(panel)[x].transform("nunique")
     n_method_points = same_runs.groupby([*panel, "method"])[x].transform("nunique")
@@ -195,7 +195,7 @@ def _draw_datasets(
     notes = time_notes(rows) if is_runtime else []
     if notes:
         title = "\n".join(textwrap.fill(note, _NOTE_WIDTH) for note in notes)
-        figure.suptitle(title, fontsize=8, parse_math=False)
+        figure.suptitle(title, fontsize=8)
     legend(figure)
     return save(figure, path.parent, path.name)
 

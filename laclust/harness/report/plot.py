@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from matplotlib.transforms import ScaledTranslation
 from laclust.errors import UserError
 from laclust.harness.report import latex
 from laclust.harness.report.curves import Curves
+from laclust.harness.report.renaming import Names
 from laclust.harness.report.standings import CONFIDENCE
-from laclust.harness.report.style import AXIS_TITLES, distinct_styles, log_scale, save
+from laclust.harness.report.style import AXIS_TITLES, distinct_styles, log_scale, plain_text, save
 from laclust.harness.variants import as_word
 
-_TEXT_WIDTH = 5.5  # inches, as in the templates of ICLR and NeurIPS
+TEXT_WIDTH = 5.5  # inches, as in the templates of ICLR and NeurIPS
 _FONT_SIZE = 8.5
 _LINE_HEIGHT = 0.17  # inches
 _BAR_GAP = 0.025  # inches between the error bars of neighbouring curves
@@ -32,36 +34,50 @@ _STYLE = {
     "axes.titlesize": _FONT_SIZE,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "text.parse_math": False,  # names come from users
 }
 
 
-def caption(curves: Curves) -> str:
+def caption(results: list[Curves], names: Names) -> str:
     """Return a line that says what the numbers are, followed by any notes on their times."""
-    result = curves.y + curves.against()
-    text = f"{result}: the mean over {curves.over}, with the standard deviation"
-    if curves.baseline:
+    what = ", ".join(curves.y + curves.against() for curves in results)
+    over = " or ".join(sorted({unit for curves in results for unit in curves.over.split(" or ")}))
+    text = f"{what}: the mean over {over}, with the standard deviation"
+    if baseline := results[0].baseline:
         text = (
-            f"{result} minus that of {curves.baseline}: the mean of the paired differences over "
-            f"{curves.over}, with its {CONFIDENCE:.0%} Student interval"
+            f"{what} minus that of {names(baseline)}: the mean of the paired differences over "
+            f"{over}, with its {CONFIDENCE:.0%} Student interval"
         )
-    return "\n".join([text, *curves.notes])
+    return "\n".join([text, *_notes(results)])
 
 
-def draw(curves: Curves, path: Path, log: bool) -> None:
-    """Write the figure to `path` with .pdf and .png appended."""
-    if log and (curves.points["mean"] <= 0).any():
+def _notes(results: list[Curves]) -> list[str]:
+    return list(dict.fromkeys(note for curves in results for note in curves.notes))
+
+
+def draw(results: list[Curves], names: Names, path: Path, log: bool) -> None:
+    """Write the figure to `path` with .pdf and .png appended. Each result has its own panels."""
+    all_points = pd.concat([curves.points for curves in results])
+    if log and (all_points["mean"] <= 0).any():
         raise UserError("--log needs values above zero. Leave it out.")
-    looks = distinct_styles(curves.points["curve"].unique())
-    panels = list(curves.points.groupby("panel"))
+    looks = distinct_styles(all_points["curve"].unique())
+    for curve, look in looks.items():
+        if names(curve) != curve:
+            look["label"] = names(curve)
+    panels = [
+        (title, points, curves)
+        for curves in results
+        for title, points in curves.points.groupby("panel")
+    ]
+    panels.sort(key=lambda panel: str(panel[0]))
 
     # Lay out the panels, and wrap all text to the room that it has.
-    n_columns = 2 if len(panels) == 4 else min(len(panels), _MAX_COLUMNS)
+    per_row = len(results) if len(results) > 1 else len(panels)
+    n_columns = 2 if per_row == 4 else min(per_row, _MAX_COLUMNS)
     n_rows = math.ceil(len(panels) / n_columns)
-    panel_chars = int(_CHARS_PER_INCH * (_TEXT_WIDTH / n_columns - 0.4))
-    titles = [textwrap.fill(str(title), panel_chars) for title, _ in panels]
+    panel_chars = int(_CHARS_PER_INCH * (TEXT_WIDTH / n_columns - 0.4))
+    titles = [textwrap.fill(str(title), panel_chars) for title, _, _ in panels]
     n_legend_columns, labels = _legend_layout([look["label"] for look in looks.values()])
-    note = "\n".join(textwrap.fill(line, _NOTE_WIDTH) for line in curves.notes)
+    note = "\n".join(textwrap.fill(line, _NOTE_WIDTH) for line in _notes(results))
 
     # The width is fixed, so the height grows with the lines of text.
     n_legend_lines = math.ceil(len(labels) / n_legend_columns) * _max_line_count(labels)
@@ -70,15 +86,15 @@ def draw(curves: Curves, path: Path, log: bool) -> None:
     height = n_rows * row_height + _LINE_HEIGHT * (n_legend_lines + 1)
     height += _LINE_HEIGHT * len(note.splitlines())
 
-    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(_TEXT_WIDTH, height), layout="constrained")
+    with plain_text(), mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(TEXT_WIDTH, height), layout="constrained")
         handle_of_curve: dict[str, Any] = {}
-        for index, (_, points) in enumerate(panels):
+        for index, (_, points, curves) in enumerate(panels):
             ax = figure.add_subplot(n_rows, n_columns, index + 1)
             handle_of_curve |= _draw_panel(ax, points, looks, panel_chars)
             ax.set(title=titles[index], xlabel=_axis_title(curves.x))
-            if index % n_columns == 0:
-                ax.set_ylabel(_result_title(curves))
+            if index % n_columns == 0 or len(results) > 1:
+                ax.set_ylabel(_result_title(curves, names))
             if log:
                 log_scale(ax)
 
@@ -154,7 +170,7 @@ def _set_categorical_axis(ax: Axes, labels: list[str], panel_chars: int) -> None
 
 def _legend_layout(labels: list[str]) -> tuple[int, list[str]]:
     """Return the number of columns that fit the figure's width, and the labels wrapped to it."""
-    figure_chars = int(_CHARS_PER_INCH * _TEXT_WIDTH)
+    figure_chars = int(_CHARS_PER_INCH * TEXT_WIDTH)
     entry_chars = max(map(len, labels)) + _LEGEND_MARKER_WIDTH
     n_fitting = max(figure_chars // entry_chars, 1)
     wrapped = [textwrap.fill(label, figure_chars - _LEGEND_MARKER_WIDTH) for label in labels]
@@ -170,9 +186,9 @@ def _axis_title(column: str) -> str:
     return AXIS_TITLES.get(column, column.rpartition(".")[2])
 
 
-def _result_title(curves: Curves) -> str:
+def _result_title(curves: Curves, names: Names) -> str:
     title = _axis_title(curves.y) + curves.against()
-    return f"{title},\nminus {curves.baseline}" if curves.baseline else title
+    return f"{title},\nminus {names(curves.baseline)}" if curves.baseline else title
 
 
 def panel_tables(curves: Curves, best: str) -> list[tuple[str, pd.DataFrame]]:
@@ -201,6 +217,24 @@ def panel_tables(curves: Curves, best: str) -> list[tuple[str, pd.DataFrame]]:
         table = table.pivot(index="curve", columns="x", values="cell")
         table = table.loc[points["curve"].unique()]  # pivot has sorted the curves by name
         tables.append((str(title), table.rename(columns=as_word)))
+    return tables
+
+
+def results_tables(results: list[Curves], bests: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """Like `panel_tables`, but with a column for each result, and a table for each value of x."""
+    columns: dict[tuple[str, str], dict[str, pd.Series]] = defaultdict(dict)
+    for curves, best in zip(results, bests, strict=True):
+        for title, table in panel_tables(curves, best):
+            for value, cells in table.items():
+                columns[title, str(value)][curves.y] = cells.dropna()
+
+    x = results[0].x
+    is_x_shown = len({value for _, value in columns}) > 1 or x == "dataset"
+    tables = []
+    for (title, value), cells_by_result in columns.items():
+        setting = value if x == "dataset" else f"{x}={value}"
+        words = [title, setting] if is_x_shown else [title]
+        tables.append((", ".join(filter(None, words)), pd.concat(cells_by_result, axis=1)))
     return tables
 
 

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from laclust.harness.comparison import TOLERANCE
 from laclust.harness.report.style import name_parts
-from laclust.harness.store import IDENTITY
+from laclust.harness.store import IDENTITY, TOLERANCE
 
 BASELINE = "nguyen"
 _REFINED_BASELINE = "nguyen+refine"
@@ -51,6 +50,7 @@ def select(summary: pd.DataFrame) -> pd.DataFrame:
     The rows get these further columns:
 
     - `setting`, a number that the runs of one setting share;
+    - `labelling`, a number that those of its runs share which have identical labels;
     - `log_over_best`, log(cost / the least cost of any method and run on the same problem);
     - `log_cost_ratio` and `log_time_ratio`, against the baseline in the same run.
     """
@@ -67,9 +67,39 @@ def select(summary: pd.DataFrame) -> pd.DataFrame:
     sample_seed = rows["seed"].where(rows["fraction"] < 1, -1)
     best_cost = rows.groupby([*_PROBLEM, sample_seed])["cost"].transform("min")
     rows = rows.assign(
-        setting=rows.groupby(SETTING).ngroup(), log_over_best=np.log(rows["cost"] / best_cost)
+        setting=rows.groupby(SETTING).ngroup(),
+        labelling=labellings_of(rows),
+        log_over_best=np.log(rows["cost"] / best_cost),
     )
     return _with_log_ratios(rows, BASELINE)
+
+
+def labellings_of(rows: pd.DataFrame) -> pd.Series:
+    """Return for each row the least seed that gives its setting the very same labels.
+
+    Seeds need not differ in their labels. With k = 2, for one, a wrong label leaves no choice.
+    """
+    checksums = rows.get("labels_sha256", pd.Series("", rows.index))
+    checksums = checksums.groupby(rows["run"]).transform("max")
+    labels = checksums.where(checksums != "", rows["seed"].astype(str))
+
+    # Older formats have no checksum, but their settings can show that the seed plays no part.
+    has_no_draws = rows["predictor"].isin(["paper", "farthest"]) & (rows["k"] == 2)
+    has_no_draws |= rows["predictor"].isin(["paper", "farthest", "uniform"]) & (rows["alpha"] == 0)
+    has_no_draws |= rows["predictor"] == "file"
+    labels = labels.mask(has_no_draws & (rows["fraction"] == 1), "")
+    return rows.groupby([*SETTING, labels])["seed"].transform("min")
+
+
+def per_labelling(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Return one method's independent values of a result: the sample for a test over labellings.
+
+    There is one for each seed that all the settings have, which is the mean over the settings.
+    Seeds that give all of them the same labels count once.
+    """
+    values = rows.pivot(index="seed", columns="setting", values=column).dropna()
+    labellings = rows.pivot(index="seed", columns="setting", values="labelling").loc[values.index]
+    return values.mean(axis=1).groupby([labellings[name] for name in labellings]).mean()
 
 
 def runs_with_rival_of(method: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -126,10 +156,10 @@ def _kind(method: str) -> str:
     return "own" if base in _OWN else "published"
 
 
-def _ranks(costs: pd.Series) -> pd.Series:
+def tied_ranks(costs: pd.Series) -> pd.Series:
     """Return ranks from 1. Costs that agree within `TOLERANCE` share the mean of their ranks."""
     ordered = costs.sort_values()
-    exceeds_previous = ordered.diff() > TOLERANCE * ordered
+    exceeds_previous = ordered.diff() > TOLERANCE * ordered.abs()
     tie_group = exceeds_previous.cumsum()
     return tie_group.rank()
 
@@ -146,7 +176,7 @@ def half_width(sample: pd.Series) -> float:
 
 
 def paired(log_ratios: pd.Series) -> PairedChange:
-    """Compare two methods by a paired t-test, given the log ratio of their costs for each seed.
+    """Compare two methods by a paired t-test, given the log ratio of their costs per labelling.
 
     The mean and the ends of its interval are returned as relative changes, exp(x) - 1.
     """
@@ -165,8 +195,10 @@ def paired(log_ratios: pd.Series) -> PairedChange:
 
 
 def format_change(change: float, low: float, high: float) -> str:
-    """Return a change and its interval in per cent, or an empty string if it has no interval."""
-    return f"{change:+.2%} ({low:+.2%} to {high:+.2%})" if np.isfinite(low) else ""
+    """Return a change in per cent, with its interval if it has one."""
+    if not np.isfinite(low):
+        return "" if np.isnan(change) else f"{change:+.2%}"
+    return f"{change:+.2%} ({low:+.2%} to {high:+.2%})"
 
 
 def standings(rows: pd.DataFrame) -> pd.DataFrame:
@@ -176,15 +208,12 @@ def standings(rows: pd.DataFrame) -> pd.DataFrame:
     `tie` and `dearer` count the settings that have that verdict against the baseline.
     """
     rows = in_all_runs(rows)
-    rows = rows.assign(rank=rows.groupby("run", group_keys=False)["cost"].transform(_ranks))
+    rows = rows.assign(rank=rows.groupby("run", group_keys=False)["cost"].transform(tied_ranks))
     lines = []
     for method, method_rows in rows.groupby("method"):
-        by_setting = method_rows.groupby("setting")["log_cost_ratio"]
-        setting_verdicts = [paired(log_ratios).verdict for _, log_ratios in by_setting]
-
-        # The overall test has one value for each seed that all settings have: its mean over them.
-        by_seed = method_rows.pivot(index="seed", columns="setting", values="log_cost_ratio")
-        overall = paired(by_seed.dropna().mean(axis=1))
+        means = method_rows.groupby(["setting", "labelling"])["log_cost_ratio"].mean()
+        setting_verdicts = [paired(sample).verdict for _, sample in means.groupby("setting")]
+        overall = paired(per_labelling(method_rows, "log_cost_ratio"))
         lines.append(
             {
                 "method": method,

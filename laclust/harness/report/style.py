@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from laclust.files.fonts import PLAIN_TEXT
 from laclust.support.files import atomic, digest
 
 DATASET_TITLES = {
@@ -114,6 +116,11 @@ _SPARE_DASHES = ("--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)))
 _MARKER_FILLS = {"": "none", "+step": "bottom", "+lloyd": "left", "+refine": "full"}
 _MAX_FILE_WORD = 60  # characters
 _MAX_TICKED_VALUES = 6  # an x axis with no more values than this gets a tick at each
+
+
+def plain_text() -> AbstractContextManager[None]:
+    """Let no text of a figure be read as mathematics or TeX, whatever the user's own settings."""
+    return mpl.rc_context(PLAIN_TEXT)  # type: ignore[arg-type]
 
 
 def name_parts(method: str) -> tuple[str, str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from laclust.files.writing import escape_formula
 from laclust.harness.report import caveats
 from laclust.harness.store import IDENTITY, metric_names
 from laclust.harness.variants import variant_names
@@ -24,8 +25,6 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     """
     if "per_guess_seconds" not in trials:
         trials = trials.assign(per_guess_seconds=float("nan"))
-    if "stale" not in trials:
-        trials = trials.assign(stale="")
     trials = trials.assign(method=variant_names(trials), machine=caveats.machine_names(trials))
 
     measured = trials[trials["measured"]]
@@ -46,7 +45,8 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     summary["partition_cost"] = groups["partition_cost"].first()
     summary["n_labels"] = groups["n_labels"].min()
     summary["machine"] = groups["machine"].agg(caveats.join_machines)
-    summary["stale"] = groups["stale"].first()
+    summary["labels_sha256"] = groups["labels_sha256"].max()
+    summary["stale"] = ""  # no stale trial is summarised, but users' programs may read this
 
     summary["metrics_against"] = groups["metrics_against"].max()  # it is empty without metrics
 
@@ -126,4 +126,12 @@ def markdown_table(table: pd.DataFrame) -> str:
     header = list(table.columns)
     rule = ["---"] * len(header)
     lines = [header, rule, *table.to_numpy().tolist()]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    escaped = [[" ".join(str(cell).replace("|", r"\|").split()) for cell in line] for line in lines]
+    return "\n".join(f"| {' | '.join(line)} |" for line in escaped)
+
+
+def csv_table(table: pd.DataFrame, float_format: str | None = None) -> str:
+    """Return a table as CSV without its index, and with no text that a spreadsheet would run."""
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    escaped = table.assign(**{name: texts[name].map(escape_formula) for name in texts})
+    return escaped.to_csv(index=False, lineterminator="\n", float_format=float_format)

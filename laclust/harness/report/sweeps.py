@@ -18,6 +18,7 @@ from laclust.harness.report.style import (
     legend,
     log_scale,
     panels,
+    plain_text,
     published_name,
     save,
 )
@@ -59,11 +60,18 @@ def draw_sweeps(
     for run, rows in summary.groupby("run"):
         if run not in runs_in_sweeps and not rows.index.isin(covered).all():
             figures.append((_caption(rows), draw_run(rows, folder)))
+        elif (folder / f"{run}.png").exists():  # a single job drew it, and so it must stay current
+            draw_run(rows, folder)
     return figures
 
 
 def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
     """Draw the cost and the time of each method in one run, and return the path of the PNG."""
+    with plain_text():
+        return save(_run_figure(summary), folder, summary["run"].iloc[0])
+
+
+def _run_figure(summary: pd.DataFrame) -> Figure:
     looks = distinct_styles(in_order(summary["method"]))
     methods = list(reversed(looks))  # the y axis counts from the bottom
     figure, (cost_ax, time_ax) = panels(2, height=1.4 + 0.3 * len(methods))
@@ -82,7 +90,7 @@ def draw_run(summary: pd.DataFrame, folder: Path) -> Path:
     marks = time_marks(summary)
     time_ax.set_yticks(range(len(methods)), [marks[method] for method in methods])
     _set_title(figure, summary)
-    return save(figure, folder, summary["run"].iloc[0])
+    return figure
 
 
 def _draw_sweep(summary: pd.DataFrame, axis: str, folder: Path, name: str) -> Path:
@@ -139,4 +147,4 @@ def _set_title(figure: Figure, summary: pd.DataFrame, swept: str = "") -> None:
     paragraphs = [_caption(summary, swept), *time_notes(summary)]
     title = "\n".join(textwrap.fill(paragraph, _TITLE_WIDTH) for paragraph in paragraphs)
     figure.set_figheight(figure.get_figheight() + _TITLE_LINE_HEIGHT * title.count("\n"))
-    figure.suptitle(title, fontsize=9, parse_math=False)
+    figure.suptitle(title, fontsize=9)

@@ -15,6 +15,7 @@ from laclust.harness.report.style import (
     legend,
     log_scale,
     panels,
+    plain_text,
     save,
 )
 from laclust.harness.report.summary import markdown_table
@@ -59,7 +60,8 @@ def write_worst_cases(cases: Sequence[WorstCase], told: bool, folder: Path) -> P
     caption = " ".join(["The worst ratio of cost to optimum that was found.", *_notes(table)])
     as_latex = [(title, cells.map(latex.Number)) for title, cells in blocks]
     write_text(folder / f"{_STEM}.tex", latex.blocks_table(as_latex, "error rate", caption))
-    figure = _draw(table, folder)
+    with plain_text():
+        figure = _draw(table, folder)
 
     guesses = "is told alpha as its only guess" if told else "tries its own guesses of that rate"
     parts = [
