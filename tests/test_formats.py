@@ -86,7 +86,8 @@ def test_an_unfitted_estimator_keeps_its_parameters():
 @pytest.mark.slow
 def test_a_results_folder_is_drawn_whole(laclust):
     shutil.copytree(FORMATS / "runs1" / "runs", "old/runs")
-    assert laclust("figures", "old").err == ""
+    (notice,) = laclust("figures", "old").err.splitlines()
+    assert notice.startswith("Drawing 8 trials from an earlier version of the follow-ups.")
     stored = pd.read_csv(FORMATS / "runs1" / "summary.csv")
     pd.testing.assert_frame_equal(pd.read_csv("old/summary.csv")[stored.columns], stored)
 

@@ -30,6 +30,10 @@ def advice(
     return labellings()[labelling].given
 
 
+# Without a version of their own, any edit of experiments/common.py would make the stored trials
+# stale. This is the hash that those have. Change it if you change what the plugins return.
+points.version = advice.version = "69d2f74677e2"  # type: ignore[attr-defined]
+
 if __name__ == "__main__":
     for name, case in labellings().items():
         run_experiment(

@@ -34,7 +34,7 @@ def merge(args: Namespace) -> int:
     for line in merged.disagreements:
         say(line)
     n_trials = counted(merged.n_trials, "trial")
-    say(f"{args.out} has {n_trials} of these runs; {merged.n_shared:,} were in several folders.")
+    say(f"Merged {n_trials} into {args.out}, with {merged.n_shared:,} that several folders had.")
     if merged.disagreements:
         say(
             f"Trials that should agree and do not: {len(merged.disagreements):,}. Both results are "

@@ -15,7 +15,7 @@ from laclust.checks.arrays import refuse_masked, tensors_to_numpy
 from laclust.errors import UserError, brief
 from laclust.harness import protocols
 from laclust.harness.keywords import Keywords
-from laclust.harness.user_code import import_current
+from laclust.harness.user_code import import_current, main_script
 
 _PROTOCOLS = {
     "data set": protocols.DataSet,
@@ -43,6 +43,7 @@ class Plugin:
     keywords: Keywords
     version: str  # stored trials of another version are stale
     files: dict[Path, str] = field(default_factory=dict)  # those read on import, with checksums
+    script: Path | None = None  # the program's file, if the function is one of `__main__`
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
         # The function gets copies of its lists and mappings, so that no call can change the next.
@@ -103,7 +104,8 @@ def load_plugin(kind: str, name: str) -> Plugin:
             f"The {kind} {name} has no source file, so an edit to it could not be noticed. Move it "
             f"to a .py file, or set {attribute}.version = 1 and raise that with each edit."
         )
-    return Plugin(kind, name, function, keywords, str(version), files)
+    script = main_script() if module_name == "__main__" else None
+    return Plugin(kind, name, function, keywords, str(version), files, script)
 
 
 @contextmanager

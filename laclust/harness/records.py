@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from laclust.harness import input_files, places
-from laclust.harness.plugins import is_plugin
+from laclust.harness.plugins import is_plugin, load_plugin
 from laclust.harness.provenance import library_versions, provenance
 from laclust.harness.settings import PLUGIN_GROUPS, Settings
 from laclust.harness.store import to_cell
-from laclust.harness.user_code import main_script
 
 _WITH_FILES = ("dataset", "predictor")
 
@@ -59,9 +58,10 @@ def remember_paths(settings: Settings, run: Path) -> None:
 
 def _script_of(settings: Settings) -> dict[str, Path]:
     """Return the running script under its name in the project, if it has one of the plugins."""
-    script = main_script()
-    if script and any(name.startswith("__main__.") for _, name in settings.plugin_names()):
-        return {places.within_project(script, settings.project_dir): script}
+    for kind, name in settings.plugin_names():
+        script = load_plugin(kind, name).script if name.startswith("__main__.") else None
+        if script:
+            return {places.within_project(script, settings.project_dir): script}
     return {}
 
 

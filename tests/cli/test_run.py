@@ -32,7 +32,7 @@ def test_the_main_job(laclust):
     assert re.search(rf"nguyen +{cost['nguyen']:,.0f} ± 0 +{cost['nguyen'] / cost.min():.4f}", out)
     assert rows.groupby("method")["measured"].sum()[["nguyen", "ergun"]].tolist() == [1, 3]
     assert str(path) in out and Path(re.search(r"Plot: +(.*)", out)[1]).is_file()
-    assert record["format_version"] == 2 and record["config"]["trials"] == 3
+    assert record["format_version"] == 3 and record["config"]["trials"] == 3
     assert "numpy" in record["versions"] and len(record["identity"]["data_sha256"]) == 64
     assert [entry.name for entry in Path().iterdir()] == ["outputs"]
 
@@ -59,9 +59,9 @@ def test_every_config_composes(path):
     count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 60}
     count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}
     count = count.get(name.split("_")[-1])
-    assert (
-        len({job.title() for job in jobs}) == len(jobs) == (count if group == "experiment" else 1)
-    )
+    assert len(jobs) == (count if group == "experiment" else 1)
+    n_shared = {"paper": 10, "huang": 2}.get(name, 0)  # by two of its parts
+    assert len({job.title() for job in jobs}) == len(jobs) - n_shared
     assert getattr(jobs[0], group, name) == name
 
 
@@ -129,7 +129,7 @@ def test_the_documented_own_method(laclust):
     assert list(Path("outputs/figures").glob("sweep-*.png"))
     module.write_text(module.read_text() + "# edited\n")
     laclust(*command, "trials=2")
-    assert stored().query("method == @own")["method_version"].nunique() == 1
+    assert stored().query("method == @own")["method_version"].nunique() == 2  # both are kept
 
 
 def test_an_own_method_with_the_wrong_shape_is_told_so(laclust):

@@ -73,7 +73,7 @@ def test_a_parameter_recomputes_only_the_methods_that_take_it(laclust):
     words = ("run", "-m", *OWN, "methods=[nguyen,mine.shrunk]")
     assert laclust(*words, "+params.pull=0,0.3,0.5").err.count("Reusing 1 of 2") == 2
     assert "Reusing 2 of 2" in laclust(*words).err  # 0.5 is the default
-    assert laclust(*words, "+params.pull=0.0,0.30000000000000004").err.count("2 of 2") == 2
+    assert laclust(*words, "+params.pull=0,0.30000000000000004").err.count("2 of 2") == 2
     assert sorted(load_results()["params.pull"].fillna(-1)) == [-1, 0, 0.3, 0.5]
 
 
@@ -195,10 +195,10 @@ def test_an_edit_of_an_imported_module_makes_trials_stale(kind, capsys):
     words = plugin(kind, f"from helpers.first import VALUE; return {KINDS[kind][2]}")
     column = "own.f" if kind == "metric" else "cost"
     results = []
-    for value in (1, 2, 1):
+    for value, is_undone in ((1, False), (2, False), (1, True)):
         write("helpers/second.py", f"VALUE = {value}")
         results.append(run_experiment(*words)[column].item())
-        assert len(load_results()) == 1 and "Reusing" not in capsys.readouterr().err
+        assert len(load_results()) == 1 and ("Reusing" in capsys.readouterr().err) == is_undone
     assert results[0] == results[2] != results[1]
     write("unrelated.py", "VALUE = 3")
     run_experiment(*words)
@@ -278,8 +278,9 @@ def test_metrics_can_be_added_and_are_kept(capsys):
 
 
 def test_reading_results_imports_no_plugin(laclust):
+    Path("mine.py").write_text(Path("mine.py").read_text() + "open('imported', 'w').close()")
     run_experiment(*OWN, "methods=[nguyen,mine.shrunk]", "metrics=[nmi]", "alpha=0.1,0.2")
-    Path("mine.py").write_text("open('imported', 'w')")
+    Path("imported").unlink()
     del sys.modules["mine"]
     assert len(load_results()) == 4
     for words in (("figures",), ("plot",), ("compare", "outputs")):

@@ -145,7 +145,7 @@ def test_two_files_keep_their_names(laclust, unrendered):
     laclust("run", "-m", *words, "methods=[nguyen,ergun]", "seed=0,1")
     assert set(pd.read_csv("outputs/league.csv")["dataset"]) == {"all", "left.csv", "right.csv"}
     league = Path("outputs/LEAGUE.md").read_text()
-    assert "### k-means, left.csv" in league and "### k-means, right.csv" in league
+    assert "k-means, left.csv</summary>" in league and "k-means, right.csv</summary>" in league
 
 
 def test_further_methods_are_drawn_with_the_papers(laclust, mine, unrendered, monkeypatch):
@@ -159,7 +159,7 @@ def test_further_methods_are_drawn_with_the_papers(laclust, mine, unrendered, mo
     assert legend == ["Nguyen et al.", "Fast-Sampling", "fair.means"]
     assert r"fast\_sampling & fair.means" in Path("outputs/tables/kmeans_cost.tex").read_text()
     report = Path("outputs/REPORT.md").read_text()
-    assert report.index("**Figure 1.**") < report.index("## Verdicts")
+    assert "**Figure 1.**" in report and "## Verdicts" not in report  # none can be checked
 
 
 @pytest.mark.parametrize(

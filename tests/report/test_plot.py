@@ -186,16 +186,25 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
 
     assert str(site) in output(sys.executable, "-c", "import laclust; print(laclust.__file__)")
     page = (ROOT / "docs" / "follow-up.md").read_text()
-    for command in re.findall(r"```sh\n(.*?)```", page, re.S):
-        output("bash", "-ec", command)
-    for command, shown in re.findall(r"```console\n\$ (.*?)\n(.*?)```", page, re.S):
-        assert output("bash", "-ec", command) == shown
+    for kind, block in re.findall(r"```(sh|console)\n(.*?)```", page, re.S):
+        if kind == "console":
+            command, shown = block.removeprefix("$ ").split("\n", 1)
+            assert output("bash", "-ec", command) == shown
+        else:  # test_tables.py says so if there is no TeX
+            output("bash", "-ec", block if shutil.which("pdflatex") else block.replace("pdfl", "#"))
     assert (study / "ablation.tex").read_text() == (EXAMPLE / "ablation.tex").read_text()
     assert (study / "ablation.pdf").read_bytes().startswith(b"%PDF")
     quoted, script = re.findall(r"```python\n(.*?)```", page, re.S)
     assert quoted in (EXAMPLE / "mine.py").read_text()
     printed = output(sys.executable, "-c", script).splitlines()
     assert printed[-2:] == re.findall(r"print\(.*  # (.*)", script)
-    assert (
-        len(pd.read_csv(study / "outputs" / "summary.csv")) == 2 * 5 * 7
-    )  # data sets, seeds, curves
+    n_data_sets, n_seeds, n_curves = 2, 5, 7
+    assert len(pd.read_csv(study / "outputs" / "summary.csv")) == n_data_sets * n_seeds * n_curves
+
+    # The supplement replays without anything else of the study.
+    shutil.unpack_archive(study / "supplement.zip", tmp_path / "review")
+    shutil.rmtree(study)
+    (tmp_path / "review").rename(study)
+    replays = "from laclust import load_results, replay; rows = load_results('results')\n"
+    replays += "print(len([replay(row) for row in rows[::5].itertuples()]))"
+    assert output(sys.executable, "-c", replays) == "15\n"

@@ -101,8 +101,9 @@ def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, mon
 
 
 def test_methods_differ_without_colour(summary):
-    looks = {(style(name)["marker"], style(name)["fillstyle"]) for name in summary["method"]}
-    assert len(looks) == summary["method"].nunique()
+    methods = [name for name in summary["method"].unique() if "(" not in name]
+    looks = {(style(name)["marker"], style(name)["fillstyle"]) for name in methods}
+    assert len(looks) == len(methods)
 
 
 @pytest.mark.parametrize("sweep", ["alpha=0.05,0.6", "k=3,5", "fraction=0.5,1"])
