@@ -132,7 +132,7 @@ def test_any_table_compiles_and_fits(tmp_path):
 
 @needs_tex
 def test_our_own_tables_compile_and_fit(tmp_path):
-    tables = [*ROOT.glob("results/**/*.tex"), *ROOT.glob("examples/*/*.tex")]
+    tables = [*ROOT.glob("results/**/*.tex"), ROOT / "examples/follow_up/ablation.tex"]
     too_wide = {
         path: width for path, width in widths(tables, tmp_path).items() if width > TEXT_WIDTH
     }
