@@ -43,10 +43,10 @@ def printed_rows(out):
 
 def test_several_results_make_one_table(folder, laclust, unrendered):
     words = ("plot", folder, "--where", "dataset=set 2", "--rename", "nguyen=Theirs", "--out", "t")
-    out = laclust(*words, "--y", "ratio,nmi", "--y", "cost").out
+    out = laclust(*words, "--methods", "nguyen,kmeans++", "--y", "ratio,nmi", "--y", "cost").out
     rows = printed_rows(out)
     assert rows["method"] == ["ratio", "nmi", "cost"] and "nguyen" not in rows
-    trials = load_results(folder).query("dataset == 'set 2'")
+    trials = load_results(folder).query("dataset == 'set 2' and method != 'predictor'")
     by_seed = trials.groupby(["method", "seed"])[["ratio", "nmi", "cost"]].mean()
     means = by_seed.groupby("method").mean()
     assert list(map(float, rows["Theirs"][::3])) == pytest.approx(list(means.loc["nguyen"]), 1e-3)
