@@ -121,7 +121,7 @@ def label_ingredients(trials: pd.DataFrame, disk: Disk) -> Iterator[Ingredient]:
 
 def label_versions(trials: pd.DataFrame) -> pd.Series:
     """Return the version of each trial's labels. Equal labels on other data are another one."""
-    return trials["labels_sha256"] + trials["data_sha256"].str[:4]
+    return trials["labels_sha256"] + trials["data_sha256"].str[:4]  # users may have to type it
 
 
 def method_ingredients(trials: pd.DataFrame, disk: Disk) -> Iterator[Ingredient]:
@@ -206,7 +206,7 @@ def _plugin(
         values = {cell: from_cell(cell) for cell in cells.unique()}
         for key in sorted(set().union(*values.values())):
             texts = {cell: typed(used[key]) for cell, used in values.items() if key in used}
-            # Where the version is the hash, the code may well change a constant before it uses it.
+            # Defaults are compared only under a declared version, since a hash covers them anyway.
             is_known = key in on_disk and version in confirmed and version not in found
             now = {typed(on_disk[key])} if is_known else set()
             outdated = set(texts.values()) - now if is_known else set()

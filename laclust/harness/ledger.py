@@ -151,7 +151,7 @@ class Ledger:
         key = TrialKey.of(row)
         row = self.record["identity"] | self.shared | self._methods[key.method] | row
         for copy in reversed(self._copies(key)):
-            if not same_problem(row, copy):  # it has other classes than a copy that came before
+            if not same_problem(row, copy):  # an earlier copy has given `row` other true classes
                 continue
             if same_metrics(row, copy):
                 self._rows[key].remove(copy)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from laclust.errors import UserError
-from laclust.harness import locks, store
+from laclust.harness import locks, places, store
 from laclust.harness.comparison import settings_title
 from laclust.harness.identity import (
     Row,
@@ -35,18 +35,22 @@ def merge(folders: Sequence[Path], out: Path) -> Merged:
     """Add the trials of these folders to `out`, which keeps any that it has."""
     merged = Merged()
     versions: dict[Path, list[tuple[Path, store.StoredRun]]] = defaultdict(list)
+    known_places: dict[Path, dict[str, Path]] = defaultdict(dict)
     for folder in folders:
         runs, damaged = store.read_runs(folder)
         if not runs and not damaged:
             raise UserError(f"There are no results in {folder / 'runs'}. Name a results_dir.")
         if folder.resolve() != out.resolve():
             merged.damaged += damaged
-            for run in runs.values():
-                versions[store.run_path(out, run.record["identity"])].append((folder, run))
+            for path, run in runs.items():
+                merged_path = store.run_path(out, run.record["identity"])
+                versions[merged_path].append((folder, run))
+                known_places[merged_path] = places.remembered(path) | known_places[merged_path]
 
     for path, runs_of_path in versions.items():
         with locks.lock(out, path.stem):
             _merge_run(path, runs_of_path, merged)
+            places.remember(path, known_places[path] | places.remembered(path))
     for folder in folders:
         _copy_references(folder, out)
     return merged

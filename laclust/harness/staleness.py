@@ -26,7 +26,7 @@ from laclust.harness.store import IDENTITY, from_cell, metric_names, to_cell
 from laclust.support.terminal import counted, notice
 
 #: The columns that `mark_stale` adds beside `stale`. `why` ends a sentence about some trials.
-#: A `status` is "", "stale", "undecided", or "outdated" for a trial that is drawn all the same.
+#: A `status` is "", "stale", "undecided", or "tolerated" for an old trial that is still drawn.
 #: `stale_metrics` maps each metric whose value is stale to its own status and why.
 MARKS = ["status", "why", "stale_metrics"]
 _REPEAT = "Repeat their runs to bring them up to date."
@@ -45,8 +45,9 @@ def mark_stale(trials: pd.DataFrame, disk: Disk, choice: Choice) -> pd.DataFrame
 
     `stale` is empty, or names the code or data that has changed since the trial was made.
     """
+    # Older formats hashed line endings too. Their hashes can be translated once the code is read.
     for name, run in ingredients.plugins_of(trials):
-        disk.code(name, run)  # which learns the hashes that older formats gave to this code
+        disk.code(name, run)
     trials = with_current_spelling(trials).assign(stale="", status="", why="", stale_metrics="")
 
     judged = _mark(trials, ingredients.problem_ingredients(trials, disk), choice)
@@ -98,14 +99,15 @@ def _judge(ingredient: Ingredient, choice: Choice) -> tuple[pd.Index, str, str]:
         is_known = bool(ingredient.confirmed or just_used)
         current = just_used or current
 
-    status = "stale"
     why = f"from an earlier version of {ingredient.name}. {_REPEAT}"
     if ingredient.is_installed and not current & stored:
-        status = "outdated"
-        current = stored if len(stored) > 1 else set()
+        # The user has edited nothing, so a single stored version is drawn with a notice.
+        if len(stored) == 1:
+            return versions.index, "tolerated", why
+        current = stored
     if len(current) > 1 and not (ingredient.is_data and is_known):
         return versions.index, "undecided", _question(ingredient, current)
-    return versions.index[~versions.isin(current)], status, why
+    return versions.index[~versions.isin(current)], "stale", why
 
 
 def _question(ingredient: Ingredient, candidates: set[str]) -> str:
@@ -117,19 +119,20 @@ def _question(ingredient: Ingredient, candidates: set[str]) -> str:
         flags.append(f"--use {word} ({counted(counts[version], 'trial')})")
     return (
         f"from several versions of {ingredient.name}, and nothing on disk shows which is current. "
-        f"Choose one with {' or '.join(flags)}, or go to the folder that has the code and data."
+        f"Choose one by its checksum, with {' or '.join(flags)}, or go to the folder "
+        "that has the code and data."
     )
 
 
 def _mark(trials: pd.DataFrame, found: Iterable[Ingredient], choice: Choice) -> list[Ingredient]:
     """Mark the trials in place, and return the ingredients. A stale trial needs no choice."""
     found = list(found)
-    severity = {"": 0, "outdated": 1, "undecided": 2, "stale": 3}
+    severity = {"": 0, "tolerated": 1, "undecided": 2, "stale": 3}
     for ingredient in found:
         index, status, why = _judge(ingredient, choice)
         if not index.empty:
             index = index[trials.loc[index, "status"].map(severity) < severity[status]]
-            name = "" if status == "outdated" else ingredient.name
+            name = "" if status == "tolerated" else ingredient.name
             trials.loc[index, ["stale", "status", "why"]] = (name, status, why)
     return found
 
@@ -137,7 +140,7 @@ def _mark(trials: pd.DataFrame, found: Iterable[Ingredient], choice: Choice) -> 
 def _mark_metric(trials: pd.DataFrame, metric: Ingredient, choice: Choice) -> None:
     """Mark the trials in place whose value of this metric is stale. Their other results are not."""
     index, status, why = _judge(metric, choice)
-    if index.empty or status == "outdated":
+    if index.empty or status == "tolerated":
         return
     cells = trials.loc[index, "stale_metrics"]
     extended = {
@@ -218,7 +221,7 @@ def current_trials(
     for status, what, why in messages:
         if status == "undecided" and must_choose:
             raise UserError(f"These results are {why}")
-        notice(f"{'Drawing' if status == 'outdated' else 'Left out'} {what} {why}")
+        notice(f"{'Drawing' if status == 'tolerated' else 'Left out'} {what} {why}")
     return _with_equal_numbers_united(trials)
 
 

@@ -6,6 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 from scipy import stats
 from tex import TEXT_WIDTH, needs_tex, widths
 
@@ -97,13 +98,25 @@ def test_friedmans_test_with_ties_and_the_critical_difference():
     assert ranking.critical_difference() == pytest.approx(1.25, abs=0.005)
 
 
+def test_two_methods_get_the_exact_sign_test():
+    five, six = (Ranking("cost", pd.DataFrame([[1, 2]] * n)) for n in (5, 6))
+    assert "too few" in five.verdict() and "p = 0.0312. Two methods differ" in six.verdict()
+
+
+@pytest.mark.filterwarnings("error:constrained_layout")
+def test_the_diagram_has_room_for_its_text(folder, laclust):
+    laclust("plot", folder, "--ranks", "--methods", "nguyen,kmeans++", "--out", "ranks")
+    ink = imread("ranks.png")[..., :3].min(axis=2) < 1
+    assert ink.any() and not ink[[0, -1]].any() and not ink[:, [0, -1]].any()
+
+
 def test_identical_labellings_count_once(laclust, unrendered):
-    """With two clusters, the nearest neighbour's label is the same under every seed."""
     for seed in range(3):
-        run("results", k=2, seed=seed, predictor="neighbor", methods=METHODS[:2], alpha=0.0)
-        run("results", k=2, seed=seed, predictor="paper", methods=METHODS[:2], alpha=0.0)
-    result = laclust("plot", "results", "--baseline", "predictor", "--where", "predictor=paper")
+        run("results", k=2, seed=seed, methods=METHODS[:2])
+    result = laclust("plot", "results", "--baseline", "predictor")
     assert "identical labels count once" in result.err and "±" not in result.out
+    laclust("figures", "results")
+    assert set(pd.read_csv("results/league.csv")["verdict"]) == {"too few seeds"}
 
 
 def test_a_title_stays_text(laclust):

@@ -232,7 +232,7 @@ def sample_of(rows: pd.DataFrame, y: str, where: str) -> tuple[str, pd.DataFrame
     """
     n_labellings = rows["labelling"].nunique()
     if n_labellings < rows["seed"].nunique():
-        notice(f"In {where}, seeds with identical labels count once.")
+        notice(f"In {where}, seeds that predict identical labels count once.")
     units = ["labelling"] if n_labellings > 1 else ["seed", "trial"]
     values = rows.pivot_table(values=y, index=units, columns="curve", aggfunc="mean")
     return "seeds" if n_labellings > 1 else "trials", values

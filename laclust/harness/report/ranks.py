@@ -24,9 +24,9 @@ from laclust.harness.report.standings import CONFIDENCE, tied_ranks
 from laclust.harness.report.style import plain_text, save
 from laclust.support.terminal import counted, notice
 
-#: With fewer, even two methods that always rank alike pass no sign test at the level of 0.1, and
-#: the chi-squared distribution is a poor guide to Friedman's statistic.
+#: With fewer, the chi-squared distribution is a poor guide to Friedman's statistic.
 _FEWEST_DATA_SETS = 5
+_FEWEST_FOR_TWO = 6  # five wins out of five have a p-value of 1/16
 _LINE_HEIGHT = 0.19  # inches
 
 
@@ -44,13 +44,16 @@ class Ranking:
     def friedman(self) -> tuple[float, float]:
         """Return the statistic, corrected for ties, and its p-value.
 
-        SciPy's function gives the same, but refuses two methods.
+        For two methods it is the sign test, whose p-value is taken exactly.
         """
         k = self.ranks.shape[1]
         deviations = self.ranks.to_numpy() - (k + 1) / 2
         if not deviations.any():
             return 0.0, 1.0
         statistic = (k - 1) * np.sum(deviations.sum(axis=0) ** 2) / np.sum(deviations**2)
+        if k == 2:
+            n_wins = np.sum(deviations < 0, axis=0)
+            return statistic, stats.binomtest(int(n_wins[0]), int(n_wins.sum())).pvalue
         return statistic, stats.chi2.sf(statistic, k - 1)
 
     def critical_difference(self) -> float:
@@ -62,7 +65,8 @@ class Ranking:
     def data_sets_needed(self) -> int:
         """Return with how many data sets the best and the worst method could differ at all."""
         n, k = self.ranks.shape
-        return max(_FEWEST_DATA_SETS, math.ceil(n * (self.critical_difference() / (k - 1)) ** 2))
+        fewest = _FEWEST_FOR_TWO if k == 2 else _FEWEST_DATA_SETS
+        return max(fewest, math.ceil(n * (self.critical_difference() / (k - 1)) ** 2))
 
     def is_significant(self) -> bool:
         return len(self.ranks) >= self.data_sets_needed() and self.friedman()[1] < 1 - CONFIDENCE
@@ -126,7 +130,7 @@ def rank_methods(request: Request, rows: pd.DataFrame, best: str) -> Ranking:
 
 def draw_diagrams(rankings: list[Ranking], names: Names, path: Path) -> None:
     """Write a critical-difference diagram for each ranking to `path`, as PDF and PNG."""
-    n_lines = [len(ranking.means) + len(ranking.groups()) / 2 + 4 for ranking in rankings]
+    n_lines = [len(ranking.means) + len(ranking.groups()) / 2 + 5 for ranking in rankings]
     with plain_text():
         figure = Figure(figsize=(TEXT_WIDTH, _LINE_HEIGHT * sum(n_lines)), layout="constrained")
         axes = figure.subplots(len(rankings), squeeze=False, height_ratios=n_lines).ravel()
@@ -157,6 +161,4 @@ def _draw_diagram(ax: Axes, ranking: Ranking, names: Names) -> None:
     note = f"critical difference {ranking.critical_difference():.2f}"
     if not ranking.is_significant():
         note = "too few to tell" if n < ranking.data_sets_needed() else "no significant difference"
-    ax.set_title(
-        f"mean rank by {ranking.y} on {counted(n, 'data set')}; {note}", fontsize=8.5, wrap=True
-    )
+    ax.set_title(f"mean rank by {ranking.y} on {counted(n, 'data set')}\n{note}", fontsize=8.5)
