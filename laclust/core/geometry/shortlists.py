@@ -61,14 +61,15 @@ class _Ranking(NamedTuple):
 def _insert(keys: np.ndarray, new: np.ndarray, n: int) -> None:
     """Put new[i] in its place in the sorted column keys[:, i], for each i below n.
 
-    The largest key drops out of the column, and is left in new[i].
+    The largest key drops out of the column, and is left in new[i]. Keys are positive, so abs
+    changes none. It keeps the compiler from using masked stores, which are slow on AMD processors.
     """
     for place in range(len(keys)):
         for i in range(n):
             kept = keys[place, i]
             key = new[i]
-            keys[place, i] = min(kept, key)
-            new[i] = max(kept, key)
+            keys[place, i] = abs(min(kept, key))
+            new[i] = abs(max(kept, key))
 
 
 @kernel
