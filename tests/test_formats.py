@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.sparse import csr_array
 from sklearn.base import clone
+from sklearn.datasets import load_wine
 
 from laclust import load_results, replay
 
@@ -16,6 +17,7 @@ FORMATS = Path(__file__).parent / "formats"
 WINE = Path(__file__).parents[1] / "docs" / "wine.csv"
 X = pd.DataFrame([[0, 0], [2, 0], [1, 3], [10, 4], [12, 4], [11, 9]], columns=["x", "y"])
 Y = list("aaaabb")
+WINES = np.array(["Barolo", "Grignolino", "Barbera"])[load_wine().target]
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="pickled under NumPy 2")
@@ -120,3 +122,29 @@ def test_saved_centres_assign_as_they_did(folder, laclust):
     laclust("predict", FORMATS / folder, WINE, "--out", "now.csv")
     before = pd.read_csv(FORMATS / folder / "assignments.csv").drop(columns="predicted")
     pd.testing.assert_frame_equal(pd.read_csv("now.csv"), before)
+
+
+@needs_numpy_2
+@pytest.mark.parametrize("version", [3, 4])
+def test_an_earlier_label_repair_has_no_accuracy_until_it_is_fitted_again(version):
+    model = unpickled("repair", version)
+    assert model.given_accuracy_ is None and model.accuracy_ is None
+    wine = pd.read_csv(WINE)
+    labels, points = wine.pop("predicted"), wine.drop(columns="id").to_numpy()
+    for is_sample in (False, True):  # the rows that the pickle asks about are none
+        checked = np.full(len(labels), None)
+        checked[model.rows_to_check(30)] = WINES[model.rows_to_check(30)]
+        assert bool(model.fit(points, labels, checked=checked).accuracy_) == is_sample
+        model.fit(points, labels)
+
+
+@pytest.mark.parametrize("folder", ["repair2", "repair3"])
+def test_the_answers_on_an_earlier_sheet_count(folder, laclust, no_picture):
+    shutil.copytree(FORMATS / folder, "repaired")
+    sheet = pd.read_csv("repaired/check.csv")
+    rows = sheet["row"] - 1
+    sheet.assign(answer=WINES[rows]).to_csv("repaired/check.csv", index=False)
+    words = ("repair", WINE, "--labels", "predicted", "--standardize", "--force")
+    assert "cannot be measured" in laclust(*words, "--checked", "repaired/check.csv").out
+    is_right = pd.read_csv("repaired/labels.csv")["repaired"] == WINES
+    assert is_right[rows].all() and is_right.mean() > 0.95

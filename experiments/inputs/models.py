@@ -1,7 +1,7 @@
-"""Labels from real models, and a few true labels, on four embedded data sets.
+"""Labels from real models and from people, and a few true labels, on embedded data sets.
 
-Needs models/<name>.npz in $LACLUST_DATA, each with X, truth, and given with a row per labelling,
-which `sources` names. -1 is no label. docs/repair.md names their origins.
+Needs the folders models/, llm/ and people/ in $LACLUST_DATA, whose files docs/repair-results.md
+names. Each .npz file has X, truth, and given with a row per labelling. -1 is no label.
 """
 
 import sys
@@ -27,18 +27,24 @@ class Labelling(NamedTuple):
     given: np.ndarray
 
 
+def labellings(folder: str) -> Iterator[Labelling]:
+    """Each labelling in the folder, named after its file and its source or number."""
+    for path in sorted((FOLDER.parent / folder).glob("*.npz")):
+        stored = np.load(path)
+        X, truth = stored["X"].astype(np.float32), stored["truth"].astype(int)
+        sources = stored.get("sources", range(len(stored["given"])))
+        for source, given in zip(sources, stored["given"], strict=True):
+            yield Labelling(f"{path.stem} {source}", X, truth, given.astype(int))
+
+
 def by_models() -> Iterator[Labelling]:
-    """The eight labellings."""
-    for name in NAMES:
-        stored = np.load(FOLDER / f"{name}.npz")
-        X = stored["X"].astype(np.float32)
-        for source, given in zip(stored["sources"], stored["given"], strict=True):
-            yield Labelling(f"{name} {source}", X, stored["truth"].astype(int), given.astype(int))
+    """The eight labellings of models/."""
+    return labellings("models")
 
 
 def on_some_rows(labels: np.ndarray, share: float, seed: int) -> np.ndarray:
     """The labels of a random share of the rows."""
-    kept = np.random.default_rng(seed).permutation(len(labels)) < share * len(labels)
+    kept = np.random.default_rng(seed).random(len(labels)) < share
     return np.where(kept, labels, -1)
 
 

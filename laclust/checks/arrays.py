@@ -41,6 +41,26 @@ def refuse_masked(value: Any, name: str) -> None:
         raise ValueError(f"{name} is masked at {index}. Drop such rows or impute them.")
 
 
+def refuse_vectors_in_cells(X: Any) -> None:
+    """Raise a ValueError if X is a Series with a vector in each cell, or has such a column."""
+    if not hasattr(X, "iloc") or len(X) == 0:
+        return
+    is_frame = X.ndim == 2
+    objects = X.select_dtypes(exclude="number").iloc[0].items() if is_frame else [("", X.iloc[0])]
+    for name, cell in objects:
+        column = f"X[{name!r}]" if is_frame else "X"
+        if isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0:
+            raise ValueError(
+                f"{column} holds a vector in each cell. Pass np.stack({column}), which has a "
+                "column for each coordinate."
+            )
+        if isinstance(cell, str) and re.match(r"\[\s*-?\d", cell):
+            raise ValueError(
+                f"{column} holds a vector as text in each cell. Parse them, as with "
+                f"np.stack({column}.map(json.loads))."
+            )
+
+
 def widen_if_small(X: Any) -> Any:
     """Convert a small dense array to float64, so that one compilation serves every type."""
     if issparse(X) or X.size > SMALL or X.dtype.kind not in "biuf":

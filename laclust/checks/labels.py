@@ -12,6 +12,7 @@ import pandas as pd
 
 from laclust.checks.arrays import tensors_to_numpy
 
+_PLACEHOLDERS = ("", "-1", "-1.0", "nan", "None")
 _FEW = 20  # up to this many different labels never look like ids
 
 
@@ -78,6 +79,8 @@ def with_answers(
     if answer_classes.dtype == bool and classes.dtype != bool:
         raise ValueError("checked holds True and False. Give true labels, and None elsewhere.")
 
+    _refuse_placeholders(answer_classes, answer_codes, classes, codes)
+
     both = [*classes.astype(object), *answer_classes.astype(object)]
     all_classes, new_codes = encode_labels(both, len(both))
     if len(all_classes) == len(classes):
@@ -92,6 +95,22 @@ def with_answers(
     new_code_of_label = np.append(new_codes[: len(classes)], np.int32(-1))
     new_code_of_answer = np.append(new_codes[len(classes) :], np.int32(-1))
     return all_classes, new_code_of_label[codes], new_code_of_answer[answer_codes]
+
+
+def _refuse_placeholders(
+    answer_classes: np.ndarray, answer_codes: np.ndarray, classes: np.ndarray, codes: np.ndarray
+) -> None:
+    """Raise if -1 or a blank text is meant for the unchecked rows, but would become a class."""
+    n_labelled = dict(zip(classes.tolist(), np.bincount(codes[codes >= 0]), strict=True))
+    for code, answer in enumerate(answer_classes.tolist()):
+        n_rows = np.sum(answer_codes == code) if str(answer).strip() in _PLACEHOLDERS else 0
+        # Where y has that class too, the answers must have far more of it than the labels.
+        is_new = answer not in n_labelled
+        if n_rows and (is_new or n_rows - n_labelled[answer] > len(codes) / 2):
+            raise ValueError(
+                f"checked has {answer!r} in {n_rows:,} rows, which would make that their true "
+                f"class. Give None for the rows that are not checked, or set unlabeled={answer!r}."
+            )
 
 
 def without_weightless(

@@ -13,7 +13,7 @@ from laclust.errors import LabelsChangedWarning
 from laclust.fitting import Outcome
 
 if TYPE_CHECKING:
-    from laclust.repair.judging import Repair
+    from laclust.repair.judging import Knowledge, Repair
 
 _MAX_LISTED = 10
 _FEWEST_DOUBTED = 10  # fewer answers can disagree with everything by chance
@@ -48,6 +48,45 @@ def repair_warnings(labels: np.ndarray, repair: "Repair", names: Sequence[Any]) 
             f"The repair has nearly erased {_listing(listed)}. That is right if the label was "
             "mostly given by mistake. If you doubt it, check some of the rows that had the label."
         )
+
+
+def knowledge_warnings(
+    labels: np.ndarray, knows: "Knowledge", names: Sequence[Any]
+) -> Iterator[str]:
+    """Yield the warnings about `checked` and `probabilities` that may not mean what they say."""
+    if knows.answers is not None and knows.answers.min() >= 0:
+        commonest = int(np.bincount(knows.answers).argmax())
+        n_changed_to_it = np.sum((knows.answers == commonest) & (labels != commonest))
+        if n_changed_to_it > len(labels) / 2:
+            yield (
+                f"checked changes most labels to {names[commonest]!r}. If that stands for a row "
+                "that is not checked, give None instead."
+            )
+    if knows.probabilities is not None:
+        is_labelled = labels >= 0
+        likeliest = knows.probabilities.argmax(axis=1)
+        order = _better_order(likeliest[is_labelled], labels[is_labelled], len(names))
+        if order is not None:
+            as_sorted = _listing([repr(name) for name in names])
+            as_fitting = _listing([repr(names[i]) for i in order])
+            yield (
+                f"The columns of probabilities are read in the sorted order {as_sorted}, but they "
+                f"fit the labels far better as {as_fitting}. Sort them, or pass a data frame that "
+                "names them."
+            )
+
+
+def _better_order(columns: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray | None:
+    """Return the label of each column, if that is clearly not the label of the same number."""
+    from scipy.optimize import linear_sum_assignment
+
+    counts = np.bincount(columns * k + labels, minlength=k * k).reshape(k, k)
+    # Half a row is added on the diagonal, so that a column keeps its own label in a tie.
+    _, order = linear_sum_assignment(counts + np.eye(k) / 2, maximize=True)
+    moved = np.flatnonzero(order != np.arange(k))
+    n_after, n_before = counts[moved, order[moved]].sum(), counts[moved, moved].sum()
+    standard_error = np.sqrt(n_after + n_before)
+    return order if n_after - n_before > 3 * standard_error else None
 
 
 def fit_warnings(

@@ -11,7 +11,7 @@ from laclust.checks.arrays import as_points, widen_if_small
 from laclust.checks.labels import encode_labels
 from laclust.checks.parameters import draw_seed
 from laclust.checks.warnings import repair_warnings
-from laclust.cli.flags import check_out, checked_seed, flag_values, read_flagged
+from laclust.cli.flags import as_user_errors, check_out, checked_seed, flag_values, read_flagged
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.files import writing
@@ -19,12 +19,19 @@ from laclust.files.picture import draw_clusters
 from laclust.files.reading.inputs import Input
 from laclust.files.reading.scaling import column_moments, standardized
 from laclust.files.repair_folder import answers, repairs
+from laclust.files.repair_folder.row_keys import row_hashes
 from laclust.files.repair_folder.sheet_classes import SAME
 from laclust.files.repair_folder.sheet_rows import ANSWER
-from laclust.repair.judging import Knowledge, repair_labels
+from laclust.repair.accuracy import Accuracy
+from laclust.repair.judging import Knowledge, check_class_count, repair_labels
 from laclust.support.terminal import counted, notice, say
 
 _N_SHOWN_CONFUSIONS = 5
+_VERDICTS = {
+    "gain": "a gain: the repair has helped",
+    "loss": "a loss: the repair has done harm, so keep the given labels",
+    "neither": "neither a gain nor a loss",
+}
 
 
 def repair(args: Namespace) -> None:
@@ -37,16 +44,19 @@ def repair(args: Namespace) -> None:
     given = read_flagged(args)
     review = _read_review(args, given, sheet_path)
     given, checked = review.encode_answers(given)
+    codes_in_use, labels, true_labels = _renumber(given.codes, checked[given.selection.kept])
+    with as_user_errors():
+        check_class_count(len(codes_in_use))
 
     # Repair.
     announce_compilation()
-    codes_in_use, labels, true_labels = _renumber(given.codes, checked[given.selection.kept])
+    knowledge = Knowledge(args.assume_separate, true_labels, hashes=row_hashes(given.selection))
     X = given.selection.X
     with threads(None):
         if args.standardize:
             X = standardized(X, *column_moments(X))
         points = as_points(widen_if_small(X))
-        result = repair_labels(points, labels, seed, Knowledge(args.assume_separate, true_labels))
+        result = repair_labels(points, labels, seed, knowledge)
     repaired = codes_in_use[result.labels]
 
     # Write the folder.
@@ -60,7 +70,11 @@ def repair(args: Namespace) -> None:
     writing.write_folder(args.out, dict(zip(repairs.FILES, contents, strict=True)))
 
     # Report.
-    _print_summary(summary)
+    _print_changes(summary)
+    if result.accuracy:
+        _print_accuracy(result.accuracy, summary)
+    else:
+        _print_error_rate(summary, args.assume_separate)
     names_in_use = [given.labels.names[code] for code in codes_in_use]
     for message in repair_warnings(labels, result, names_in_use):
         notice(f"Warning: {message}")
@@ -96,13 +110,38 @@ def _renumber(
     return codes_in_use, labels, true_labels
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
-    rate = summary["error_rate"]
-    if summary["error_rate_is_lower_bound"]:
-        say(f"Error rate: at least {rate:.1%}. Only checked rows can show how much higher it is.")
-    else:
-        say(f"Error rate: about {rate:.1%}, going by {counted(summary['rows_checked'], 'answer')}.")
+def _print_accuracy(accuracy: Accuracy, summary: dict[str, Any]) -> None:
+    say(f"Going by {counted(accuracy.n_sampled, 'answer')}, with 95% confidence:")
+    for name, interval in (("given", accuracy.given), ("repaired", accuracy.repaired)):
+        estimate, low, high = interval
+        say(
+            f"  About {estimate:.0%} of the {name} labels are right (from {low:.0%} to {high:.0%})."
+        )
+    if summary["rows_unlabeled"]:
+        say("  A row without a label counts as wrong.")
+    if accuracy.n_more_to_halve:
+        say(f"On the unchecked rows, the answers show {_VERDICTS[accuracy.verdict]}.")
+        say(f"About {counted(accuracy.n_more_to_halve, 'more answer')} would halve the intervals.")
 
+
+def _print_error_rate(summary: dict[str, Any], separate: bool) -> None:
+    """Say what is known of the labels if no sample of answers has measured them."""
+    rate = summary["error_rate"]
+    if summary["rows_checked"]:
+        say(f"Error rate: about {rate:.1%}, going by {counted(summary['rows_checked'], 'answer')}.")
+        say(
+            "The accuracy cannot be measured, because the checked rows are your own choice and no "
+            f"random sample. Answer the rows of this run's {answers.FILE} from the top, skip few, "
+            "and keep the data, the labels and --seed the same."
+        )
+    elif separate:
+        say(f"Error rate: {rate:.1%} if the classes are separate. It may be higher or lower.")
+        say("These changes are unchecked. Where classes overlap, they can do harm.")
+    else:
+        say(f"Error rate: at least {rate:.1%}. Only checked rows can show how much higher it is.")
+
+
+def _print_changes(summary: dict[str, Any]) -> None:
     all_labels = counted(summary["rows"] - summary["rows_unlabeled"], "label")
     say(f"The points contradict {summary['rows_suspect']:,} of {all_labels}.")
     say(f"Changed {summary['rows_changed']:,} of {all_labels}.")
@@ -119,8 +158,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
 def _print_next_step(args: Namespace, sheet_path: Path) -> None:
     """Ask the user to fill in the new sheet, and print the command that will read it."""
-    purpose = "For more certainty" if args.checked else "To mend people's or a model's mistakes"
-    say(f"{purpose}, fill in the column {ANSWER!r} of {sheet_path}.")
+    purpose = "For more certainty" if args.checked else "To measure the labels and mend more"
+    say(f"{purpose}, fill in the column {ANSWER!r} of {sheet_path}, from the top.")
     say(f"Write the true label, or {SAME!r} where the given one is right. Then run:")
     say(f"  laclust {shlex.join(_next_command(args.words, sheet_path))}")
 

@@ -1,8 +1,10 @@
 """The scikit-learn estimator for label repair."""
 
+import hashlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -21,12 +23,14 @@ from laclust.checks.labels import (
     without_weightless,
 )
 from laclust.checks.parameters import Seed, check, draw_seed
-from laclust.checks.warnings import repair_warnings
+from laclust.checks.warnings import knowledge_warnings, repair_warnings
 from laclust.core.points import Points
 from laclust.core.running.parallel import threads
 from laclust.estimators.base import Estimator
-from laclust.repair.judging import Knowledge, likeliest, repair_labels
+from laclust.repair.judging import Knowledge, check_class_count, repair_labels
 from laclust.repair.model import Model
+from laclust.repair.questions import Sheet
+from laclust.repair.verdicts import likeliest
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -34,16 +38,16 @@ class LabelRepair(ClassifierMixin, Estimator):
     """Put wrong labels right, by weighing each against the points around it.
 
     From X and the labels alone, classes that overlap cannot be told from labels that confuse them.
-    So by default it changes only what looks like random error, and ranks the rest. To have people's
-    or a classifier's mistakes mended, set `assume_separate`, or look up the true labels of
-    `rows_to_check(50)` and pass them to `fit`. Time is linear in the rows.
+    So by default it changes only what looks like random error, and ranks the rest. Look up the true
+    labels of `rows_to_check(50)` and pass them to `fit`: they mend people's or a model's mistakes,
+    and measure the result. Time is linear in the rows. There may be up to 5,000 classes.
 
     Parameters
     ----------
     assume_separate : bool
         Whether the classes are known not to overlap in X. A label that differs from those around
-        it is then a mistake, and so is one that lies in another class's compact cluster. Set it
-        for labels from a model.
+        it is then a mistake, and so is one that lies in another class's compact cluster. Where
+        classes do overlap, this does harm. Checked rows take the place of this assumption.
     unlabeled : optional
         A label, such as -1, that means "no label", as None and NaN always do.
     random_state : int, RandomState or Generator, optional
@@ -58,10 +62,16 @@ class LabelRepair(ClassifierMixin, Estimator):
     confidence_ : ndarray of shape (m,)
         How likely each given label is to be right; NaN for a row without one. With checked rows it
         is a calibrated probability, and otherwise a ranking.
+    given_accuracy_, accuracy_ : tuple of (estimate, low, high), or None
+        The share of all rows whose given label is right, and whose repaired label is, each with a
+        95% interval. A row without a label counts as wrong. Both are None unless the checked rows
+        are the first ones of `rows_to_check`, apart from a few skipped ones. They must come from
+        this estimator, or from one with the same integer `random_state`.
     error_rate_ : float
-        The share of the given labels that are wrong. Without checked rows it is only a lower bound.
+        The share of the given labels that the fitted model takes for wrong.
     error_rate_is_lower_bound_ : bool
-        Whether it is.
+        Whether the true share may well be higher, but hardly lower. That is so with neither checked
+        rows nor `assume_separate`.
     n_contradicted_ : int
         How many labels the points contradict, by speaking for another class.
     classes_ : ndarray
@@ -77,7 +87,7 @@ class LabelRepair(ClassifierMixin, Estimator):
     ([7], ['a', 'b'])
     """
 
-    _format_version = 2
+    _format_version = 3
 
     assume_separate: bool = False
     unlabeled: Any = None
@@ -113,12 +123,18 @@ class LabelRepair(ClassifierMixin, Estimator):
         check({name: getattr(self, name) for name in ("assume_separate", "unlabeled", "n_jobs")})
         with self._whole_or_unchanged(), threads(self.n_jobs):
             points, (y, checked, probabilities) = self._read(X, True, y, checked, probabilities)
-            classes_of_y, codes = self._encode_labels(y, len(points))
-            classes, codes, answers = with_answers(classes_of_y, codes, checked, self.unlabeled)
+            classes_of_y, codes_of_y = self._encode_labels(y, len(points))
+            check_class_count(len(classes_of_y))
+            classes, codes, answers = with_answers(
+                classes_of_y, codes_of_y, checked, self.unlabeled
+            )
             if probabilities is not None:
                 probabilities = as_probabilities(probabilities, len(codes), classes_of_y, classes)
 
-            knowledge = Knowledge(bool(self.assume_separate), answers, probabilities)
+            hashes = points.fingerprints()
+            checksum = _checksum(hashes, codes_of_y)
+            sheet = self._earlier_sheet(checksum, has_answers=answers is not None)
+            knowledge = Knowledge(bool(self.assume_separate), answers, probabilities, sheet, hashes)
             repair = repair_labels(points, codes, draw_seed(self.random_state), knowledge)
 
             self.classes_ = classes
@@ -127,15 +143,33 @@ class LabelRepair(ClassifierMixin, Estimator):
             self.n_contradicted_ = int(repair.contradicted.sum())
             self.error_rate_ = repair.error_rate
             self.error_rate_is_lower_bound_ = repair.is_lower_bound
-            self._model = vars(repair.model)  # as a dict, so that pickles do not name its class
+            self.given_accuracy_ = repair.accuracy.given if repair.accuracy else None
+            self.accuracy_ = repair.accuracy.repaired if repair.accuracy else None
+            # These two are dicts, so that pickles do not name their classes.
+            self._model = vars(repair.model)
+            self._sheet = repair.sheet._asdict()
+            self._checksum = checksum
             self._to_check = repair.to_check
 
-        for message in repair_warnings(codes, repair, classes.tolist()):
+        messages = [
+            *repair_warnings(codes, repair, classes.tolist()),
+            *knowledge_warnings(codes, knowledge, classes.tolist()),
+        ]
+        for message in messages:
             warnings.warn(message, stacklevel=2)
         return self
 
+    def _earlier_sheet(self, checksum: str, has_answers: bool) -> Sheet | None:
+        """Return the last fit's order of asking if its data was the same, for answers to follow."""
+        is_seeded = isinstance(self.random_state, Integral)
+        if getattr(self, "_checksum", None) != checksum or (is_seeded and not has_answers):
+            return None
+        return Sheet(**self._sheet)
+
     def rows_to_check(self, n: int = 50) -> np.ndarray:
-        """Choose the unchecked rows whose true labels would teach the most.
+        """Draw unchecked rows at random, with a higher chance for doubtful ones.
+
+        Check them from the first on. After a fit with their answers, this gives the next ones.
 
         Parameters
         ----------
@@ -145,7 +179,7 @@ class LabelRepair(ClassifierMixin, Estimator):
         Returns
         -------
         rows : ndarray of shape (n,)
-            Row numbers of the fitted X, the most useful first.
+            Row numbers of the fitted X, in the order in which they were drawn.
         """
         check_is_fitted(self, "classes_")
         check({"n": n})
@@ -222,6 +256,8 @@ class LabelRepair(ClassifierMixin, Estimator):
             state["_to_check"] = np.argsort(state["confidence_"], kind="stable")
             state["n_contradicted_"] = int(np.sum(state["confidence_"] < 0.5))
             state["error_rate_is_lower_bound_"] = True
+        if version < 3 and "confidence_" in state:
+            state |= {"given_accuracy_": None, "accuracy_": None}
         return state
 
     def _read_chunks(self, X: Any, reset: bool, *columns: Any) -> tuple[Points, list[Any]]:
@@ -253,3 +289,7 @@ class LabelRepair(ClassifierMixin, Estimator):
             )
             warnings.warn(message, DataConversionWarning, stacklevel=3)
         return classes, codes
+
+
+def _checksum(row_hashes: np.ndarray, codes: np.ndarray) -> str:
+    return hashlib.sha256(row_hashes.tobytes() + codes.tobytes()).hexdigest()

@@ -30,7 +30,7 @@ _PREDICTOR = Method(baselines.predictor, randomized=False, general=True)
 _FOR_BOTH_OBJECTIVES = {
     "sampling": Method(baselines.sampling, grid(0.01, 0.5, 50)),
     "predictor": _PREDICTOR,
-    "repair": Method(repaired.propose, version="3"),
+    "repair": Method(repaired.propose, version="4"),
 }
 
 #: METHODS[algo][name]

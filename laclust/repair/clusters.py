@@ -15,19 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from laclust.repair.graph import unit_rows
+from laclust.repair.graph import MANY_COLUMNS, unit_rows
 
-_N_ROUNDS = 6
-_WHITEN_AFTER = 2  # rounds
-_SHRINKAGE = 0.4  # of the covariance, towards a multiple of the identity
-_LABEL_BONUS = 1.0  # added to the logit of a row's own label, while the centres are fitted
-_MAX_START_WEIGHT = 0.5  # the most weight that its start has in a centre
-_FEW_LABELS = 5  # a class with this many labels reaches that weight
-_FEW_ANSWERS = 3  # in a centre's start, this many answers count as much as all the class's labels
-#: A cluster's edge is as soft as that of a Gaussian in at most this many dimensions. With all of an
-#: embedding's dimensions it would be far sharper than real classes are.
-_MAX_DIMENSIONS = 22
-_MIN_LOGIT = -60.0
+_N_ROUNDS = 6  # twice as many change nothing
+_WHITEN_AFTER = 2  # rounds; before that, the clusters' shapes are still those of the wrong labels
+_SHRINKAGE = 0.4  # of the covariance, towards a multiple of the identity; the best of 0.2 to 0.7
+#: A mean of n labels or answers gets the weight n / (n + this) against what else is known.
+_FEW_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -55,10 +49,23 @@ class Clusters:
         """Return each class's log probability at these `distances`, less the likeliest class's.
 
         Each cluster is taken as a round Gaussian, whose dimensions share the `variance` evenly.
+        With all of an embedding's dimensions, its edge would be far sharper than real classes' are.
         """
-        n_dimensions = min(self.centers.shape[1], _MAX_DIMENSIONS)
+        n_dimensions = min(self.centers.shape[1], MANY_COLUMNS)
         excess = distances - distances.min(axis=1, keepdims=True)
-        return np.maximum(-excess * n_dimensions / (2 * self.variance), _MIN_LOGIT)
+        return -excess * n_dimensions / (2 * self.variance)
+
+    def logits_of(self, X: np.ndarray) -> np.ndarray:
+        return self.logits(self.distances(X))
+
+    def logits_without(self, X: np.ndarray, classes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Like `logits_of`, but each point's share is first taken out of its class's centre."""
+        others = np.maximum(1 - shares, 1e-9)[:, None]  # a point on its own stays its centre
+        centers = X + (self.centers[classes] - X) / others
+        distances = self.distances(X)
+        own = np.sum((self.whitened(X) - self.whitened(centers)) ** 2, axis=1)
+        distances[np.arange(len(X)), classes] = own
+        return self.logits(distances)
 
 
 def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -86,15 +93,15 @@ def fit_clusters(
         answered_points, answers = answered
         has_answer = answers[:, None] == np.arange(n_classes)
         n_answers = has_answer.sum(axis=0)
-        answer_weights = np.where(counts > 0, n_answers / (n_answers + _FEW_ANSWERS), 1)
+        answer_weights = np.where(counts > 0, n_answers / (n_answers + _FEW_ROWS), 1)
         starts += answer_weights[:, None] * (_means(answered_points, has_answer) - starts)
         counts = counts + n_answers
-    start_weights = np.minimum(counts / (counts + _FEW_LABELS), _MAX_START_WEIGHT)[:, None]
+    start_weights = (counts / (counts + _FEW_ROWS) / 2)[:, None]  # at most half
 
     clusters = Clusters(centers=starts, exists=counts > 0, by_cosine=by_cosine)
     clusters, distances = _measure(clusters, X, weights)
     for n_done in range(1, _N_ROUNDS + 1):
-        chances = softmax(clusters.logits(distances) + _LABEL_BONUS * has_label, axis=1)
+        chances = softmax(clusters.logits(distances) + has_label, axis=1)
         members = chances * weights[:, None]
         means = _means(X, members)
         clusters = replace(clusters, centers=start_weights * starts + (1 - start_weights) * means)
@@ -102,6 +109,13 @@ def fit_clusters(
             clusters = replace(clusters, whitening=_whitening(X, members, means))
         clusters, distances = _measure(clusters, X, weights)
     return clusters
+
+
+def clusters_of_members(X: np.ndarray, members: np.ndarray, like: Clusters) -> Clusters:
+    """Return clusters at the classes' means, where row i has weight `members[i, c]` in class c."""
+    means = _means(X, members)
+    clusters = replace(like, centers=means, whitening=_whitening(X, members, means))
+    return _measure(clusters, X, members.sum(axis=1))[0]
 
 
 def _measure(clusters: Clusters, X: np.ndarray, weights: np.ndarray) -> tuple[Clusters, np.ndarray]:

@@ -7,11 +7,17 @@ confusion matrix. Such rows are known as anchor points (Liu and Tao, 2016).
 import numpy as np
 from scipy.optimize import minimize
 
-from laclust.repair.noise import MIN_WEIGHT, RIDGE, SOLVER_OPTIONS, Noise, Sample, class_chances
+from laclust.repair.noise import (
+    MIN_WEIGHT,
+    RIDGE,
+    TOLERANCE,
+    Noise,
+    Sample,
+    class_chances,
+    typical_counts,
+)
 
-_ANCHOR_SHARE = 0.6  # the share of a class's rows, the surest ones, that are its anchor points
-_PRIOR_ROWS = 5  # each class's counts are smoothed by this many rows with evenly spread errors
-_MIN_ERROR_RATE = 0.002  # so that even clean labels are ranked
+_PRIOR_ROWS = 5  # each class's counts get so many rows with even errors, so that none is ruled out
 
 
 def read_confusion(chances: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -22,16 +28,9 @@ def read_confusion(chances: np.ndarray, labels: np.ndarray, weights: np.ndarray)
     k = chances.shape[1]
     if k < 2:
         return np.eye(k)
-    predicted = chances.argmax(axis=1)
-    sureness = chances.max(axis=1)
-    counts = np.zeros((k, k))
-    for c in np.unique(predicted):
-        rows = np.flatnonzero(predicted == c)
-        threshold = np.quantile(sureness[rows], 1 - _ANCHOR_SHARE)
-        anchors = rows[sureness[rows] >= threshold]
-        counts[c] = np.bincount(labels[anchors], weights[anchors], k)
-
-    error_rate = np.clip(1 - np.trace(counts) / counts.sum(), _MIN_ERROR_RATE, 1 - 1 / k)
+    counts = typical_counts(chances, labels, weights)
+    # One error is added, so that even clean labels are ranked.
+    error_rate = min(1 - np.trace(counts) / (counts.sum() + 1), 1 - 1 / k)
     even_errors = np.full((k, k), error_rate / (k - 1))
     np.fill_diagonal(even_errors, 1 - error_rate)
     counts += _PRIOR_ROWS * even_errors
@@ -69,7 +68,5 @@ def fit_separate_noise(sample: Sample, careful: Noise) -> Noise:
         return -log_likelihood / mass.sum(), -gradient / mass.sum()
 
     bounds = [(MIN_WEIGHT, None)] * len(evidence)
-    result = minimize(
-        loss_and_gradient, careful.weights, jac=True, bounds=bounds, options=SOLVER_OPTIONS
-    )
+    result = minimize(loss_and_gradient, careful.weights, jac=True, bounds=bounds, tol=TOLERANCE)
     return careful._replace(weights=result.x, errors=errors, excused=np.zeros_like(errors))

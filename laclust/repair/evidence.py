@@ -15,14 +15,17 @@ from laclust.core.points import Points
 from laclust.core.running.blocks import squared_distance
 from laclust.core.running.jit import inner, kernel
 
-_NEIGHBOURS = 32
+# Pickled models were fitted with the next three, which therefore cannot change.
+_NEIGHBOURS = 32  # with half as many, a class's usual mistake is often missed
 #: Votes are counted once for each of these. A vote's weight falls to 1/e at the voter of that rank.
 _BANDWIDTH_RANKS = np.array([2, 6, 20])
-_SHARE_FLOOR = 0.02  # added to a share of the votes before its logarithm is taken
+#: Is added to a probability before its logarithm is taken, so that no opinion has a veto.
+FLOOR = 0.02
 #: Up to this many equal rows are copies of one observation, and do not vote on each other. More
 #: than that are treated as separate observations, as they occur in discrete data.
 MAX_COPIES = 10
-#: A neighbour is a copy if its squared distance is below this share of the MAX_COPIES-th voter's.
+#: A neighbour is a copy if it is four times as near as the MAX_COPIES-th voter, which is rare by
+#: chance in more than two dimensions.
 _COPY_RADIUS = 0.25**2
 _ROUNDING = 1e-24  # a squared distance below this share of the row's squared length counts as zero
 
@@ -54,22 +57,34 @@ class Barred(NamedTuple):
         return Barred(own, np.full((n_rows, MAX_COPIES), -1, np.int32))
 
 
-def neighbours(X: np.ndarray, places: np.ndarray, votes: Votes, barred: Barred) -> np.ndarray:
+def nearest(X: np.ndarray, places: np.ndarray, count: int | None = None) -> np.ndarray:
+    """Return, for each row of X, the indices of its `count` nearest `places`, the nearest first.
+
+    By default they are enough for a vote, even if one of them is the row itself.
+    """
+    count = count or _NEIGHBOURS + 1
+    if len(places) < 2:
+        return np.zeros((len(X), 1), np.int32)
+    near = Points.of(X).shortlists(places, max(count, 2), np.random.default_rng(0)).near
+    return near[:, :count]
+
+
+def neighbours(
+    X: np.ndarray, places: np.ndarray, near: np.ndarray, votes: Votes, barred: Barred
+) -> np.ndarray:
     """Return each class's share of the votes on each row, of shape (6, n_rows, n_classes).
 
     The first three kinds are the shares at the three bandwidths, and the last three are their
-    scaled logarithms. `places` holds the references' coordinates, in the same view as X.
+    scaled logarithms. `places` holds the references' coordinates, in the same view as X, and `near`
+    comes from `nearest`.
     """
     if len(places) < 2:
         return np.zeros((2 * len(_BANDWIDTH_RANKS), len(X), votes.n_classes))
-    points = Points.of(X)
-    # One more neighbour is listed, since one may be the row itself.
-    near = points.shortlists(places, _NEIGHBOURS + 1, np.random.default_rng(0)).near
     # Among few rows, a radius that is taken from the tenth voter could span a whole class.
     quarter_of_class = int(votes.counts.sum()) // (4 * votes.n_classes)
     copy_rank = min(MAX_COPIES - 1, quarter_of_class)
-    shares = _vote_shares(points.values, places, near, votes, barred, copy_rank)
-    return np.concatenate([shares, np.log(shares + _SHARE_FLOOR) / 4])
+    shares = _vote_shares(Points.of(X).values, places, near, votes, barred, copy_rank)
+    return np.concatenate([shares, np.log(shares + FLOOR) / 4])
 
 
 def nearness(

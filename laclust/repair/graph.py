@@ -12,19 +12,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from laclust.core.points import Points
-from laclust.core.running.parallel import pmap, spans
+from laclust.core.running.parallel import pmap, row_spans
 from laclust.repair import views
+from laclust.repair.evidence import FLOOR, nearest
 from laclust.repair.references import References, draw_references
 
-_N_NEIGHBORS = 10
-_N_AXES = 200
-_BLOCK_ENTRIES = 1 << 20
-#: From this many columns on, rows are compared by their cosine about the mean. Wrong labels pull
-#: each class's centre towards the mean by its own amount, and the cosine does not notice that.
-_MANY_COLUMNS = 20
-_SPREADING_STEPS = 30
-_SPREADING_DECAY = 0.9  # per step
-_SPREADING_FLOOR = 0.02  # every label gets this share of the mean score, so that none is ruled out
+_N_NEIGHBORS = 10  # a repair with answers is worse with half as many, and with twice as many
+#: From this many columns on, X counts as an embedding, and rows are compared by their cosine about
+#: the mean. Wrong labels pull each class's centre towards the mean by its own amount, and the
+#: cosine does not notice that.
+MANY_COLUMNS = 20
+_SPREADING_STEPS = 15  # more change nothing on real data, and these reach along a curved class
 
 
 class View(NamedTuple):
@@ -41,6 +39,13 @@ class View(NamedTuple):
         return unit_rows(centered) if self.by_cosine else centered
 
 
+class Place(NamedTuple):
+    """Where some rows lie in the graph."""
+
+    smoothed: np.ndarray  # their coordinates, each moved halfway to the mean of its neighbours
+    transitions: csr_array  # to the nodes
+
+
 @dataclass(frozen=True)
 class Graph:
     """A symmetric graph of nearest neighbours. Node i is row `nodes.rows[i]` of the data."""
@@ -53,32 +58,24 @@ class Graph:
     transitions: csr_array  # [i, j] is the probability that a random walk steps from node i to j
     degrees: np.ndarray
 
-    def locate(self, rows: np.ndarray) -> tuple[np.ndarray, csr_array]:
-        """Return the coordinates of any rows of the data, and their transitions to the nodes.
+    def locate(self, rows: np.ndarray) -> Place:
+        """Return where any rows of the data lie in the graph.
 
         A row that is not a node steps to each of its nearest nodes with the same probability.
         """
         nodes = self.nodes.own[rows]
-        if nodes.min() >= 0:
-            return self.coordinates[nodes], self.transitions[nodes]
+        coordinates = self.coordinates[nodes]
+        transitions = self.transitions[nodes]
+        if nodes.min() < 0:
+            projected = self.points.project(rows, self.view.origin, self.view.axes)
+            coordinates = self.view.centered(projected)
+            near = nearest(coordinates, self.coordinates, self.neighbors.shape[1])
+            to_nearest = _adjacency(near, len(self.coordinates)) / near.shape[1]
+            is_node = nodes[:, None] >= 0
+            transitions = csr_array(transitions.multiply(is_node) + to_nearest.multiply(~is_node))
 
-        projected = self.points.project(rows, self.view.origin, self.view.axes)
-        coordinates = self.view.centered(projected)
-        nearest = _nearest(coordinates, self.coordinates, self.neighbors.shape[1])
-        to_nearest = _adjacency(nearest, len(self.coordinates)) / nearest.shape[1]
-        is_node = nodes[:, None] >= 0
-        transitions = self.transitions[nodes].multiply(is_node) + to_nearest.multiply(~is_node)
-        return coordinates, csr_array(transitions)
-
-    def smoothed(self, coordinates: np.ndarray, transitions: csr_array) -> np.ndarray:
-        """Return each of these points, moved halfway to the mean of its neighbours."""
         halfway = (coordinates + transitions @ self.coordinates) / 2
-        return unit_rows(halfway) if self.view.by_cosine else halfway
-
-    def smoothed_rows(self, rows: np.ndarray) -> np.ndarray:
-        """Return the `smoothed` coordinates of any rows of the data."""
-        coordinates, transitions = self.locate(rows)
-        return self.smoothed(coordinates, transitions)
+        return Place(unit_rows(halfway) if self.view.by_cosine else halfway, transitions)
 
     def agreement(self, labels: np.ndarray) -> float:
         """Return the share of a node's neighbours that have its label, averaged over the nodes."""
@@ -88,7 +85,7 @@ class Graph:
     def spread(self, labels: np.ndarray, n_classes: int) -> np.ndarray:
         """Return each node's class probabilities, after spreading the nodes' labels.
 
-        The scores are the sum over t of (decay * transitions)^t @ seeds, where the seeds are the
+        The scores are the sum over t of transitions^t @ seeds, where the seeds are the
         one-hot labels, scaled down for nodes of high degree and for common labels.
         """
         seeds = (labels[:, None] == np.arange(n_classes)).astype(np.float32)
@@ -97,9 +94,8 @@ class Graph:
         seeds /= self.degrees[:, None] * np.sqrt(counts.clip(1))
         scores = seeds
         for _ in range(_SPREADING_STEPS):
-            scores = seeds + _SPREADING_DECAY * (self.transitions @ scores)
-        is_used = counts > 0
-        scores = scores + _SPREADING_FLOOR * scores.mean() * is_used
+            scores = seeds + self.transitions @ scores
+        scores = scores + FLOOR * scores.mean()
         return scores / scores.sum(axis=1, keepdims=True)
 
 
@@ -112,11 +108,11 @@ def build_graph(points: Points, labels: np.ndarray, n_classes: int, seed: int) -
     if columns is not None:
         points = points.narrowed(columns)
 
-    origin, axes = views.main_axes(points, nodes.rows, _N_AXES, balanced=True)
-    blocks = spans(n_nodes, max(_BLOCK_ENTRIES // points.dim, 64))
+    origin, axes = views.main_axes(points, nodes.rows, balanced=True)
+    blocks = row_spans(n_nodes, points.dim)
     projected = np.vstack(pmap(lambda span: points.project(nodes.rows[span], origin, axes), blocks))
     mean = np.average(projected, axis=0, weights=nodes.mass)
-    view = View(origin, axes, mean, by_cosine=axes.shape[1] >= _MANY_COLUMNS)
+    view = View(origin, axes, mean, by_cosine=axes.shape[1] >= MANY_COLUMNS)
     coordinates = view.centered(projected)
     del projected
 
@@ -136,17 +132,9 @@ def unit_rows(X: np.ndarray) -> np.ndarray:
     return X / np.where(lengths > 0, lengths, 1)
 
 
-def _nearest(X: np.ndarray, nodes: np.ndarray, count: int) -> np.ndarray:
-    """Return, for each row of X, the indices of its `count` nearest rows of `nodes`."""
-    if len(nodes) < 2:
-        return np.zeros((len(X), 1), np.int32)
-    near = Points.of(X).shortlists(nodes, max(count, 2), np.random.default_rng(0)).near
-    return near[:, :count]
-
-
 def _nearest_others(nodes: np.ndarray, count: int) -> np.ndarray:
-    """Return `_nearest` for the nodes themselves, of which none counts as its own neighbour."""
-    near = _nearest(nodes, nodes, count + 1)
+    """Return `nearest` for the nodes themselves, of which none counts as its own neighbour."""
+    near = nearest(nodes, nodes, count + 1)
     is_self = near == np.arange(len(nodes))[:, None]
     self_last = np.argsort(is_self, axis=1, kind="stable")
     return np.take_along_axis(near, self_last, axis=1)[:, :count]

@@ -12,15 +12,21 @@ from scipy.sparse import csr_array, vstack
 
 from laclust.core.points import Points, Rows
 from laclust.repair import views
-from laclust.repair.evidence import MAX_COPIES
+from laclust.repair.evidence import FLOOR, MAX_COPIES, nearest
 from laclust.repair.model import Model
-from laclust.repair.noise import Noise, Sample, class_chances, fit_noise, posterior
+from laclust.repair.noise import (
+    Noise,
+    Sample,
+    class_chances,
+    detected_classes,
+    fit_noise,
+    posterior,
+)
 from laclust.repair.references import References, draw_references
 
 _SAMPLE_ENTRIES = 200_000  # rows times classes in the sample that the noise is fitted on
 _MIN_SAMPLE_ROWS = 300
 _FAR_AWAY = 1e6  # each coordinate of the centre of a class that no reference is labelled as
-_MIN_MEMBERSHIP = 0.01  # a reference counts towards a class's centre only above this probability
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,15 @@ class Training:
     references: References
     model: Model
     standardized_axes: np.ndarray  # the view within which the discriminants are found
+    near: list[np.ndarray]  # the references' own `nearest` ones, in each view
     members: csr_array | None = None  # the weight of each reference in each class's centre
+    detected: np.ndarray | None = None  # the classes that the first stage finds among them all
 
     def evidence(self, rows: Rows) -> np.ndarray:
         """Return the evidence on these rows of the data, each without its own label."""
-        return self.model.evidence(self.points, rows, self.references.own[rows], self.members)
+        own = self.references.own[rows]
+        near = [lists[own] for lists in self.near] if own.min() >= 0 else None
+        return self.model.evidence(self.points, rows, own, self.members, near)
 
     def project_references(self, matrix: np.ndarray) -> np.ndarray:
         """Return the references' coordinates in the view `matrix`."""
@@ -62,12 +72,14 @@ class Training:
         else:  # the sample is empty, but its shape must still tell the number of kinds
             evidence = self.evidence(references.rows[:1])[:, :0]
 
-        # Copies of one observation tell nothing new, so they count once.
-        counts = references.counts[chosen]
-        n_independent = np.where(counts > MAX_COPIES, counts, 1).sum()
-        mass = references.mass[chosen]
-        mass = mass * n_independent / (mass.sum() or 1)
+        mass = _as_observations(references.mass[chosen], references.counts[chosen])
         return Sample(evidence, references.labels[chosen], mass, rows)
+
+
+def _as_observations(mass: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Scale some references' weights to their number of observations. Copies count as one."""
+    n_independent = np.where(counts > MAX_COPIES, counts, 1).sum()
+    return mass * n_independent / (mass.sum() or 1)
 
 
 def learn(points: Points, labels: np.ndarray, n_classes: int, seed: int) -> Training:
@@ -101,22 +113,30 @@ def _first_stage(points: Points, references: References, n_classes: int) -> Trai
         counts=references.counts,
         columns=columns,
     )
-    training = Training(points, references, model, standardized_axes)
-    model = replace(model, places=[training.project_references(plain_axes)])
-    return replace(training, model=model)
+    training = Training(points, references, model, standardized_axes, near=[])
+    places = training.project_references(plain_axes)
+    return replace(training, model=replace(model, places=[places]), near=[nearest(places, places)])
 
 
 def _second_stage(first: Training, noise: Noise) -> Training:
     """Add the view of the discriminants, and the classes' centres in it."""
     references = first.references
 
-    def memberships(span: slice) -> csr_array:
+    def classify(span: slice) -> tuple[np.ndarray, csr_array]:
         chances = class_chances(noise.weights, first.evidence(references.rows[span]))
+        predicted = chances.argmax(axis=1)
         chances = posterior(chances, references.labels[span], noise)
-        chances[chances <= _MIN_MEMBERSHIP] = 0
-        return csr_array(chances * references.mass[span, None])
+        chances[chances <= FLOOR] = 0  # which keeps the matrix sparse
+        return predicted, csr_array(chances * references.mass[span, None])
 
-    members = csr_array(vstack(first.model.map_blocks(memberships, len(references.rows))))
+    blocks = first.model.map_blocks(classify, len(references.rows))
+    predicted, memberships = zip(*blocks, strict=True)
+    members = csr_array(vstack(memberships))
+    mass = _as_observations(references.mass, references.counts)
+    detected = detected_classes(
+        np.concatenate(predicted), references.labels, mass, members.shape[1]
+    )
+
     standardized = first.project_references(first.standardized_axes)
     discriminants = views.discriminant(standardized, members)
     places = standardized @ discriminants
@@ -131,4 +151,5 @@ def _second_stage(first: Training, noise: Noise) -> Training:
         centers=centers,
         totals=totals,
     )
-    return replace(first, model=model, members=members)
+    near = [*first.near, nearest(places, places)]
+    return replace(first, model=model, near=near, members=members, detected=detected)

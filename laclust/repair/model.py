@@ -13,12 +13,12 @@ from scipy.sparse import csr_array
 
 from laclust.core.points import Points, Rows
 from laclust.core.running.parallel import pmap, spans
-from laclust.repair.evidence import Barred, Votes, nearness, neighbours
+from laclust.repair.evidence import Barred, Votes, nearest, nearness, neighbours
 from laclust.repair.noise import class_chances
 
 R = TypeVar("R")
-_BLOCK_ENTRIES = 1 << 18  # rows times classes in a block
-_MIN_BLOCK_ROWS, _MAX_BLOCK_ROWS = 64, 4096
+_BLOCK_ENTRIES = 1 << 18  # rows times classes in a block, whose evidence then takes 30 MB
+_MIN_BLOCK_ROWS, _MAX_BLOCK_ROWS = 64, 4096  # enough to outweigh Python, and few enough for threads
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,12 @@ class Model:
     columns: np.ndarray | None = None  # the columns of the data that are used; None means all
 
     def evidence(
-        self, points: Points, rows: Rows, own: np.ndarray | None, members: csr_array | None
+        self,
+        points: Points,
+        rows: Rows,
+        own: np.ndarray | None = None,
+        members: csr_array | None = None,
+        near: list[np.ndarray] | None = None,
     ) -> np.ndarray:
         """Return the evidence for each class, of shape (n_kinds, n_rows, n_classes).
 
@@ -47,7 +52,8 @@ class Model:
 
         `own` and `members` serve to leave a row of the fit out of its own evidence, and are None
         for new rows. `own[i]` is the reference that the i-th of `rows` is, or -1. `members[r, c]`
-        is the weight of reference r in the centre of class c.
+        is the weight of reference r in the centre of class c. `near` has the rows' `nearest`
+        references in each view, if they are known already.
         """
         n_classes = len(self.shares)
         counts = np.ones(len(self.voter_labels), np.intp) if self.counts is None else self.counts
@@ -57,8 +63,9 @@ class Model:
 
         kinds = [np.broadcast_to(np.log(self.shares), (1, n_rows, n_classes))]
         barred = Barred.of(own, n_rows)
-        for view, places in zip(views, self.places, strict=True):
-            kinds.append(neighbours(view, places, votes, barred))
+        near = near or list(map(nearest, views, self.places))
+        for view, places, near_in_view in zip(views, self.places, near, strict=True):
+            kinds.append(neighbours(view, places, near_in_view, votes, barred))
         if len(self.maps) > 1:
             own_weights = np.zeros(1)
             if members is not None and own is not None:
@@ -81,7 +88,7 @@ class Model:
             points = points.narrowed(self.columns)
 
         def run(rows: slice) -> R:
-            evidence = self.evidence(points, rows, own=None, members=None)
+            evidence = self.evidence(points, rows)
             return function(class_chances(self.weights, evidence))
 
         return self.map_blocks(run, len(points))

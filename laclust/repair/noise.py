@@ -21,28 +21,26 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-RIDGE = 0.005  # pulls the weights towards 0, at which the labels are left alone
-SOLVER_OPTIONS = {"maxiter": 150, "ftol": 1e-7}
+RIDGE = 0.005  # keeps the weights finite where the evidence predicts every label
+TOLERANCE = 1e-7  # of the solver; its default takes longer, and changes no label
 MIN_WEIGHT = 0.01  # so that unlabelled rows follow the evidence, however few the labels
-_MIN_RANDOM_RATE, _MAX_RANDOM_RATE = 1e-9, 0.45  # for each of the two rates of random labels
-_MAX_PAIR_RATE = 0.45  # beyond a half, a pair could not be told from classes that swapped names
+_MIN_RATE, _MAX_RATE = 1e-9, 0.45  # beyond a half, errors look like classes that swapped names
+NEARLY_ALL = 0.9  # a share that counts as the whole, since small samples have exceptions
+_START_RATE = 0.02  # the solver starts from nearly right labels
 
-#: A pair is suspected if its excess of labels is this share of the class, and this many standard
-#: errors.
-_MIN_PAIR_EXCESS = 0.03
-_MIN_PAIR_Z_SCORE = 3.0
-_ATYPICAL_SHARE = 0.3  # pairs are looked for without this share of a class, its least typical rows
-_MAX_PAIR_SEARCHES = 3
+#: The share of a class's rows, the surest ones, from which its errors are read. The rest lie where
+#: it overlaps others. With half as many, most pairs go unseen.
+_TYPICAL_SHARE = 2 / 3
+_MIN_PAIR_Z_SCORE = 3.0  # at half of this, right labels are changed; at twice, pairs are missed
+#: The log-likelihood that some 14 weights can gain by chance, which is half their number, and a
+#: little more. Evidence that adds more is informative. Chance hardly ever gains twice as much.
+_CHANCE_GAIN = 8.0
 
-#: The log-likelihood that the evidence must add to be informative. To overrule a label, it must add
-#: twice as much.
-_MIN_INFORMATION = 8.0
-_CHANCE_GAIN = 8.0  # the log-likelihood that the weights can gain by chance
-
-#: Errors are excused up to these multiples of the overlap that the evidence itself shows.
+#: Errors are excused up to these multiples of the overlap that the evidence itself shows. They were
+#: chosen to leave the right labels of the eleven sets in docs/repair-results.md alone. Overlap
+#: looks little like random errors, but much like a pair.
 _EXCUSED_RANDOM = 0.05
 _EXCUSED_PAIRED = 0.5
-_MAX_MISS_RATE = 0.5  # evidence that misses a class more often cannot show its usual mistake
 
 _NO_PAIRS = np.empty((2, 0), np.intp)
 
@@ -103,7 +101,7 @@ class _Parameters(NamedTuple):
 
     def with_pairs(self, pairs: np.ndarray) -> "_Parameters":
         """Return a starting point for a fit with these pairs."""
-        return self._replace(pairs=pairs, pair_rates=np.full(pairs.shape[1], 0.1))
+        return self._replace(pairs=pairs, pair_rates=np.full(pairs.shape[1], _START_RATE))
 
     def random_errors(self, shares: np.ndarray) -> np.ndarray:
         """Return the probability [c, l] that class c gets the label l, if there were no pairs."""
@@ -134,11 +132,14 @@ def posterior(chances: np.ndarray, labels: np.ndarray, noise: Noise) -> np.ndarr
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
+def fit_noise(sample: Sample, shares: np.ndarray, known: np.ndarray | None = None) -> Noise:
     """Fit the weights and the error rates. `shares` are the labels' frequencies.
 
     A class that the evidence detects nowhere could be explained away as errors. So errors count
     only if at least two classes are detected, and only such a class can be a pair's target.
+
+    `known` marks classes that were detected on more rows. With hundreds of classes, the sample has
+    too few rows of each to show that.
     """
     n_kinds = len(sample.evidence)
     k = len(shares)
@@ -152,8 +153,8 @@ def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
 
     start = _Parameters(
         weights=np.full(n_kinds, 0.5),
-        even_rate=0.02,
-        frequency_rate=0.02,
+        even_rate=_START_RATE,
+        frequency_rate=_START_RATE,
         pairs=_NO_PAIRS,
         pair_rates=np.empty(0),
     )
@@ -163,32 +164,40 @@ def fit_noise(sample: Sample, shares: np.ndarray) -> Noise:
     # cannot exceed their entropy, so less is asked of a small sample.
     entropy = -sample.mass @ np.log(shares[sample.labels])
     information = log_likelihood + entropy
-    informed = k == 1 or information > min(_MIN_INFORMATION, entropy / 4)
-    detected = _detected_classes(sample, class_chances(fitted.weights, sample.evidence))
-    if information <= min(2 * _MIN_INFORMATION, entropy / 4):
+    informed = k == 1 or information > min(_CHANCE_GAIN, entropy / 4)
+    predicted = class_chances(fitted.weights, sample.evidence).argmax(axis=1)
+    detected = detected_classes(predicted, sample.labels, sample.mass, k)
+    if known is not None:
+        detected |= known
+    if information <= min(2 * _CHANCE_GAIN, entropy / 4):
         detected[:] = False
 
-    if k > 1 and detected.all():
+    # The labels of an undetected class are outvoted too, but need not be random errors.
+    is_outvoted = predicted != sample.labels
+    n_explained = sample.mass @ (is_outvoted & detected[sample.labels])
+    if detected.sum() >= 2 and n_explained >= NEARLY_ALL * (sample.mass @ is_outvoted):
         fitted = _sharpen_if_far_apart(sample, shares, fitted, log_likelihood)
     fitted = _fit_pairs(sample, shares, fitted, detected)
 
     if detected.sum() < 2:
         without_pairs = fitted.with_pairs(_NO_PAIRS)
-        errorless, _ = _maximise(sample, shares, without_pairs, max_rate=_MIN_RANDOM_RATE)
+        errorless, _ = _maximise(sample, shares, without_pairs, max_rate=_MIN_RATE)
         return Noise(errorless.weights, no_errors, none_excused, detected, informed)
     overlap = _overlap(class_chances(fitted.weights, sample.evidence), sample.mass)
     excused = _excused(fitted, shares, overlap)
     return Noise(fitted.weights, fitted.errors(shares) - excused, excused, detected, informed)
 
 
-def _detected_classes(sample: Sample, chances: np.ndarray) -> np.ndarray:
+def detected_classes(
+    predicted: np.ndarray, labels: np.ndarray, mass: np.ndarray, k: int
+) -> np.ndarray:
     """Mark the classes whose own label clearly leads among the rows that are predicted as them.
 
     It must lead the next commonest label by one standard error, taking both counts as Poisson.
     """
-    k = chances.shape[1]
-    cells = chances.argmax(axis=1) * k + sample.labels
-    counts = np.bincount(cells, sample.mass, k * k).reshape(k, k)  # [predicted class, label]
+    counts = np.bincount(predicted * k + labels, mass, k * k).reshape(
+        k, k
+    )  # [predicted class, label]
     own = counts.diagonal()
     runner_up = (counts - np.diag(own)).max(axis=1)
     return own - runner_up > np.sqrt(own + runner_up)
@@ -210,13 +219,13 @@ def _sharpen_if_far_apart(
     n_outvoted = sample.mass[is_outvoted].sum()
     outvoted_share = n_outvoted / sample.mass.sum()
     # The rate of random labels that would explain that share, since one in k of them is right.
-    needed_rate = min(outvoted_share * k / (k - 1), 2 * _MAX_RANDOM_RATE)
-    if 1 - fitted.nonrandom_rate >= 0.9 * needed_rate:  # the second explanation has won already
-        return fitted
+    needed_rate = min(outvoted_share * k / (k - 1), 2 * _MAX_RATE)
+    if 1 - fitted.nonrandom_rate >= NEARLY_ALL * needed_rate:
+        return fitted  # the second explanation has won already
 
     likelihoods_if_sure = np.where(is_outvoted, outvoted_share / (k - 1), 1 - outvoted_share)
     gain_over_sure = log_likelihood - sample.mass @ np.log(likelihoods_if_sure)
-    if gain_over_sure > min(_CHANCE_GAIN, n_outvoted / 2):
+    if gain_over_sure > min(2 * _CHANCE_GAIN, n_outvoted / 2):
         return fitted
 
     start = fitted._replace(weights=4 * fitted.weights)
@@ -227,14 +236,12 @@ def _sharpen_if_far_apart(
 def _fit_pairs(
     sample: Sample, shares: np.ndarray, fitted: _Parameters, detected: np.ndarray
 ) -> _Parameters:
-    """Look for the classes' usual mistakes and fit again, until the pairs stay the same."""
-    for _ in range(_MAX_PAIR_SEARCHES):
-        chances = class_chances(fitted.weights, sample.evidence)
-        pairs = _suspect_pairs(sample, chances, fitted.random_errors(shares))
-        _, targets = pairs
-        pairs = pairs[:, detected[targets]]
-        if np.array_equal(pairs, fitted.pairs):
-            break
+    """Look for the classes' usual mistakes, and fit again if there are any."""
+    chances = class_chances(fitted.weights, sample.evidence)
+    pairs = _suspect_pairs(sample, chances, fitted.random_errors(shares))
+    _, targets = pairs
+    pairs = pairs[:, detected[targets]]
+    if pairs.size:
         fitted, _ = _maximise(sample, shares, fitted.with_pairs(pairs))
     return fitted
 
@@ -244,8 +251,8 @@ def _maximise(
     shares: np.ndarray,
     start: _Parameters,
     *,
-    min_rate: float = _MIN_RANDOM_RATE,
-    max_rate: float = _MAX_RANDOM_RATE,
+    min_rate: float = _MIN_RATE,
+    max_rate: float = _MAX_RATE,
 ) -> tuple[_Parameters, float]:
     """Return the likeliest parameters with the pairs of `start`, and their log-likelihood.
 
@@ -293,12 +300,23 @@ def _maximise(
 
     weight_bounds = [(MIN_WEIGHT, None)] * len(evidence)
     random_rate_bounds = [(min_rate, max_rate)] * 2
-    pair_rate_bounds = [(0, _MAX_PAIR_RATE)] * len(sources)
+    pair_rate_bounds = [(0, _MAX_RATE)] * len(sources)
     bounds = [*weight_bounds, *random_rate_bounds, *pair_rate_bounds]
-    result = minimize(
-        loss_and_gradient, start.to_vector(), jac=True, bounds=bounds, options=SOLVER_OPTIONS
-    )
+    result = minimize(loss_and_gradient, start.to_vector(), jac=True, bounds=bounds, tol=TOLERANCE)
     return start.from_vector(result.x), -result.fun * mass.sum()
+
+
+def typical_counts(chances: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return at [c, l] the weight of label l among the rows that are surest to be of class c."""
+    k = chances.shape[1]
+    predicted = chances.argmax(axis=1)
+    sureness = chances.max(axis=1)
+    counts = np.zeros((k, k))
+    for c in np.unique(predicted):
+        rows = np.flatnonzero(predicted == c)
+        typical = rows[sureness[rows] >= np.quantile(sureness[rows], 1 - _TYPICAL_SHARE)]
+        counts[c] = np.bincount(labels[typical], weights[typical], k)
+    return counts
 
 
 def _suspect_pairs(sample: Sample, chances: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -309,23 +327,16 @@ def _suspect_pairs(sample: Sample, chances: np.ndarray, errors: np.ndarray) -> n
     k = len(errors)
     if k < 2:
         return _NO_PAIRS
-    predicted = chances.argmax(axis=1)
-    sureness = chances.max(axis=1)
     pairs = []
-    for source in np.unique(predicted):
-        rows = np.flatnonzero(predicted == source)
-        typical = rows[sureness[rows] >= np.quantile(sureness[rows], _ATYPICAL_SHARE)]
-        weights = sample.mass[typical]
-        observed = np.bincount(sample.labels[typical], weights, k)
-        expected = weights.sum() * errors[source]
+    for source, observed in enumerate(typical_counts(chances, sample.labels, sample.mass)):
+        expected = observed.sum() * errors[source]
         expected[source] = 0
 
         # After Anscombe's transform, 2 sqrt(n + 3/8), a Poisson count has a standard error of 1.
         z_scores = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
         z_scores[source] = 0
         target = z_scores.argmax()
-        excess = (observed[target] - expected[target]) / weights.sum()
-        if z_scores[target] > _MIN_PAIR_Z_SCORE and excess > _MIN_PAIR_EXCESS:
+        if z_scores[target] > _MIN_PAIR_Z_SCORE:
             pairs.append((source, target))
     return np.array(pairs, np.intp).reshape(-1, 2).T
 
@@ -333,7 +344,8 @@ def _suspect_pairs(sample: Sample, chances: np.ndarray, errors: np.ndarray) -> n
 def _overlap(chances: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """Return how often, by its own probabilities, the evidence takes class c for class l != c."""
     weighted = chances * mass[:, None]
-    overlap = weighted.T @ chances / (weighted.sum(axis=0)[:, None] + 1e-12)
+    # A class that the sample lacks would otherwise seem to overlap entirely.
+    overlap = weighted.T @ chances / weighted.sum(axis=0).clip(1)[:, None]
     np.fill_diagonal(overlap, 0)
     return overlap
 
@@ -345,7 +357,8 @@ def _excused(fitted: _Parameters, shares: np.ndarray, overlap: np.ndarray) -> np
     excused *= min(1, _EXCUSED_RANDOM * overlap.sum() / (excused.sum() or 1))
 
     sources, targets = fitted.pairs
-    is_mostly_missed = overlap.sum(axis=1)[sources] > _MAX_MISS_RATE
+    # Evidence that mostly misses a class cannot show its usual mistake.
+    is_mostly_missed = overlap.sum(axis=1)[sources] > 1 / 2
     max_excused = np.where(is_mostly_missed, 1, _EXCUSED_PAIRED * overlap[sources, targets])
     excused[sources, targets] += np.minimum(fitted.nonrandom_rate * fitted.pair_rates, max_excused)
     return excused

@@ -12,55 +12,39 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, softmax
+from scipy.special import softmax
 
 from laclust.core.points import Points
 from laclust.repair.clusters import Clusters, fit_clusters
 from laclust.repair.confusion import fit_separate_noise, label_likelihoods, read_confusion
-from laclust.repair.graph import Graph
+from laclust.repair.evidence import FLOOR
+from laclust.repair.graph import Graph, Place, build_graph
 from laclust.repair.learning import Training, learn
 from laclust.repair.noise import Noise, class_chances, fit_noise, posterior
 
 #: For separate classes, the probabilities of the evidence and of the clusters are raised to this
 #: power. Both are learnt from noisy labels, so they are less sure than such classes allow.
 _SHARPER = 1.5
-_USERS_FLOOR = 1e-4  # added to the user's probabilities, which may hold zeros, before a logarithm
-_FLOOR = 1e-3  # added to a probability before its logarithm is taken, so that no source has a veto
-#: Trust in the clusters rises from 0 to 1 over each of these ranges; see `_trust_in_clusters`.
+#: Trust in the clusters rises from 0 to 1 over this range; see `_trust_in_clusters`. It was chosen
+#: on the labellings in docs/repair-results.md, whose compact classes lie above it.
 _KAPPA_RANGE = (0.65, 0.8)
 _KAPPA_RANGE_FEW_COLUMNS = (0.85, 0.95)  # there, even an arbitrary cut parts few neighbours
-_GAIN_RANGE = (0.01, 0.06)
-_FEW_LABELS = 10  # per class; see `Sources.too_few_labels`
-_DISTINCT_Z_SCORE = 2.0
+_MIN_GAIN = 0.03  # on those labellings, the gain is well above this, or else about zero
+_FEW_LABELS = 10  # per class; fewer cannot show a rate of errors. See `Sources.too_few_labels`
 
 
 class Opinions(NamedTuple):
-    """The opinions on some rows. All but `coordinates` have the shape (n_rows, n_classes)."""
+    """The opinions on some rows. Each has the shape (n_rows, n_classes)."""
 
     label: np.ndarray  # the row's label, one-hot; all zeros if it has none
     evidence: np.ndarray  # the class's probability, going by the other rows' labels
     likelihood: np.ndarray  # the probability of the row's label under the class, if it is separate
     careful: np.ndarray  # the class's probability given the label, if classes may overlap
     separate: np.ndarray  # the same, if they may not
-    clusters: np.ndarray  # the class's logit, going by the row's distances from the clusters
-    coordinates: np.ndarray  # the row's smoothed coordinates in the graph
 
     def by_evidence(self) -> np.ndarray:
         """Return the class probabilities given the label, for separate classes of any shape."""
         return _normalised((self.evidence + 1e-12) * self.likelihood)
-
-    def disagreement(self) -> np.ndarray:
-        """Return the Jensen-Shannon divergence of four opinions on each row.
-
-        That is the entropy of their mean, less the mean of their entropies. It serves as a measure
-        of how much the row's true label would teach.
-        """
-        has_label = self.label.any(axis=1, keepdims=True)
-        label = np.where(has_label, self.label, self.careful)
-        chances = np.array([label, self.separate, self.evidence, softmax(self.clusters, axis=1)])
-        entropy_of_mean = entr(chances.mean(axis=0)).sum(axis=1)
-        mean_entropy = entr(chances).sum(axis=2).mean(axis=0)
-        return entropy_of_mean - mean_entropy
 
 
 @dataclass(frozen=True)
@@ -86,17 +70,15 @@ class Sources:
 
     trust: float = 0.0  # in the clusters, from 0 to 1
 
-    def opinions(self, rows: np.ndarray, labels: np.ndarray) -> Opinions:
-        """Return the opinions on these rows of the fit, which have these labels."""
+    def opinions(
+        self, rows: np.ndarray, labels: np.ndarray, place: Place | None = None
+    ) -> Opinions:
+        """Return the opinions on these rows of the fit, given their labels and perhaps place."""
         is_labelled = labels >= 0
         evidence = _with_probabilities(self.training.evidence(rows), rows, self.probabilities)
         chances = class_chances(self.separate_noise.weights, evidence)
         likelihood = label_likelihoods(self.separate_noise.errors, labels)
         one_hot = (labels[:, None] == np.arange(chances.shape[1])).astype(np.float64)
-
-        coordinates, transitions = self.graph.locate(rows)
-        smoothed = self.graph.smoothed(coordinates, transitions)
-        logits = self.clusters.logits(self.clusters.distances(smoothed))
 
         careful_chances = class_chances(self.careful_noise.weights, evidence)
         careful = posterior(careful_chances, labels, self.careful_noise)
@@ -107,14 +89,18 @@ class Sources:
         # A class that the evidence never detects would be erased, so the careful verdict holds.
         is_undetected = is_labelled & ~self.careful_noise.detected[labels]
         by_evidence[is_undetected] = careful[is_undetected]
-        separate = self._mix_with_clusters(by_evidence, logits, labels)
+        if self.trust == 0 and is_labelled.all():  # the graph is not needed
+            return Opinions(one_hot, chances, likelihood, careful, by_evidence)
 
+        smoothed, transitions = place or self.graph.locate(rows)
+        logits = self.clusters.logits_of(smoothed)
+        separate = self._mix_with_clusters(by_evidence, logits, labels)
         blank = ~is_labelled
         if self.spread_labels is not None and blank.any():
             spread = (transitions @ self.spread_labels)[blank]
             careful[blank] = self._fill_in(careful[blank], logits[blank], spread, trust=0.0)
             separate[blank] = self._fill_in(chances[blank], logits[blank], spread, self.trust)
-        return Opinions(one_hot, chances, likelihood, careful, separate, logits, smoothed)
+        return Opinions(one_hot, chances, likelihood, careful, separate)
 
     def _mix_with_clusters(
         self, by_evidence: np.ndarray, logits: np.ndarray, labels: np.ndarray
@@ -137,45 +123,35 @@ class Sources:
         The clusters and the spread labels learn from the unlabelled rows too, so they count for
         more where those are many. Where the clusters are trusted, the other two count for less.
         """
-        log_clusters = np.log(softmax(logits, axis=1) + _FLOOR)
+        log_clusters = np.log(softmax(logits, axis=1) + FLOOR)
         log_clusters += np.log(self.training.model.shares) / 2
         unlabelled_weight = self.unlabelled_share**2
-        log_others = np.log(evidence + _FLOOR) + 2 * unlabelled_weight * np.log(spread + 1e-12)
+        log_others = np.log(evidence + FLOOR) + 2 * unlabelled_weight * np.log(spread + 1e-12)
         log_product = (1 - trust / 2) * log_others + max(unlabelled_weight, trust) * log_clusters
-        return softmax(np.where(self.clusters.exists, log_product, -1e3), axis=1)
+        return softmax(log_product, axis=1)
 
 
 def learn_sources(
-    graph: Graph,
-    points: Points,
-    labels: np.ndarray,
-    n_classes: int,
-    seed: int,
-    probabilities: np.ndarray | None,
-    answers: np.ndarray | None = None,
+    points: Points, labels: np.ndarray, n_classes: int, seed: int, probabilities: np.ndarray | None
 ) -> Sources:
-    """Learn the evidence, the noise and the clusters from the labels.
+    """Learn the evidence, the noise and the clusters from the labels, each of which must occur.
 
-    `probabilities` are the user's own, of shape (n_rows, n_classes). `answers` holds the true class
-    of each checked row, and -1 for the others.
+    `probabilities` are the user's own, of shape (n_rows, n_classes).
     """
     training = learn(points, labels, n_classes, seed)
     sample = training.sample()
     sample = sample._replace(
         evidence=_with_probabilities(sample.evidence, sample.rows, probabilities)
     )
-    careful_noise = fit_noise(sample, training.model.shares)
+    careful_noise = fit_noise(sample, training.model.shares, training.detected)
     separate_noise = fit_separate_noise(sample, careful_noise)
 
-    smoothed = graph.smoothed(graph.coordinates, graph.transitions)
+    graph = build_graph(points, labels, n_classes, seed)
+    smoothed = graph.locate(graph.nodes.rows).smoothed
     node_labels = labels[graph.nodes.rows]
     mass = graph.nodes.mass
-    answered = None
-    if answers is not None:
-        checked = np.flatnonzero(answers >= 0)
-        answered = graph.smoothed_rows(checked), answers[checked]
-    clusters = fit_clusters(smoothed, mass, node_labels, n_classes, graph.view.by_cosine, answered)
-    logits = clusters.logits(clusters.distances(smoothed))
+    clusters = fit_clusters(smoothed, mass, node_labels, n_classes, graph.view.by_cosine)
+    logits = clusters.logits_of(smoothed)
     node_clusters = logits.argmax(axis=1)
 
     # How the labels fall into the clusters is read off the labelled nodes.
@@ -206,7 +182,7 @@ def learn_sources(
 def _distinct_clusters(
     clusters: np.ndarray, labels: np.ndarray, weights: np.ndarray, n_classes: int
 ) -> np.ndarray:
-    """Mark the classes whose label is clearly commoner in their own cluster than in any other.
+    """Mark the classes whose label is significantly commoner in their own cluster than elsewhere.
 
     Where one class lies within another, k-means cuts their cloud in two, and both halves have the
     same mixture of labels. Such clusters say nothing about the classes.
@@ -222,7 +198,7 @@ def _distinct_clusters(
     z_scores = (angles.diagonal() - angles) / standard_errors
     np.fill_diagonal(z_scores, np.inf)
     z_scores[counts == 0] = np.inf
-    return (z_scores.min(axis=0) > _DISTINCT_Z_SCORE) & (counts.diagonal() > 0)
+    return (z_scores.min(axis=0) > 2) & (counts.diagonal() > 0)
 
 
 def _trust_in_clusters(
@@ -252,7 +228,7 @@ def _trust_in_clusters(
 
     blocks = sources.training.model.map_blocks(classes_by_evidence, len(node_labels))
     gain = agreement - graph.agreement(np.concatenate(blocks))
-    return float(np.interp(kappa, kappa_range, (0, 1)) * np.interp(gain, _GAIN_RANGE, (0, 1)))
+    return float(np.interp(kappa, kappa_range, (0, 1))) if gain > _MIN_GAIN else 0.0
 
 
 def _with_probabilities(
@@ -262,7 +238,7 @@ def _with_probabilities(
     if probabilities is None:
         return evidence
     of_rows = probabilities[rows]
-    return np.concatenate([evidence, [of_rows, np.log(of_rows + _USERS_FLOOR) / 4]])
+    return np.concatenate([evidence, [of_rows, np.log(of_rows + FLOOR) / 4]])
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

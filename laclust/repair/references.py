@@ -27,15 +27,12 @@ class References(NamedTuple):
     mass: np.ndarray  # how many rows it stands for, including those that were not drawn
     # For each row of the data:
     own: np.ndarray  # the reference that equals it, or -1
-    #: A standard exponential draw, so that sorting by it shuffles the rows. It is infinite for a
-    #: row that repeats an earlier one.
-    sort_keys: np.ndarray
 
 
 def draw_references(points: Points, labels: np.ndarray, n_classes: int, seed: int) -> References:
     """Return a sample that stands for all the labelled rows. A rare label keeps all its rows."""
-    label_hashes = _hash(labels.astype(np.uint64) + np.uint64(seed))
-    row_hashes = _hash(points.fingerprints() + label_hashes)
+    label_hashes = scrambled(labels.astype(np.uint64) + np.uint64(seed))
+    row_hashes = scrambled(points.fingerprints() + label_hashes)
     del label_hashes
     hashes, first_rows, counts = np.unique(row_hashes, return_index=True, return_counts=True)
     distinct_labels = labels[first_rows]
@@ -44,19 +41,13 @@ def draw_references(points: Points, labels: np.ndarray, n_classes: int, seed: in
     rates = _sampling_rates(distinct_labels, n_classes, n_rows=len(labels))
     mean_count = np.mean(counts[distinct_labels >= 0])
     chances = np.minimum(rates[distinct_labels] * np.maximum(counts / mean_count, 1), 1)
-    drawn = np.flatnonzero(_hash(hashes) < chances * 2.0**64)
+    drawn = np.flatnonzero(scrambled(hashes) < chances * 2.0**64)
     mass = counts[drawn] / chances[drawn]
 
     drawn_hashes = hashes[drawn]
     own = np.searchsorted(drawn_hashes, row_hashes).clip(max=len(drawn) - 1).astype(np.int32)
     own[drawn_hashes[own] != row_hashes] = -1
-
-    # The low 32 bits of a hash give a uniform number u in (0, 1), and -log(u) is exponential.
-    sort_keys = np.full(len(labels), np.inf, np.float32)
-    sort_keys[first_rows] = -np.log((hashes.astype(np.uint32) + 0.5) / 2**32)
-    return References(
-        first_rows[drawn], distinct_labels[drawn], counts[drawn], mass, own, sort_keys
-    )
+    return References(first_rows[drawn], distinct_labels[drawn], counts[drawn], mass, own)
 
 
 def _sampling_rates(distinct_labels: np.ndarray, n_classes: int, n_rows: int) -> np.ndarray:
@@ -76,7 +67,7 @@ def _sampling_rates(distinct_labels: np.ndarray, n_classes: int, n_rows: int) ->
     return np.append(quota / sizes.clip(1), 0)
 
 
-def _hash(keys: np.ndarray) -> np.ndarray:
+def scrambled(keys: np.ndarray) -> np.ndarray:
     """Scramble 64-bit integers with the output function of SplitMix64."""
     keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

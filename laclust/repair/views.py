@@ -15,19 +15,18 @@ from laclust.core.points import Points
 from laclust.core.running.blocks import spread_out
 from laclust.core.sparse_points import SparsePoints
 
-_PLAIN_AXES = 100  # principal axes of the columns as they are
-_CLASS_AXES = 50  # principal axes of the standardised columns, among which discriminants are found
+_PLAIN_AXES = 100  # principal axes of the columns as they are; twice as many add nothing
+_CLASS_AXES = 50  # those of the standardised columns, for the discriminants; half are too few
 _ROWS_PER_AXIS = 8  # with fewer, the discriminants could learn single rows' labels
-_SAMPLE_ENTRIES = 1 << 23  # the size of the dense sample that axes are computed from
-_MIN_SAMPLE_ROWS = 1000
-_DOMINATED = 1 / 8  # a few columns dominate if the variance lies in less than this share of them
-_SHRINKAGE = 0.05  # this share of the mean variance within classes is added along every axis
-_MIN_AXIS_WEIGHT = 0.1  # the weight of an axis along which the classes do not differ
-_HALF_WEIGHT_RATIO = 0.3  # the ratio of variances at which an axis gains half the remaining weight
+_SAMPLE_ENTRIES = 1 << 23  # the dense sample that axes are computed from takes 64 MB
+_DOMINATED = 1 / 8  # the variance lies in a smaller share of the columns only if their units differ
+#: This share of the mean variance is added along every axis, and every axis keeps this weight, so
+#: that neither rests on the noise in the labels. At twice this, more errors stay.
+_RIDGE = 0.1
 
 
 def main_axes(
-    points: Points, rows: np.ndarray, n_axes: int, balanced: bool = False
+    points: Points, rows: np.ndarray, balanced: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return an origin, and a map onto the principal axes of `rows` that brings values near 1.
 
@@ -37,15 +36,15 @@ def main_axes(
     if _stays_sparse(points, rows):
         matrix = points.matrix(rows)
         scale = np.abs(matrix.data).max(initial=0) or 1.0
-        return np.zeros(points.dim), _principal_axes(matrix / scale, n_axes) / scale
+        return np.zeros(points.dim), _principal_axes(matrix / scale, _PLAIN_AXES) / scale
 
     origin, sample = _centered_sample(points, rows)
     if balanced:
         deviations = _deviations(sample)
         if _few_dominate(deviations):
-            return origin, _standardized_axes(sample, deviations, n_axes)
+            return origin, _standardized_axes(sample, deviations, _PLAIN_AXES)
     scale = np.abs(sample).mean(axis=0).max() or 1.0
-    return origin, _principal_axes(sample / scale, n_axes) / scale
+    return origin, _principal_axes(sample / scale, _PLAIN_AXES) / scale
 
 
 def first_views(points: Points, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,7 +53,7 @@ def first_views(points: Points, rows: np.ndarray) -> tuple[np.ndarray, np.ndarra
     The columns of a large sparse sample keep their scale, since the rarest would otherwise count
     the most.
     """
-    origin, plain = main_axes(points, rows, _PLAIN_AXES)
+    origin, plain = main_axes(points, rows)
     n_axes = min(_CLASS_AXES, max(len(rows) // _ROWS_PER_AXIS, 2))
     if _stays_sparse(points, rows):
         return origin, plain, np.ascontiguousarray(plain[:, :n_axes])
@@ -81,7 +80,7 @@ def discriminant(X: np.ndarray, members: csr_array) -> np.ndarray:
     within = (X.T * weights) @ X / totals.sum() - between
 
     variances, within_axes = np.linalg.eigh(within)
-    ridge = _SHRINKAGE * max(variances.mean(), 1e-4 * np.trace(between))
+    ridge = _RIDGE * max(variances.mean(), 1e-4 * np.trace(between))
     if ridge == 0:
         ridge = 1.0
     whitening = within_axes / np.sqrt(variances.clip(0) + ridge)
@@ -89,8 +88,8 @@ def discriminant(X: np.ndarray, members: csr_array) -> np.ndarray:
     # Each eigenvalue is the ratio of the variance between the classes to that within them.
     ratios, between_axes = np.linalg.eigh(whitening.T @ between @ whitening)
     ratios = ratios.clip(0)
-    earned_weights = (1 - _MIN_AXIS_WEIGHT) * ratios / (ratios + _HALF_WEIGHT_RATIO)
-    return (whitening @ between_axes) * np.sqrt(_MIN_AXIS_WEIGHT + earned_weights)
+    correlations = np.sqrt(ratios / (1 + ratios))  # of each axis with the classes
+    return (whitening @ between_axes) * np.sqrt(_RIDGE + (1 - _RIDGE) * correlations)
 
 
 def _stays_sparse(points: Points, rows: np.ndarray) -> TypeGuard[SparsePoints]:
@@ -100,7 +99,7 @@ def _stays_sparse(points: Points, rows: np.ndarray) -> TypeGuard[SparsePoints]:
 
 def _centered_sample(points: Points, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the median of a sample of `rows`, and that sample less its median."""
-    n_rows = max(_SAMPLE_ENTRIES // points.dim, _MIN_SAMPLE_ROWS)
+    n_rows = max(_SAMPLE_ENTRIES // points.dim, _ROWS_PER_AXIS * _PLAIN_AXES)
     sample = points.read(spread_out(rows, n_rows))
     origin = np.median(sample, axis=0)
     sample -= origin

@@ -40,7 +40,7 @@ def test_it_writes_what_the_estimator_finds(repair, laclust):
     assert sorted(suspects["id"]) == sorted(FRAME["id"][wrong])
     assert suspects["confidence"].is_monotonic_increasing
     summary = json.loads(Path("repaired/summary.json").read_bytes())
-    assert (summary["format_version"], summary["rows_changed"]) == (3, wrong.sum())
+    assert (summary["format_version"], summary["rows_changed"]) == (4, wrong.sum())
     counts, top = suspects.value_counts(["given", "repaired"]), summary["confusions"][0]
     assert top["rows"] == counts.max() == counts[top["given"], top["repaired"]]
     assert (
@@ -77,7 +77,7 @@ def test_twenty_answers_mend_the_wine_by_the_printed_step(laclust, no_picture):
         answered(truth, 20).to_csv("repaired/check.csv", index=False)
         assert "holds answers" in laclust.fails("repair", "a wine.csv", "--labels", "15", "--force")
         out = laclust(*shlex.split(out.splitlines()[-1])[1:]).out
-        assert f"going by {total} answers" in out and out.count("--checked") == 1
+        assert f"Going by {total} answers" in out and out.count("--checked") == 1
         assert np.mean(pd.read_csv("repaired/labels.csv")["repaired"] == truth) >= 0.93
 
 

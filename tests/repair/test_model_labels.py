@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from laclust import LabelRepair, LabelsChangedWarning, LearningAugmentedKMeans
 from laclust.checks.arrays import as_points
-from laclust.repair import answers, clusters, graph, opinions, references
+from laclust.repair import answers, graph, references
 
 DIGITS, TRUTH = load_digits(return_X_y=True)
 BY_TREE = DecisionTreeClassifier(random_state=0).fit(DIGITS[:100], TRUTH[:100]).predict(DIGITS)
@@ -101,13 +101,6 @@ def test_right_answers_keep_a_rare_class(seed):
     assert model.labels_[:40].mean() > 0.5 and accuracy(model, truth) > 0.99
 
 
-def test_every_label_is_asked_about_early():
-    X, truth, _ = plain.blobs(1200, 10, 20, wrong=0)
-    y = np.where((truth < 2) & (np.arange(1200) % 3 == 0), 1 - truth, truth)  # all the doubt
-    order = fit(X, y).rows_to_check(1200)
-    assert set(y[order[:40]]) == set(range(20)) and sorted(order) == list(range(1200))
-
-
 def test_a_class_that_nearly_vanishes_is_named():
     X, truth, _ = plain.blobs(wrong=0)
     y = np.where(np.arange(300) % 10, truth, 7)
@@ -148,7 +141,7 @@ def test_spreading_is_the_series_on_scikit_learns_graph():
     edges = kneighbors_graph(X, 10).toarray()
     edges += edges.T
     degrees = edges.sum(axis=1, keepdims=True)
-    series = sum(np.linalg.matrix_power(0.9 * edges / degrees, n) for n in range(31))
+    series = sum(np.linalg.matrix_power(edges / degrees, n) for n in range(16))
     scores = series @ ((y[:, None] == np.arange(3)) / degrees)
     scores += 0.02 * scores.mean()
     np.testing.assert_allclose(built.spread(y, 3), scores / scores.sum(axis=1)[:, None], rtol=1e-4)
@@ -156,19 +149,16 @@ def test_spreading_is_the_series_on_scikit_learns_graph():
 
 def test_the_slopes_for_the_answers_are_their_differences(monkeypatch):
     rng, errors = np.random.default_rng(0), []
-    label = np.eye(3)[rng.integers(3, size=20)]
-    given = opinions.Opinions(label, *rng.dirichlet([1] * 3, (5, 20)), rng.normal(size=(20, 2)))
+    features, points = rng.normal(size=(5, 20, 3)), rng.normal(size=20)
 
     def check(loss, start, **_):
         at = start + rng.random(len(start)) / 4
         errors.append(check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], at))
         return pd.Series({"x": start})
 
-    space = clusters.Clusters(np.zeros((3, 2)), np.ones(3, bool), by_cosine=False)
     monkeypatch.setattr(answers, "minimize", check)
-    answers.fit_answers(
-        given, rng.integers(3, size=20), answers.prior_means(False, 0.5), space, True
-    )
+    kernels = np.exp(-((points[:, None] - points[:8]) ** 2))
+    answers._maximise(features, kernels, rng.integers(3, size=20), np.ones(5))
     assert errors[0] < 1e-4
 
 

@@ -10,7 +10,7 @@ from sklearn.datasets import load_digits, load_iris, make_circles
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from laclust import LabelRepair
-from laclust.repair import evidence, noise, references
+from laclust.repair import evidence, learning, noise, references
 
 X, TRUTH, Y = plain.blobs()
 
@@ -131,7 +131,11 @@ def test_threads_change_nothing_and_memory_stays_flat(monkeypatch):
 def test_votes_equal_a_plain_version_and_ignore_a_rows_own_label():
     votes = evidence.Votes(Y.astype(np.int32), np.ones(300, np.intp), np.linspace(1, 2, 300), 3)
     found = evidence.neighbours(
-        X[:20], X, votes, evidence.Barred.of(np.arange(20, dtype="i4"), 20)
+        X[:20],
+        X,
+        evidence.nearest(X[:20], X),
+        votes,
+        evidence.Barred.of(np.arange(20, dtype="i4"), 20),
     )[:3]
     for i in range(20):
         squared = np.sum((X - X[i]) ** 2, axis=1)
@@ -157,3 +161,16 @@ def test_the_likelihoods_slopes_are_its_differences(monkeypatch):
     )
     noise._maximise(sample, np.array([0.2, 0.3, 0.5]), start)
     assert errors[0] < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6, 12))
+def test_many_classes_with_few_rows_each_in_the_noises_sample(seed, monkeypatch):
+    """The sample then has about two rows of each class, as it has with hundreds of classes."""
+    monkeypatch.setattr(learning, "_SAMPLE_ENTRIES", 1)
+    rng = np.random.default_rng(seed)
+    truth = rng.integers(150, size=3000)
+    points = rng.normal(0, 5, (150, 20))[truth] + rng.normal(size=(3000, 20))
+    labels = np.where(rng.random(3000) < 0.2, rng.integers(150, size=3000), truth)
+    model = LabelRepair(random_state=seed).fit(points, labels)
+    assert np.mean(model.labels_ == truth) > 0.97
+    assert model.error_rate_ == pytest.approx(np.mean(labels != truth), abs=0.05)

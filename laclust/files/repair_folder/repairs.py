@@ -13,7 +13,7 @@ from laclust.files.reading.inputs import Input
 from laclust.files.repair_folder import answers
 from laclust.repair.judging import Repair
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FILES = ("labels.csv", "suspects.csv", answers.FILE, "repair.png", saved.SUMMARY)
 _MAX_CONFUSIONS = 20
 
@@ -23,11 +23,16 @@ def summarise(given: Input, repaired: np.ndarray, result: Repair) -> dict[str, A
 
     `repaired` has an entry for each row of X, which indexes `given.labels.names`.
     """
+    accuracy = result.accuracy
     return {
         "format_version": FORMAT_VERSION,
         "laclust_version": __version__,
         "error_rate": result.error_rate,
         "error_rate_is_lower_bound": result.is_lower_bound,
+        "given_accuracy": accuracy.given if accuracy else None,
+        "accuracy": accuracy.repaired if accuracy else None,
+        "verdict": accuracy.verdict if accuracy else None,
+        "answers_to_halve": accuracy.n_more_to_halve if accuracy else None,
         **given.row_counts(repaired),
         "rows_suspect": int(result.contradicted.sum()),
         "confusions": _commonest_confusions(given, repaired),
