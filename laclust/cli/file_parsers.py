@@ -90,7 +90,8 @@ def add_repair_arguments(parser: ArgumentParser) -> None:
         "--assume-separate",
         action="store_true",
         help="assume that the classes do not overlap, so that a label that differs from those "
-        "around it is a mistake; this corrects more labels, but does harm if classes do overlap",
+        "around it is a mistake; without --checked this changes more labels, but does harm if "
+        "classes do overlap",
     )
     add(
         "--checked",
@@ -169,8 +170,22 @@ def _add_input_arguments(parser: ArgumentParser, default_out: str, needs_labels:
     )
     add(
         "--unlabeled",
+        action="append",
         metavar="LABEL",
-        help="a label, such as -1, that means 'no label', as an empty cell always does",
+        help="a label, such as -1, that means 'no label', as an empty cell always does; it may be "
+        "given several times",
+    )
+    add(
+        "--classes",
+        action="append",
+        metavar="A,B,...",
+        help="the classes; a label that names exactly one of them, in any case or wrapping, is "
+        "that class, and any other is no label. Put a name that has a comma in double quotes",
+    )
+    add(
+        "--label-column",
+        metavar="COLUMN",
+        help="the column of labels in the file that --labels names (default: detected)",
     )
     _add_reading_arguments(parser)
 

@@ -123,6 +123,7 @@ def _plan_from_flags(args: Namespace) -> Plan:
     parameters = vars(args) | {
         "n_clusters": args.clusters,
         "alpha": alpha,
+        "unlabeled": None,  # the reader applies it
         "random_state": checked_seed(args),
     }
     with as_user_errors():

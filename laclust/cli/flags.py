@@ -20,7 +20,7 @@ from laclust.files.reading import ReadOptions, Table
 from laclust.files.reading.inputs import Input, InputOptions, read_input
 from laclust.files.reading.scaling import dominant_column
 from laclust.files.reading.selection import Selection
-from laclust.files.writing import check_writable
+from laclust.files.writing import check_writable, half_written
 from laclust.support.terminal import notice, say
 
 Options = TypeVar("Options", ReadOptions, InputOptions)
@@ -71,10 +71,16 @@ def read_flagged(args: Namespace) -> Input:
 
 def check_out(args: Namespace, file_names: Sequence[str]) -> None:
     """Raise a `UserError`, before any work is done, if these files may not be written to --out."""
+    warn_if_half_written(args.out)
     inputs = [args.path]
     if args.labels:
         inputs.append(Path(args.labels))  # It may name a file rather than a column.
     check_writable([args.out / name for name in file_names], inputs, args.force)
+
+
+def warn_if_half_written(folder: Path) -> None:
+    if message := half_written(folder):
+        notice(f"Warning: {message}")
 
 
 def checked_seed(args: Namespace) -> int:
@@ -86,7 +92,10 @@ def checked_seed(args: Namespace) -> int:
 
 def flag_values(args: Namespace) -> dict[str, Any]:
     """Return the flags for summary.json, without the subcommand and the raw command line."""
-    return {key: value for key, value in vars(args).items() if key not in ("command", "words")}
+    values = {key: value for key, value in vars(args).items() if key not in ("command", "words")}
+    if len(args.unlabeled or []) == 1:  # which is stored as a plain value, and several as a list
+        (values["unlabeled"],) = args.unlabeled
+    return values
 
 
 def points_for_objective(

@@ -5,8 +5,9 @@ commands is generated from the help texts.
 """
 
 import argparse
+import sys
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from laclust import __version__
 from laclust.cli.file_parsers import add_fit_arguments, add_predict_arguments, add_repair_arguments
@@ -34,8 +35,27 @@ examples:
 """
 
 
+class _StoreLast(argparse.Action):
+    """Stores a flag's value, and warns if that replaces another value from the command line."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        earlier = parser.values_seen.get(self.dest, value)
+        if earlier != value:
+            message = f"Warning: {flag} is given twice. {value} counts, and {earlier} is dropped."
+            print(message, file=sys.stderr)
+        parser.values_seen[self.dest] = value
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
-    """A parser that reports an error in one line, without the usage."""
+    """A parser that drops no value in silence, and reports an error in one line."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.register("action", None, _StoreLast)
+        self.values_seen: dict[str, Any] = {}
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
@@ -61,7 +81,8 @@ def build_parser() -> argparse.ArgumentParser:
         help="find and correct the wrong labels in a file",
         description="Compare each row's label with the labels of the points around it, and write "
         "a folder with the repaired labels and the suspect rows. The folder's check.csv asks for "
-        "the true labels of a few rows; give it back with --checked to correct more.",
+        "the true labels of a few rows; give it back with --checked to measure the labels and "
+        "correct more.",
     )
     add_repair_arguments(repair)
 

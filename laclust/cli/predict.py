@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 
-from laclust.cli.flags import from_flags, points_for_objective
+from laclust.cli.flags import from_flags, points_for_objective, warn_if_half_written
 from laclust.core.running.compiling import announce_compilation
 from laclust.core.running.parallel import threads
 from laclust.files import writing
@@ -18,6 +18,7 @@ from laclust.support.terminal import notice, printable
 
 def predict(args: Namespace) -> None:
     """Write each row's number, cluster, distance and ids as CSV, to --out or standard output."""
+    warn_if_half_written(args.model.parent if args.model.name == SUMMARY else args.model)
     model = SavedModel.load(args.model)
     if args.out:
         writing.check_writable([args.out], [args.path, args.model / SUMMARY], args.force)

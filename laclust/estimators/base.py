@@ -14,6 +14,7 @@ from sklearn.utils.validation import validate_data
 from laclust.checks.arrays import (
     as_points,
     refuse_masked,
+    refuse_vectors_in_cells,
     rounded_integers,
     tensors_to_numpy,
     widen_if_small,
@@ -48,6 +49,7 @@ class Estimator(BaseEstimator):
         X = tensors_to_numpy(X)
         columns_in_memory = [tensors_to_numpy(computed(column)) for column in columns]
         refuse_masked(X, "X")
+        refuse_vectors_in_cells(X)
         values = validate_data(
             self, X, reset=reset, accept_sparse="csr", dtype="numeric", ensure_all_finite=False
         )

@@ -21,6 +21,9 @@ from laclust.files.reading.selection import Selection
 from laclust.files.reading.table import as_text
 from laclust.support.files import atomic
 
+#: Sheets and lists of suspects show only this many characters of a text.
+MAX_TEXT_LENGTH = 2000
+_BACKUPS = "before"  # the folder in a staging folder, which is made just before the first move
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")
 
@@ -127,6 +130,19 @@ def with_row_ids(
     return columns
 
 
+def text_columns(
+    table: Table, selection: Selection, rows: np.ndarray, taken: Iterable[str]
+) -> dict[str, list[str]]:
+    """Return the table's texts in these rows, under headers that are not `taken`."""
+    columns: dict[str, list[str]] = {}
+    for name, role in selection.left_out.items():
+        if role == "text":
+            texts = as_text(table.column(table.names.index(name)).take(rows)).to_pylist()
+            header = unused_name(name, [*taken, *columns])
+            columns[header] = [text[:MAX_TEXT_LENGTH] for text in texts]
+    return columns
+
+
 def check_writable(targets: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
     """Raise a `UserError` if a target cannot be a file, or if writing it would lose something.
 
@@ -161,6 +177,9 @@ def write_folder(folder: Path, files: Mapping[str, bytes], outdated: Sequence[st
                 file.write(content)
         if folder_exists:
             _replace_all(folder, staging, list(dict.fromkeys([*outdated, *files])))
+            for leftover in _interrupted_stagings(folder):
+                if all(name in files for name in _staged_names(leftover)):
+                    shutil.rmtree(leftover, ignore_errors=True)
         else:
             staging.rename(folder)
     except OSError as error:
@@ -171,12 +190,32 @@ def write_folder(folder: Path, files: Mapping[str, bytes], outdated: Sequence[st
         shutil.rmtree(staging, ignore_errors=True)
 
 
+def half_written(folder: Path) -> str | None:
+    """Return a message if `write_folder` was killed while it moved files into this folder."""
+    names = [name for staging in _interrupted_stagings(folder) for name in _staged_names(staging)]
+    if not names:
+        return None
+    return (
+        f"The last command that wrote to {folder} was interrupted, so its files are a mixture of "
+        f"two runs. Still from the earlier one: {', '.join(sorted(set(names)))}. Repeat that "
+        "command with --force."
+    )
+
+
+def _interrupted_stagings(folder: Path) -> list[Path]:
+    return [backups.parent for backups in folder.glob(f".*.partial/{_BACKUPS}")]
+
+
+def _staged_names(staging: Path) -> list[str]:
+    return [path.name for path in staging.iterdir() if path.is_file()]
+
+
 def _replace_all(folder: Path, staging: Path, names: list[str]) -> None:
     """Replace each named file in `folder` by its staged version, or delete it if it has none.
 
     If that fails for one file, the files before it are restored.
     """
-    backups = staging / "before"
+    backups = staging / _BACKUPS
     backups.mkdir()
     replaced = []
     try:

@@ -37,7 +37,7 @@ def _run_settings(record: dict[str, Any]) -> dict[str, str]:
         settings[f"{group}.name" if is_plugin(config[group]) else group] = config[group]
         for name, value in config.get(f"{group}_options", {}).items():
             if value is not None or is_plugin(config[group]) or group == "algo":
-                settings[f"++{group}.{name}"] = _as_override(value)
+                settings[f"++{group}.{name}"] = as_override(value)
 
     further = {
         "++dataset.title": config.get("dataset_title"),
@@ -51,7 +51,7 @@ def _run_settings(record: dict[str, Any]) -> dict[str, str]:
     if config["timing"]:
         further |= {"timing": True, "n_jobs": record["identity"]["timing_threads"]}
     return settings | {
-        key: _as_override(value) for key, value in further.items() if value is not None
+        key: as_override(value) for key, value in further.items() if value is not None
     }
 
 
@@ -66,7 +66,7 @@ def _method_settings(rows: pd.DataFrame) -> list[dict[str, str]]:
     for (params, n_trials, metric_names), methods in methods_of.items():
         job = {"methods": methods, "trials": n_trials, "metrics": list(metric_names)}
         job |= {f"+params.{name}": value for name, value in from_cell(params).items()}
-        jobs.append({key: _as_override(value) for key, value in job.items()})
+        jobs.append({key: as_override(value) for key, value in job.items()})
     return jobs
 
 
@@ -78,16 +78,16 @@ def _as_sweeps(jobs: list[dict[str, str]], key: str) -> list[dict[str, str]]:
     return [dict(job) | {key: ",".join(sorted(set(swept)))} for job, swept in values.items()]
 
 
-def _as_override(value: Any) -> str:
+def as_override(value: Any) -> str:
     """Return a config value in the grammar of Hydra's overrides.
 
-    >>> print(_as_override({"sizes": [1, 2.0, None], "name": "it's 1", 3: True, "m": "a.b+c"}))
+    >>> print(as_override({"sizes": [1, 2.0, None], "name": "it's 1", 3: True, "m": "a.b+c"}))
     {sizes:[1,2.0,null],name:'it\\'s 1',3:true,m:a.b+c}
     """
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_as_override(item)}" for key, item in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{as_override(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ",".join(map(_as_override, value)) + "]"
+        return "[" + ",".join(map(as_override, value)) + "]"
     if isinstance(value, str):
         is_plain = re.fullmatch(r"[a-z_][\w.+/-]*", value, re.ASCII | re.IGNORECASE)
         if is_plain and value.lower() not in ("null", "true", "false", "inf", "nan"):

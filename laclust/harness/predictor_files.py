@@ -1,5 +1,7 @@
 """Reading the labels or the class probabilities of `predictor=file`."""
 
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -10,8 +12,11 @@ from scipy.sparse import issparse
 
 from laclust.errors import UserError
 from laclust.files.reading import ReadOptions, read_table
-from laclust.files.reading.labels import parse_labels, read_label_file
+from laclust.files.reading.label_files import ColumnChoice, read_label_file
+from laclust.files.reading.labels import LabelRules, Labels, labels_of_column
 from laclust.files.reading.selection import select_points
+from laclust.harness.commands import as_override
+from laclust.support.terminal import notice
 
 _SUM_TOLERANCE = 0.05  # probabilities in a file may be rounded
 
@@ -21,6 +26,7 @@ def read_predictions(
     column: str | int | list[str] | None,
     kept: np.ndarray,
     table_options: dict[str, Any],
+    rules: LabelRules,
 ) -> np.ndarray:
     """Return a label code, or a row of probabilities, for each point of the whole data set.
 
@@ -30,11 +36,11 @@ def read_predictions(
     n_points = int(kept.sum())
     read_options = _read_options(path, table_options)
     if column is None:
-        result = _read_whole_file(path, n_points)
+        result = _read_whole_file(path, n_points, rules)
     elif isinstance(column, list):
         result = _read_numbers(path, [str(name) for name in column], read_options)
     else:
-        result = _read_labels(path, str(column), read_options)
+        result = _read_labels(path, str(column), read_options, rules)
 
     if len(result) == len(kept):
         return result[kept]
@@ -54,10 +60,11 @@ def _read_options(path: Path, table_options: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**{name: table_options[name] for name in names})
 
 
-def _read_whole_file(path: Path, n_points: int) -> np.ndarray:
+def _read_whole_file(path: Path, n_points: int, rules: LabelRules) -> np.ndarray:
     """Read a file of labels, or else one whose numeric columns are all probabilities."""
     try:
-        return read_label_file(path, n_points, ReadOptions()).codes
+        choice = ColumnChoice(flag="predictor.column")
+        return _codes(read_label_file(path, n_points, ReadOptions(), rules, choice)[0])
     except UserError as error:
         with suppress(UserError):
             values = _read_numbers(path, [], ReadOptions())
@@ -77,12 +84,25 @@ def _look_like_probabilities(values: np.ndarray) -> bool:
     return bool(np.isclose(median_sum, 1, atol=_SUM_TOLERANCE))
 
 
-def _read_labels(path: Path, column: str, read_options: ReadOptions) -> np.ndarray:
+def _read_labels(
+    path: Path, column: str, read_options: ReadOptions, rules: LabelRules
+) -> np.ndarray:
     table = read_table(path, replace(read_options, expected=[column], as_typed=[column]))
     positions = table.find_all([column], "predictor.column")
     if len(positions) > 1:
         raise UserError("Write several columns as a list: 'predictor.column=[NAME,NAME,...]'")
-    return parse_labels(table.column(positions[0]), f"predictor.column={column}").codes
+    return _codes(labels_of_column(table, positions[0], f"predictor.column={column}", rules))
+
+
+def _codes(labels: Labels) -> np.ndarray:
+    for line in labels.notices:
+        notice(line)
+    return labels.codes
+
+
+def as_keys(option: str, values: Sequence[str]) -> str:
+    """Return the override that sets this option of `predictor=file`, for a hint."""
+    return f"set {shlex.quote(f'predictor.{option}={as_override(list(values))}')}"
 
 
 def _read_numbers(path: Path, names: list[str], read_options: ReadOptions) -> np.ndarray:

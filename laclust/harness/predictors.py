@@ -150,17 +150,28 @@ def classifier(
     return truth.renumbered(result)
 
 
-def file(truth: Truth, path: str, column: str | int | list[str] | None = None) -> np.ndarray:
+def file(
+    truth: Truth,
+    path: str,
+    column: str | int | list[str] | None = None,
+    classes: list[Any] | None = None,
+    unlabeled: Any = None,
+) -> np.ndarray:
     """Read labels or probabilities from a file, and renumber them to match the reference best.
 
-    `column` names the column with the labels, or lists those with the probabilities.
+    `column` names the column with the labels, or lists those with the probabilities. `classes`
+    and `unlabeled` are as the flags of `laclust fit`; the second may be a list.
     """
-    from laclust.harness.predictor_files import read_predictions
+    from laclust.files.reading.labels import LabelRules
+    from laclust.harness.predictor_files import as_keys, read_predictions
 
+    no_labels = unlabeled if isinstance(unlabeled, list) else [unlabeled]
+    no_labels = [str(label) for label in no_labels if label is not None]
+    rules = LabelRules(no_labels, [str(name) for name in classes or []], as_keys)
     rows = np.ones(len(truth.points), bool) if truth.rows is None else truth.rows
     kept = np.ones(len(rows), bool) if truth.kept is None else truth.kept
     file_path = Path(path).expanduser()
-    result = read_predictions(file_path, column, kept, truth.table_options)[rows]
+    result = read_predictions(file_path, column, kept, truth.table_options, rules)[rows]
 
     if result.ndim == 1:
         names, result = encode_labels(result, len(result), unlabeled=-1)
@@ -172,7 +183,10 @@ def file(truth: Truth, path: str, column: str | int | list[str] | None = None) -
         except ValueError as error:
             raise UserError(f"{path} must hold class probabilities, but {error}") from error
     if n_classes > truth.k:
-        raise UserError(f"{path} holds {n_classes} labels but k={truth.k}. Set k={n_classes}.")
+        raise UserError(
+            f"{path} holds {n_classes} labels but k={truth.k}. Set k={n_classes}, or if some are "
+            "no classes, name those that are in predictor.classes."
+        )
     return truth.renumbered(result)
 
 

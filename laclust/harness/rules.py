@@ -103,6 +103,8 @@ _RULES: dict[str, Rule] = {
     "predictor.column": _optional(
         Rule(lambda v: _TEXT.holds(v) or (type(v) is list and len(v) > 1), "a column, or several")
     ),
+    "predictor.classes": _optional(Rule(lambda v: type(v) is list, "a list such as [a,b]")),
+    "predictor.unlabeled": Rule(lambda v: type(v) is not dict, "a label, or a list of labels"),
     "predictor.shots": _integer(1),
     "predictor.model": Rule(lambda v: type(v) is str and is_plugin(v), "a class's dotted name"),
     "predictor.args": _MAPPING,

@@ -5,6 +5,7 @@ The sheets in inputs/ are of format 2, which has no keys.
 
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -241,3 +242,72 @@ def test_ids_that_start_with_a_hash_are_no_spreadsheet_errors(repair):
     repair(frame[::-1], sheet)
     repaired = read("repaired/labels.csv").set_index("ticket_id")["repaired"]
     assert repaired.index[repaired == "fox"].tolist() == ["#1000"]
+
+
+IDS = [f"r{7 * i}" for i in range(120)]
+
+
+@pytest.mark.parametrize("beside", [{}, {"id": IDS}, {"id": range(120)}, {"text": IDS[:60] * 2}])
+@pytest.mark.parametrize("by", ["given", "row"])
+def test_a_sheet_that_was_sorted_without_its_keys_is_refused(by, beside, repair):
+    repair(data(**beside))
+    sheet = answered()
+    torn = sheet.sort_values(by, kind="stable").assign(row_key=sheet["row_key"].to_numpy())
+    assert "only some of the columns sorted" in repair(data(**beside), torn, fails=True)
+    repair(data(**beside), torn.drop(columns="row_key"))
+    assert stored_answers() == answers_of(sheet)
+
+
+@pytest.mark.parametrize("n_twins", [1, 2])
+def test_the_answer_of_a_deleted_row_goes_to_no_twin(n_twins, repair):
+    frame = pd.concat([data()] * (n_twins + 1), ignore_index=True)
+    frame["id"] = [f"r{7 * i}" for i in range(len(frame))]
+    repair(frame)
+    sheet = answered(truth=np.tile(TRUTH, n_twins + 1))
+    deleted = sheet["id"][0]
+    done = repair(frame[frame["id"] != deleted], sheet)
+    assert "goes to no row" in done.err and deleted in done.err
+    kept = read("repaired/check.csv").query("answer != ''")
+    assert set(kept["id"]) == set(sheet["id"]) - {deleted}
+
+
+def test_comments_without_answers_are_not_written_over(repair):
+    frame = data(id=IDS, text=IDS[:60] * 2)
+    repair(frame)
+    repair(frame.rename(columns={"text": "other"}), None, "--columns", "a,b,c")  # nothing to lose
+    repair(frame)
+    read("repaired/check.csv").assign(comment="ask Ada").to_csv("repaired/check.csv", index=False)
+    before = Path("repaired/check.csv").read_bytes()
+    assert "notes in the column 'comment'" in repair(frame, None, "--columns", "a,b", fails=True)
+    assert Path("repaired/check.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["Answer", "Given", "ROW_KEY"])
+def test_a_column_named_like_one_of_ours_is_kept(name, repair):
+    repair(data())
+    read("repaired/check.csv").assign(**{name: "mine"}).to_csv("repaired/check.csv", index=False)
+    repair(data())
+    assert read("repaired/check.csv")[name].tolist() == ["mine"] * 50
+
+
+KILLED_AT_THE_LAST_MOVE = """
+import os, sys, laclust.cli.{0}, laclust.files.writing as writing
+move = writing._replace_or_delete
+writing._replace_or_delete = lambda a, b: os._exit(9) if a.name == "summary.json" else move(a, b)
+laclust.cli.{0}.draw_clusters = lambda *_: b""
+laclust.cli.main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("command", ["repair", "fit"])
+def test_a_folder_that_a_kill_left_mixed_is_noticed(command, laclust):
+    data(id=IDS).to_csv("a.csv", index=False)
+    words = [command, "a.csv", "--labels", "label", "--out", "out", "--force"]
+    laclust(*words)
+    script = KILLED_AT_THE_LAST_MOVE.format(command)
+    assert subprocess.run([sys.executable, "-c", script, *words, "--seed", "1"]).returncode == 9
+    if command == "fit":
+        assert "was interrupted" in laclust("predict", "out", "a.csv").err
+        assert "was interrupted" in laclust.fails("fit", "a.csv", "--previous", "out")
+    assert "Still from the earlier one: summary.json" in laclust(*words).err
+    assert "interrupted" not in laclust(*words).err and not list(Path("out").glob(".*"))

@@ -74,13 +74,12 @@ def saved_model(
     table = given.table
     selection = given.selection
     reading = {"decimal": table.decimal} | table.detected
+    left_out = [(table.names.index(name), name, why) for name, why in selection.left_out.items()]
     layout = saved.FileLayout(
         sources=[table.names[j] for j in selection.places],
         places=selection.places,
         label_place=given.label_place,
-        left_out=[
-            (table.names.index(name), name, reason) for name, reason in selection.left_out.items()
-        ],
+        left_out=[entry for entry in left_out if entry[0] < table.n_own_columns],
         reading={key: value for key, value in reading.items() if value is not None},
     )
     return saved.SavedModel(

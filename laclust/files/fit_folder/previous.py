@@ -60,6 +60,8 @@ class Previous:
         """Read the folder that `fit` wrote. The path of its summary.json is also accepted."""
         if folder.name == saved.SUMMARY:
             folder = folder.parent
+        if message := writing.half_written(folder):
+            raise UserError(message)
         names = saved.SavedModel.load(folder).labels
         summary = saved.read_summary(folder)
         path = folder / "assignments.csv"
@@ -108,7 +110,8 @@ class Previous:
         if given.counted_codes.max() < 0:
             raise UserError(
                 f"{given.table.path} ({listing(new_ids, 2)}) and {self.folder} "
-                f"({listing(old_ids, 2)}) have no id in common. Name another column with --id."
+                f"({listing(old_ids, 2)}) have no id in common. Name another column with --id. "
+                "If all the rows are new, assign them to the earlier clusters with laclust predict."
             )
 
         n_new = len(new_ids)
@@ -168,7 +171,8 @@ class Previous:
             raise UserError(
                 f"Column {counters[0]!r} only counts the rows of {table.path} or of the earlier "
                 "file, so it may not mean the same rows in both. If it does, name it with --id. "
-                "Otherwise fit the earlier file again, with ids that stay with their rows."
+                "Otherwise fit the earlier file again, with ids that stay with their rows. If all "
+                "the rows are new, use laclust predict."
             )
 
         # Prefer a column that was recognised as an id to text that merely differs in every row.

@@ -8,6 +8,7 @@ Scripts without spaces between words are cut into overlapping n-grams of charact
 scored like words. For display, `join_ngrams` puts them together again.
 """
 
+import html
 import re
 import unicodedata
 
@@ -25,6 +26,11 @@ _SIMILAR_SCORE = 0.7
 
 #: Anything but letters, marks, digits and zero-width joiners. + and # are kept for C++ and C#.
 _SEPARATORS = r"[^\p{L}\p{M}\p{N}+#\x{200c}\x{200d}]+"
+_NOT_WORDS = re.compile(
+    r"</?[a-z][a-z\d]*(\s+[\w-]+=[^<>]*)?\s*/?>|&[a-z]+;|\b(https?://|www\.)[!-~]+"
+    r"|\b\w+n['’]t\b|(?<=\w)['’](s|re|ve|ll|d|m)\b",
+    re.IGNORECASE,
+)
 
 # The ranges of characters of the scripts without spaces.
 _BIGRAM_SCRIPTS = "\u3040-\u309f\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"  # hiragana, Han
@@ -44,8 +50,7 @@ def split_words(texts: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     Both results are flat, and have one entry for each occurrence of a word.
     """
     beginnings = pc.utf8_slice_codeunits(texts, 0, _MAX_TEXT_LENGTH).to_pylist()
-    # Python normalises them, because Arrow's own normalisation leaves letters decomposed.
-    normalized = pa.array([unicodedata.normalize("NFKC", text) for text in beginnings], pa.string())
+    normalized = pa.array([_plain(text) for text in beginnings], pa.string())
     word_lists = pc.split_pattern_regex(pc.utf8_lower(normalized), _SEPARATORS)
     text_indices = pc.list_parent_indices(word_lists).to_numpy()
     words = pc.utf8_ltrim(pc.list_flatten(word_lists), "+#")
@@ -63,6 +68,12 @@ def split_words(texts: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
         np.append(text_indices[~is_unspaced], ngram_text_indices),
         pa.concat_arrays([words.filter(~is_unspaced), ngrams]),
     )
+
+
+def _plain(text: str) -> str:
+    """Return the text without tags, entities, links and the English endings after an apostrophe."""
+    # Python normalises it, because Arrow's own normalisation leaves letters decomposed.
+    return _NOT_WORDS.sub(" ", unicodedata.normalize("NFKC", html.unescape(text)))
 
 
 def _cut_into_ngrams(text: str) -> list[str]:

@@ -9,10 +9,12 @@ import numpy as np
 
 from laclust.errors import UserError
 from laclust.files.reading import ReadOptions, Table, read_table
-from laclust.files.reading.labels import Labels, parse_labels, read_label_file
-from laclust.files.reading.roles import tells_rows_apart
+from laclust.files.reading.label_files import ColumnChoice, OtherColumn, read_label_file
+from laclust.files.reading.label_hints import split_classes
+from laclust.files.reading.labels import LabelRules, Labels, labels_of_column
+from laclust.files.reading.roles import VECTOR, tells_rows_apart
 from laclust.files.reading.selection import Selection, parse_columns, select_points
-from laclust.files.reading.table import ID, as_text
+from laclust.files.reading.table import ID, NUMBER, as_text
 
 _WEIGHTS = "weights"  # the reason that is given for leaving the column of weights out
 
@@ -27,7 +29,9 @@ class InputOptions:
     columns: Sequence[str] | None = None
     ignore: Sequence[str] | None = None
     missing: str = "error"
-    unlabeled: str | None = None
+    unlabeled: Sequence[str] | None = None
+    classes: Sequence[str] | None = None  # names with commas between them
+    label_column: str | None = None  # of the file that `labels` names
     weights: str | None = None  # a column
     id: str | None = None  # a column
 
@@ -83,6 +87,7 @@ class Input:
 
 def read_input(options: InputOptions) -> Input:
     """Read the points and their labels, and check that the two belong together."""
+    options = _with_plain_source(options)
     as_typed = [name for name in (options.labels, options.id) if name]
     expected = list(as_typed)
     if options.weights:
@@ -114,7 +119,6 @@ def read_input(options: InputOptions) -> Input:
     )
     selection.ids = id_columns + [j for j in selection.ids if j not in id_columns]
     selection.left_out |= {table.names[j]: _WEIGHTS for j in weight_columns}
-    _check_same_ids(table, selection.ids, labels, options)
     if options.labels and labels.codes[selection.kept].max() < 0:
         raise UserError("Every labelled row was dropped. Use --missing median instead.")
 
@@ -129,6 +133,16 @@ def read_input(options: InputOptions) -> Input:
     return Input(table, selection, labels, label_column, weights)
 
 
+def _with_plain_source(options: InputOptions) -> InputOptions:
+    """Refuse flags about labels if there are none. A label file may be the file of points."""
+    if options.labels is None:
+        if options.classes or options.label_column:
+            raise UserError("--classes and --label-column describe the labels. Give --labels too.")
+    elif options.label_column and Path(options.labels).resolve() == options.path.resolve():
+        return replace(options, labels=options.label_column, label_column=None)
+    return options
+
+
 def _read_labels(
     table: Table, column: int | None, options: InputOptions, reading: ReadOptions
 ) -> Labels:
@@ -137,6 +151,7 @@ def _read_labels(
     if source is None:
         return Labels([], np.full(table.n_rows, -1, np.int32))
 
+    rules = LabelRules(options.unlabeled or (), split_classes(options.classes or ()))
     if column is not None:
         name = table.raw_names[column]
         if name and table.raw_names.count(name) > 1 and not source.isdecimal():
@@ -144,26 +159,36 @@ def _read_labels(
                 f"{options.path} has several columns named {source!r}. "
                 f"Give --labels the position of one, such as {column + 1}."
             )
-        title = f"Column {table.names[column]!r}"
-        return parse_labels(table.column(column), title, options.unlabeled)
+        if options.label_column:
+            raise UserError(
+                f"--label-column is for a file of labels, but --labels {source!r} is a column of "
+                f"{options.path}. Give --labels the column that you want."
+            )
+        return labels_of_column(table, column, f"Column {table.names[column]!r}", rules)
 
     if not Path(source).exists():
         raise UserError(
             f"--labels {source!r} is neither a file nor a column of {options.path}. "
             f"{table.hint(source)}"
         )
-    return read_label_file(Path(source), table.n_rows, reading, options.unlabeled)
+    choice = ColumnChoice(options.label_column)
+    labels, others = read_label_file(Path(source), table.n_rows, reading, rules, choice)
+    for other in others:
+        _attach(table, other, source)
+    return labels
 
 
-def _check_same_ids(table: Table, ids: list[int], labels: Labels, options: InputOptions) -> None:
-    """Refuse a label file whose ids differ from those of the same name in the table."""
-    for j in ids:
-        label_ids = labels.ids.get(table.raw_names[j].casefold())
-        if label_ids is not None and not as_text(label_ids).equals(as_text(table.column(j))):
-            raise UserError(
-                f"Column {table.names[j]!r} differs between {options.path} and {options.labels}. "
-                "Put the rows of both in the same order."
-            )
+def _attach(table: Table, other: OtherColumn, source: str) -> None:
+    """Add a label file's column to the table, but never as a coordinate. Shared ids must agree."""
+    j = table.find(other.name, by_position=False)
+    if j is None:
+        is_numeric = other.role in (NUMBER, VECTOR)
+        table.attach(other.name, other.cells, "beside the labels" if is_numeric else other.role)
+    elif other.role == ID and not as_text(other.cells).equals(as_text(table.column(j))):
+        raise UserError(
+            f"Column {table.names[j]!r} differs between {table.path} and {source}. "
+            "Put the rows of both in the same order."
+        )
 
 
 def _read_weights(table: Table, j: int, kept: np.ndarray) -> np.ndarray:

@@ -100,6 +100,8 @@ def select_points(
     selection.ids = [j for j in found.ids() if j in unused]
     selection.left_out = left_out
     selection.notices += found.doubts
+    if not columns and not any(found.by_column[j] == roles.VECTOR for j in used):
+        selection.notices += vectors.passed_over(table, sorted(unused - ignored))
     return selection
 
 
@@ -109,6 +111,8 @@ def _named_columns(
     """Return the positions of the columns that --columns names, less the ignored ones."""
     used = [j for j in table.find_all(names, "--columns") if j not in ignored]
     for j in used:
+        if j >= table.n_own_columns:
+            raise UserError(f"--columns names {table.names[j]!r}, which is not in {table.path}.")
         if j in taken:
             raise UserError(
                 f"--columns names {table.names[j]!r}, which already gives the labels or the "

@@ -30,6 +30,7 @@ NUMBER = "number"
 INDEX = "unnamed index"
 ID = "id"
 CATEGORIES = "categories"
+CLASS_NUMBERS = "class numbers"  # among which -1 means no label
 
 #: A file's bytes, in memory or left on disk.
 Content = bytes | mmap.mmap
@@ -109,6 +110,7 @@ class Table:
     - `in_matrix` is the range of the positions that lie in `matrix`.
     - `raw_names` has each column's name as the file gives it, which may be empty or repeated.
     - `names` has a unique name for each column, such as "column3" for one without.
+    - `n_own_columns` counts the columns of its own file, which come before any of `attach`.
     - `named` says whether the coordinates have names, which those in a matrix do not.
     """
 
@@ -143,6 +145,16 @@ class Table:
                 name = f"{name} ({j + 1})"
             self._places[name] = j
         self.names = list(self._places)
+        self.n_own_columns = n_columns
+
+    def attach(self, name: str, cells: pa.ChunkedArray, role: str) -> None:
+        """Append a column of another file, under a name that is new to the table."""
+        j = len(self.names)
+        self.columns = [*self.columns, cells]
+        self.raw_names = [*self.raw_names, name]
+        self.names.append(name)
+        self._places[name] = j
+        self.declared[j] = role
 
     def widen(self, n_columns: int) -> None:
         """Append columns of zeros to reach `n_columns`. The table must end in a sparse matrix."""

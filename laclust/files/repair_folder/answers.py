@@ -14,20 +14,13 @@ import numpy as np
 
 from laclust.errors import UserError
 from laclust.files import writing
+from laclust.files.fit_folder import saved
 from laclust.files.reading import ReadOptions, Table, read_table
 from laclust.files.reading.inputs import Input
 from laclust.files.reading.table import as_text, is_text
 from laclust.files.repair_folder.row_keys import as_key, row_hashes
 from laclust.files.repair_folder.sheet_classes import SAME, AnswerClasses, bracketed, needs_brackets
-from laclust.files.repair_folder.sheet_rows import (
-    ANSWER,
-    GIVEN,
-    KEY,
-    MAX_TEXT_LENGTH,
-    ROW,
-    find_rows,
-    sheet_column,
-)
+from laclust.files.repair_folder.sheet_rows import ANSWER, GIVEN, KEY, ROW, find_rows, sheet_column
 from laclust.files.rewrites import may_become
 
 FILE = "check.csv"
@@ -84,7 +77,12 @@ def merge_earlier_sheet(review: Review, path: Path, given: Input) -> Review:
     except UserError as error:
         if _has_answers(sheet):
             raise UserError(would_lose_answers) from error
-        return review  # The sheet belongs to other data, and has no answers to lose.
+        if written := _filled_note_columns(sheet, path.parent):
+            raise UserError(
+                f"{path} has notes in the column {written[0]!r}, but its rows are not those of "
+                "this data and these columns. Move it, or choose another --out."
+            ) from error
+        return review  # The sheet belongs to other data, and has nothing to lose.
 
     for row, answer in earlier.answers.items():
         if row not in review.answers:
@@ -101,6 +99,17 @@ def merge_earlier_sheet(review: Review, path: Path, given: Input) -> Review:
         for row, note in column.items():
             merged[row] = _join_notes(merged.get(row, ""), note)
     return replace(review, notes=notes)
+
+
+def _filled_note_columns(sheet: Table, folder: Path) -> list[str]:
+    """Return the filled columns of the folder's sheet that were not written with its summary."""
+    try:
+        shown = saved.read_summary(folder)["columns_left_out"]
+    except (OSError, ValueError, KeyError):
+        shown = {}
+    names = [ROW, GIVEN, ANSWER, KEY, "index", *shown]
+    names += [f"{name}_" for name in shown]  # as `unused_name` may have made them
+    return [name for name, cells in _columns_beside(sheet, names).items() if any(cells)]
 
 
 def next_sheet(given: Input, review: Review, asked_rows: np.ndarray) -> dict[str, Sequence[Any]]:
@@ -148,13 +157,7 @@ def _standard_columns(given: Input, rows: np.ndarray, answers: list[str]) -> dic
     table = given.table
     labels = writing.label_names(given.labels.names, given.labels.codes[rows])
     columns = writing.with_row_ids(table, given.selection, {GIVEN: labels, ANSWER: answers}, rows)
-    for name, role in given.selection.left_out.items():
-        if role == "text":
-            column = table.column(table.names.index(name))
-            texts = as_text(column.take(rows)).to_pylist()
-            header = writing.unused_name(name, [*columns, KEY])
-            columns[header] = [text[:MAX_TEXT_LENGTH] for text in texts]
-    return columns
+    return columns | writing.text_columns(table, given.selection, rows, taken=[*columns, KEY])
 
 
 def _read_sheet(path: Path, given: Input) -> Table:
@@ -182,18 +185,36 @@ def _parse_review(sheet: Table, given: Input) -> Review:
     filled_lines = {line for line, cells in enumerate(cells_by_line) if any(cells)}
     row_of_line = find_rows(sheet, given, filled_lines)
 
-    answers, notices = _answers_by_row(sheet, given, answer_cells, row_of_line)
+    # These lines are of rows that the data no longer has.
+    notices = []
+    for line in sorted(filled_lines - row_of_line.keys()):
+        cells = [
+            as_text(sheet.column(j)[line : line + 1])[0].as_py() for j in range(len(sheet.names))
+        ]
+        notices.append(
+            f"Warning: {given.table.path} no longer has the row of {sheet.path}, "
+            f"{sheet.where(line)}, so its answer goes to no row. That line was: {', '.join(cells)}"
+        )
+        for column in (answer_cells, *note_columns.values()):
+            column[line] = ""
+
+    answers, class_notices = _answers_by_row(sheet, given, answer_cells, row_of_line)
     notes = _notes_by_row(sheet, note_columns, row_of_line)
-    return Review(answers, notes, sheet.notices + notices)
+    return Review(answers, notes, sheet.notices + notices + class_notices)
 
 
 def _note_columns(sheet: Table, given: Input) -> dict[str, list[str]]:
     """Return the cells of the columns that the reviewer has added, by name."""
     no_rows = np.empty(0, np.intp)
-    standard_names = {name.casefold() for name in [*_standard_columns(given, no_rows, []), KEY]}
+    return _columns_beside(sheet, [*_standard_columns(given, no_rows, []), KEY])
+
+
+def _columns_beside(sheet: Table, names: list[str]) -> dict[str, list[str]]:
+    """Return the cells of the other columns. `Answer` is another one if there is `answer` too."""
+    standard = {sheet.find(name, by_position=False) for name in names}
     columns = {}
     for j, name in enumerate(sheet.names):
-        if name.casefold() not in standard_names:
+        if j not in standard:
             cells = as_text(sheet.column(j)).to_pylist()
             columns[name] = [writing.unescape_formula(cell) for cell in cells]
     return columns
@@ -207,7 +228,8 @@ def _answers_by_row(
     label_of_line = {line: names[given.labels.codes[row]] for line, row in row_of_line.items()}
     given_cells = sheet_column(sheet, GIVEN)
     shown_labels = _shown_labels(sheet, label_of_line, given_cells)
-    classes = AnswerClasses(sheet.path, given.labels.names, shown_labels, answer_cells)
+    known = list(dict.fromkeys([*given.labels.names, *given.labels.declared]))
+    classes = AnswerClasses(sheet.path, known, shown_labels, answer_cells)
 
     answers: dict[int, str] = {}
     for line, cell in enumerate(answer_cells):

@@ -83,6 +83,8 @@ def repaired_tables(
     suspect_rows = kept_rows[result.contradicted].tolist()
     suspect_rows.sort(key=lambda row: confidence[row])
     suspects = {name: [cells[row] for row in suspect_rows] for name, cells in labels.items()}
+    rows = np.array(suspect_rows, np.intp)
+    suspects |= writing.text_columns(given.table, given.selection, rows, taken=suspects)
 
     asked_rows = kept_rows[result.to_check[: answers.N_ROWS_ASKED]]
     sheet = writing.csv_text(answers.next_sheet(given, review, asked_rows)).encode()

@@ -23,6 +23,7 @@ from laclust.files.reading.inputs import Input
 from laclust.files.reading.table import as_text, is_list, tidy
 from laclust.files.repair_folder.row_keys import as_hash, row_hashes
 from laclust.files.rewrites import may_become, readings
+from laclust.files.writing import MAX_TEXT_LENGTH
 
 # The headers of the sheet's own columns.
 ROW = "row"
@@ -30,8 +31,6 @@ GIVEN = "given"
 ANSWER = "answer"
 KEY = "row_key"
 
-#: The sheet shows, and compares, only this many characters of a text.
-MAX_TEXT_LENGTH = 2000
 #: What a spreadsheet leaves of text that it took for a formula, or could not fit in its column.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/]+0?[!?]|#N/A|Err:\d+|###+")
 
@@ -74,6 +73,9 @@ class _SharedColumn:
             return True
         return may_become(self.data_cells[row], cell)
 
+    def agrees_with_any(self, line: int, rows: Iterable[int | None]) -> bool:
+        return any(self.agrees(line, row) for row in rows if row is not None)
+
 
 class _Lookup(NamedTuple):
     """One way to find the rows of lines that have no key: by row number, or by an id column."""
@@ -86,7 +88,8 @@ class _Lookup(NamedTuple):
 def find_rows(sheet: Table, given: Input, required_lines: set[int]) -> dict[int, int]:
     """Return {line: row} for the lines that can be matched with a row of the data.
 
-    Raise a `UserError` if one of the `required_lines` cannot.
+    Raise a `UserError` if one of the `required_lines` cannot, unless its id shows that its row was
+    deleted while another with the same coordinates was not.
     """
     shared = _shared_columns(sheet, given)
     key_cells = sheet_column(sheet, KEY) or []
@@ -146,7 +149,8 @@ def _find_by_key(
     """Return {line: row} for the lines whose key identifies a row.
 
     Rows with equal coordinates have the same key. They are told apart by the shared columns, and
-    by their row numbers if the data is still in the order that it had when the sheet was made.
+    by their row numbers if the data is still in the order that it had when the sheet was made. A
+    line's ids must always agree with its row, and so must its texts if it has no id.
     """
     hash_of_line = {line: as_hash(key) for line, key in key_of_line.items()}
     rows_with_hash = _rows_by_hash(given, hash_of_line.values())
@@ -156,9 +160,16 @@ def _find_by_key(
     )
     must_agree = [column for column in shared if not column.counts_rows]
 
+    rows_of_line = {line: rows_with_hash[row_hash] for line, row_hash in hash_of_line.items()}
+    _refuse_torn_lines(sheet, given, rows_of_line, numbers, must_agree)
+    naming = _naming_columns(must_agree, rows_of_line)
+
     row_of_line = {}
-    for line, row_hash in hash_of_line.items():
-        candidates = rows_with_hash[row_hash]
+    deleted = set()
+    for line, rows in rows_of_line.items():
+        candidates = [row for row in rows if _all_agree(naming, line, row)]
+        if rows and not candidates:
+            deleted.add(line)
         if len(candidates) > 1:
             if is_in_old_order:
                 candidates = [row for row in candidates if row == numbers[line]]
@@ -181,12 +192,59 @@ def _find_by_key(
             f"If only the numbers have changed since, delete the sheet's column {KEY!r}."
         )
     for line in unmatched:
-        if line in required_lines:
+        if line in required_lines - deleted:
             raise UserError(
                 f"{sheet.path}, {sheet.where(line)}: {given.table.path} no longer has this row, or "
                 f"its values have changed. Delete the line, or else only its {KEY}."
             )
     return row_of_line
+
+
+def _naming_columns(
+    columns: list[_SharedColumn], rows_of_line: dict[int, list[int]]
+) -> list[_SharedColumn]:
+    """Return the ids, or else the texts. A column that was rewritten throughout says nothing."""
+    intact = []
+    for column in columns:
+        n_agreeing = sum(column.agrees_with_any(*pair) for pair in rows_of_line.items())
+        if column.name != GIVEN and n_agreeing > len(rows_of_line) / 2:
+            intact.append(column)
+    return [column for column in intact if column.is_id] or intact
+
+
+def _refuse_torn_lines(
+    sheet: Table,
+    given: Input,
+    rows_of_line: dict[int, list[int]],
+    numbers: list[int | None],
+    columns: list[_SharedColumn],
+) -> None:
+    """Raise a `UserError` if a line has cells of another, as after sorting only some columns.
+
+    `rows_of_line` has the rows that fit each line's key, and `numbers` the column `row`.
+    """
+    keyed_rows = {row for rows in rows_of_line.values() for row in rows}
+    # If the data had been reordered instead, the numbers would not be just those of the keys' rows.
+    are_numbers_of_keys = {numbers[line] for line in rows_of_line} <= keyed_rows
+    is_whole_data = len(keyed_rows) >= given.table.n_rows - 1
+
+    for line, rows in rows_of_line.items():
+        number = numbers[line]
+        is_moved = number in keyed_rows and number not in rows
+        torn = [ROW] if is_moved and are_numbers_of_keys and not is_whole_data else []
+        for column in columns:
+            if column.agrees_with_any(line, rows):
+                continue
+            # A label may have changed since, so only the row of the line's own number counts.
+            others = keyed_rows & {number} if column.name == GIVEN else keyed_rows
+            if column.agrees_with_any(line, others):
+                torn.append(column.name)
+        if rows and torn:
+            raise UserError(
+                f"{sheet.path}, {sheet.where(line)}: its {KEY} belongs to one row, and its "
+                f"{torn[-1]!r} to another. Were only some of the columns sorted? Undo that. If "
+                f"just {KEY} was left out of the sorting, delete that column."
+            )
 
 
 def _rows_by_hash(given: Input, wanted: Iterable[int | None]) -> dict[int | None, list[int]]:

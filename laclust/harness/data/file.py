@@ -31,7 +31,7 @@ def load(
     from scipy.sparse import issparse
 
     from laclust.files.reading import ReadOptions, read_table
-    from laclust.files.reading.labels import parse_labels
+    from laclust.files.reading.labels import LabelRules, labels_of_column
     from laclust.files.reading.scaling import column_moments, standardized
     from laclust.files.reading.selection import select_points
 
@@ -62,7 +62,11 @@ def load(
 
     def read_classes() -> np.ndarray:
         title = f"dataset.classes={classes}"
-        codes = parse_labels(table.column(class_columns[0]), title).codes
+        rules = LabelRules(cure=lambda option, values: "correct the file.")
+        labels = labels_of_column(table, class_columns[0], title, rules)
+        for line in labels.notices:
+            notice(line)
+        codes = labels.codes
         empty = np.flatnonzero(selection.kept & (codes < 0))
         if len(empty):
             raise UserError(

@@ -1,5 +1,6 @@
 """Read Parquet and Feather, and turn any Arrow table into a `Table`."""
 
+import json
 import re
 import uuid
 from collections.abc import Iterator
@@ -15,7 +16,16 @@ import pyarrow.compute as pc
 from laclust.errors import UserError
 from laclust.files.reading.readers.content import as_file, map_file
 from laclust.files.reading.readers.sizes import arrow_bytes
-from laclust.files.reading.table import CATEGORIES, ID, INDEX, Content, ReadOptions, Table, listing
+from laclust.files.reading.table import (
+    CATEGORIES,
+    CLASS_NUMBERS,
+    ID,
+    INDEX,
+    Content,
+    ReadOptions,
+    Table,
+    listing,
+)
 from laclust.support.terminal import counted
 
 # The table formats that are built on Parquet files, and the log by which each is recognised.
@@ -154,6 +164,7 @@ def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
         entry["field_name"]: entry["pandas_type"] for entry in pandas.get("columns", [])
     }
     index_names = pandas.get("index_columns", [])
+    class_columns = _class_label_columns(table.schema)
 
     names = []
     columns = []
@@ -161,6 +172,8 @@ def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
     n_bytes = table.nbytes
     for j, (field, column) in enumerate(_flat_columns(table)):
         role = _declared_role(field, index_names, pandas_types.get(field.name))
+        if field.name in class_columns and pa.types.is_integer(field.type):
+            role = CLASS_NUMBERS
         if isinstance(column.type, pa.BaseExtensionType):
             storage = [chunk.storage for chunk in column.chunks]
             column = pa.chunked_array(storage, column.type.storage_type)
@@ -183,6 +196,19 @@ def from_arrow(path: Path, table: pa.Table, options: ReadOptions) -> Table:
         names.append("" if role == INDEX else field.name)
         columns.append(column)
     return Table(path, names, columns, declared=declared)
+
+
+def _class_label_columns(schema: pa.Schema) -> set[str]:
+    """Return the columns that Hugging Face's metadata describes as numbers of classes."""
+    try:
+        features = json.loads((schema.metadata or {})[b"huggingface"])["info"]["features"]
+        return {
+            name
+            for name, feature in features.items()
+            if isinstance(feature, dict) and feature.get("_type") == "ClassLabel"
+        }
+    except (LookupError, TypeError, AttributeError, ValueError, RecursionError):
+        return set()  # there is no such metadata, or it has another form
 
 
 def _declared_role(field: pa.Field, index_names: list[Any], pandas_type: str | None) -> str | None:
