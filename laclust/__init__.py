@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from laclust.harness.api import load_results, replay, run_experiment
     from laclust.harness.worst.api import worst_case
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "LabelRepair",
     "LabelsChangedWarning",

@@ -13,6 +13,8 @@ import slurm
 from sklearn.datasets import load_wine
 
 ROOT = Path(__file__).parents[1]
+ANSWERS = ROOT / "tests" / "files" / "inputs" / "answers"
+WINES = [["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target]
 COMMAND = re.compile(r'^(?:\$ |eval "\$\()?(?:laclust|python (run)\.py) (.*?)(?:\)")?$', re.M)
 WHILE_WAITING = re.compile("^Compiling kernels|% +\\d:\\d\\d:\\d\\d")
 
@@ -20,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("unrendered")
 
 
 def commands(page):
-    """Each command's words, and the lines that a console block shows below it."""
+    """Each command's words, and the lines that a console block shows below it. ... omits some."""
     found = []
     text = page.read_text().replace("\\\n", "")  # a command may go on in the next line
     for kind, block in re.findall(r"```(sh|console)\n(.*?)```", text, re.S):
@@ -63,16 +65,26 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
     wine = pd.read_csv("docs/wine.csv")
     wine.to_csv("données/a (1).csv", index=False)
     wine.rename(columns={"predicted": "label"}).to_csv("points.csv", index=False)
+    texts = pd.read_csv(ANSWERS / "two_label_columns.csv")
+    raw = pd.read_csv(ANSWERS / "spellings.csv")["label"]
+    texts[["text"]].assign(llm_answer=raw).to_csv("texts.csv", index=False)
+    shutil.copy(ANSWERS / "vectors.npy", "embeddings.npy")
     if module := re.search(r"`(\w+\.py)`:\n\n```python\n(.*?)```", page.read_text(), re.S):
         Path(module[1]).write_text(module[2])
     for words, shown in commands(page):
+        if "--checked" in words:  # a reviewer fills in the sheet first
+            path = words[words.index("--checked") + 1]
+            sheet, truth = pd.read_csv(path), WINES if "docs/wine.csv" in words else texts["label"]
+            sheet.assign(answer=[truth[row - 1] for row in sheet["row"]]).to_csv(path, index=False)
         if "dataset=torchvision" in words and not find_spec("torchvision"):
             assert "pip install" in laclust.fails(*words)
         elif shown is not None:
             with monkeypatch.context() as patch:
                 patch.setattr(sys, "stderr", sys.stdout)  # in the order of a terminal
                 printed = laclust(*words).out.splitlines()
-            assert [line for line in printed if not WHILE_WAITING.search(line)] == shown
+            printed = [line for line in printed if not WHILE_WAITING.search(line)]
+            pattern = [r"[\s\S]+" if line == "..." else re.escape(line) for line in shown]
+            assert re.fullmatch("\n".join(pattern), "\n".join(printed)), printed
         elif "dataset=torchvision" not in words:  # which would download
             laclust(*shortened(words))
     if "exclusive=true" in page.read_text():
@@ -87,9 +99,7 @@ def test_python_examples(page, capsys):
     """Those in docs/ may use X, labels and look_up. A comment after `print` is what it prints."""
     wine = pd.read_csv(ROOT / "docs" / "wine.csv")
     names = {"labels": wine.pop("predicted").to_numpy(), "X": wine.drop(columns="id").to_numpy()}
-    names["look_up"] = [
-        ["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target
-    ].__getitem__
+    names["look_up"] = WINES.__getitem__
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
         exec(block, {} if page == "README.md" else names)
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)

@@ -72,14 +72,14 @@ def ours(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Iterator[Found]:
     for refine in (True, False):
         model = LearningAugmentedKMeans(refine=refine, **usual).fit(X, y)
         yield f"LearningAugmentedKMeans(refine={refine})", "", model.cluster_names_[model.labels_]
-    yield "LabelRepair()", "", LabelRepair(**usual).fit(X, y).labels_
-    repair = LabelRepair(assume_separate=True, **usual).fit(X, y)
-    yield "assume_separate=True", "", repair.labels_
+    yield "assume_separate=True", "", LabelRepair(assume_separate=True, **usual).fit(X, y).labels_
+    repair = LabelRepair(**usual).fit(X, y)
+    yield "LabelRepair()", "", repair.labels_
     rows = repair.rows_to_check(50)
     checked = np.full(len(y), -1)
     checked[rows] = truth[rows]
     yield "the 50 answers alone", "", np.where(checked >= 0, checked, y)
-    yield "assume_separate=True, 50 checked rows", "", repair.fit(X, y, checked=checked).labels_
+    yield "50 checked rows", "", repair.fit(X, y, checked=checked).labels_
 
 
 def trial(kind: str, case: Labelling, with_baselines: bool) -> list[dict[str, Any]]:

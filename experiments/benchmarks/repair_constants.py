@@ -32,7 +32,7 @@ from laclust.support.files import write_text
 N_ROWS = 800
 MODULES = [module for name, module in sys.modules.items() if name.startswith("laclust.repair.")]
 #: These bound time and memory on large data, serve only the intervals, or are compiled in.
-NOT_TRIED = re.compile("ENTRIES|_PAIRS|_PER_CLASS|SAMPLE|_MAX_|MAX_CLASSES|FOLDS|RADIUS|ROUNDING")
+NOT_TRIED = re.compile("ENTRIES|_PAIRS|PER_CLASS|SAMPLE|_MAX_|CLASSES|FOLDS|_Z$|RADIUS|ROUNDING")
 REAL = ("trec", "mr", "stackoverflow few", "cifar10", "music 0", "weather 0", "conll")
 
 

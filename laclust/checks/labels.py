@@ -80,6 +80,8 @@ def with_answers(
         raise ValueError("checked holds True and False. Give true labels, and None elsewhere.")
 
     _refuse_placeholders(answer_classes, answer_codes, classes, codes)
+    if "same" in answer_classes.tolist() and "same" not in classes.tolist():
+        raise ValueError("checked has 'same', which only check.csv knows. Give the label itself.")
 
     both = [*classes.astype(object), *answer_classes.astype(object)]
     all_classes, new_codes = encode_labels(both, len(both))

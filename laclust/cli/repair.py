@@ -117,6 +117,8 @@ def _print_accuracy(accuracy: Accuracy, summary: dict[str, Any]) -> None:
         say(
             f"  About {estimate:.0%} of the {name} labels are right (from {low:.0%} to {high:.0%})."
         )
+    if n_unused := summary["rows_checked"] - accuracy.n_sampled:
+        say(f"  This leaves out {counted(n_unused, 'answer')} beyond a gap in the order of asking.")
     if summary["rows_unlabeled"]:
         say("  A row without a label counts as wrong.")
     if accuracy.n_more_to_halve:
@@ -130,9 +132,9 @@ def _print_error_rate(summary: dict[str, Any], separate: bool) -> None:
     if summary["rows_checked"]:
         say(f"Error rate: about {rate:.1%}, going by {counted(summary['rows_checked'], 'answer')}.")
         say(
-            "The accuracy cannot be measured, because the checked rows are your own choice and no "
-            f"random sample. Answer the rows of this run's {answers.FILE} from the top, skip few, "
-            "and keep the data, the labels and --seed the same."
+            "The accuracy cannot be measured, because the checked rows are your own choice, or "
+            "were drawn for other labels or another --seed. Only a random sample can measure it: "
+            f"answer this run's {answers.FILE} from the top, also where the label is right."
         )
     elif separate:
         say(f"Error rate: {rate:.1%} if the classes are separate. It may be higher or lower.")
@@ -146,7 +148,7 @@ def _print_changes(summary: dict[str, Any]) -> None:
     say(f"The points contradict {summary['rows_suspect']:,} of {all_labels}.")
     say(f"Changed {summary['rows_changed']:,} of {all_labels}.")
     if summary["rows_changed"] < summary["rows_suspect"]:
-        say("A contradicted label is kept if overlapping classes may explain it; see suspects.csv.")
+        say("The others are kept, since their classes may just overlap. See suspects.csv.")
 
     if summary["confusions"]:
         say("Commonest confusions (given -> repaired):")

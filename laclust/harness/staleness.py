@@ -25,7 +25,7 @@ from laclust.harness.plugins import is_plugin
 from laclust.harness.store import IDENTITY, from_cell, metric_names, to_cell
 from laclust.support.terminal import counted, notice
 
-#: The columns that `mark_stale` adds beside `stale`. `why` ends a sentence about some trials.
+#: The columns that `mark_stale` adds beside `stale`. `why` continues "Left out 3 trials ...".
 #: A `status` is "", "stale", "undecided", or "tolerated" for an old trial that is still drawn.
 #: `stale_metrics` maps each metric whose value is stale to its own status and why.
 MARKS = ["status", "why", "stale_metrics"]
@@ -45,7 +45,8 @@ def mark_stale(trials: pd.DataFrame, disk: Disk, choice: Choice) -> pd.DataFrame
 
     `stale` is empty, or names the code or data that has changed since the trial was made.
     """
-    # Older formats hashed line endings too. Their hashes can be translated once the code is read.
+    # Older formats hashed line endings too. Reading a plugin's code records the hashes that those
+    # formats gave it, and `with_current_spelling` then translates them.
     for name, run in ingredients.plugins_of(trials):
         disk.code(name, run)
     trials = with_current_spelling(trials).assign(stale="", status="", why="", stale_metrics="")
@@ -92,7 +93,7 @@ def _judge(ingredient: Ingredient, choice: Choice) -> tuple[pd.Index, str, str]:
     versions = ingredient.versions
     stored = set(versions)
     current = _named(ingredient, choice.chosen)
-    is_known = True
+    is_known = True  # whether `current` was confirmed, and is not merely all that is left
     if not current:
         current = ingredient.confirmed or stored - ingredient.refuted
         just_used = current & _named(ingredient, choice.just_used)
@@ -119,13 +120,13 @@ def _question(ingredient: Ingredient, candidates: set[str]) -> str:
         flags.append(f"--use {word} ({counted(counts[version], 'trial')})")
     return (
         f"from several versions of {ingredient.name}, and nothing on disk shows which is current. "
-        f"Choose one by its checksum, with {' or '.join(flags)}, or go to the folder "
-        "that has the code and data."
+        f"Choose one with {' or '.join(flags)}. If the code and data are elsewhere, you may go to "
+        "their folder instead."
     )
 
 
 def _mark(trials: pd.DataFrame, found: Iterable[Ingredient], choice: Choice) -> list[Ingredient]:
-    """Mark the trials in place, and return the ingredients. A stale trial needs no choice."""
+    """Give each trial the most severe status of its ingredients, in place, and return those."""
     found = list(found)
     severity = {"": 0, "tolerated": 1, "undecided": 2, "stale": 3}
     for ingredient in found:
@@ -151,7 +152,7 @@ def _mark_metric(trials: pd.DataFrame, metric: Ingredient, choice: Choice) -> No
 
 
 def _without_superseded(trials: pd.DataFrame) -> pd.DataFrame:
-    """Drop copies, and the stale versions of the trials that are stored in a better state too."""
+    """Drop copies, and the stale versions of any trial that has a more current one."""
     keys = trials[["method", "params"]].drop_duplicates().assign(trial=0).to_dict("records")
     by_cells = {(row["method"], row["params"]): TrialKey.of(row).params for row in keys}
     params = [by_cells[cells] for cells in zip(trials["method"], trials["params"], strict=True)]
@@ -165,6 +166,7 @@ def _without_superseded(trials: pd.DataFrame) -> pd.DataFrame:
     settings += [trials[name] for name in ("dataset.path", "predictor.path") if name in trials]
     settings += [trials[name] for name in ("method", "key", "trial", "is_against_reference")]
 
+    # 2 is for a trial that is left out, 1 for one with a stale metric, and 0 for a current one.
     staleness = np.select([_is_left_out(trials), trials["stale"] != ""], [2, 1], 0)
     staleness = pd.Series(staleness, trials.index)
     trials = trials[staleness == staleness.groupby(settings, dropna=False).transform("min")]

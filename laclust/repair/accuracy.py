@@ -50,9 +50,9 @@ def measure(
     share = _share(is_given_right[has_label], weights[has_label])
     n_given_right = np.nansum(is_given_right) + n_labelled_unknown * share
 
-    # An answer outside the sample puts its row right, and the sample cannot tell if it was before.
     n_repaired_right = n_sampled + (n_rows - n_sampled) * _share(is_repaired_right, weights)
-    n_repaired_right[2] += np.sum(answers >= 0) - n_sampled
+    # Each answer outside the sample may have mended one more row, which raises only the upper end.
+    n_repaired_right += [0, 0, np.sum(answers >= 0) - n_sampled]
 
     # The variance is in proportion to 1 / n - 1 / n_rows, and must fall to a quarter.
     n_needed = 1 / (1 / n_rows + (1 / n_sampled - 1 / n_rows) / 4)

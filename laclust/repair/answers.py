@@ -27,9 +27,8 @@ from laclust.repair.opinions import Opinions, Sources
 
 # These four were chosen on the real labellings of docs/repair-results.md.
 _PRIOR_WEIGHT = 0.5  # the opinions share their information, so each counts about half
-_PRIOR_DEVIATION = 0.35  # of a weight; at twice this, 50 answers do harm where X says little
+_PRIOR_DEVIATION = 0.35  # of a weight; at half this, 50 answers teach less
 _LOCAL_DEVIATION = 2.5  # of f, so that an answer can outweigh the opinions on its neighbours
-_LABEL_VARIANCE = 0.2
 _SOFTER = 3.0  # divides the clusters' logits, which are far surer than real classes allow
 _MAX_KERNELS = 300  # f is spanned by the kernels around so many answers; the time is cubic in it
 
@@ -75,13 +74,13 @@ class AnswerModel:
     weights: np.ndarray
     clusters: Clusters
     kernel_space: Clusters  # the kernels lie in its whitened space, and are as wide as its clusters
-    kernel_centers: Rows
+    kernel_centers: np.ndarray
     kernel_weights: np.ndarray  # shape (n_kernels, n_classes)
 
     def chances(self, rows: Rows) -> np.ndarray:
         """Return these rows' class probabilities."""
         features = rows.with_clusters(self.clusters.logits_of(rows.coordinates))
-        kernels = _similarity(self.kernel_space, rows, self.kernel_centers)
+        kernels = _similarity(self.kernel_space, rows.coordinates, self.kernel_centers)
         logits = np.tensordot(self.weights, features, 1) + kernels @ self.kernel_weights
         return softmax(logits, axis=1)
 
@@ -100,8 +99,8 @@ def fit_answers(sources: Sources, pool: Pool, answers: np.ndarray) -> AnswerMode
 
     def fit(clusters: Clusters, logits: np.ndarray) -> AnswerModel:
         """`logits` are the clusters' on the checked rows, as if these had not shaped them."""
-        centers = rows.take(np.arange(len(answers))[:_MAX_KERNELS])
-        kernels = _similarity(by_labels, rows, centers)
+        centers = rows.coordinates[:_MAX_KERNELS]
+        kernels = _similarity(by_labels, rows.coordinates, centers)
         weights, kernel_weights = _maximise(rows.with_clusters(logits), kernels, answers, prior)
         return AnswerModel(weights, clusters, by_labels, centers, kernel_weights)
 
@@ -117,13 +116,10 @@ def fit_answers(sources: Sources, pool: Pool, answers: np.ndarray) -> AnswerMode
     return fit(clusters, clusters.logits_without(rows.coordinates, answers, own_shares))
 
 
-def _similarity(space: Clusters, first: Rows, second: Rows) -> np.ndarray:
-    """Return a radial kernel between two sets of rows, plus a constant where their labels agree."""
-    squared = squared_distances(
-        space.whitened(first.coordinates), space.whitened(second.coordinates)
-    )
-    have_same_label = first.labels[:, None] == second.labels
-    return np.exp(-squared / space.variance) + _LABEL_VARIANCE * have_same_label
+def _similarity(space: Clusters, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return a radial kernel between two sets of points."""
+    squared = squared_distances(space.whitened(first), space.whitened(second))
+    return np.exp(-squared / space.variance)
 
 
 def _maximise(

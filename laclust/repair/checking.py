@@ -16,7 +16,7 @@ class Lesson(NamedTuple):
     """What some answers teach."""
 
     model: AnswerModel | None  # None if they teach nothing
-    n_doubted: int = 0  # their number, if they agree with nothing
+    n_doubted: int = 0  # how many answers were set aside, for agreeing with no label or opinion
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Teacher:
     """Fits the model of the answers, to all of them or to some."""
 
     sources: Sources
-    rows: np.ndarray  # those of the pool, in an order that only their content decides
+    rows: np.ndarray  # the pool's rows of the data; shuffling the data does not change their order
     pool: Pool
 
     @classmethod
     def of(cls, sources: Sources, labels: np.ndarray, checked: np.ndarray) -> "Teacher":
-        """`checked` are the rows that have an answer, in an order that their content decides."""
+        """Pool the `checked` rows with the graph's nodes, which are a sample of all the rows."""
         nodes = sources.graph.nodes
         checked = checked[: _MAX_ANSWER_ENTRIES // len(sources.clusters.centers)]
         is_other_node = ~np.isin(nodes.rows, checked)

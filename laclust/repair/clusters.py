@@ -19,7 +19,9 @@ from laclust.repair.graph import MANY_COLUMNS, unit_rows
 
 _N_ROUNDS = 6  # twice as many change nothing
 _WHITEN_AFTER = 2  # rounds; before that, the clusters' shapes are still those of the wrong labels
-_SHRINKAGE = 0.4  # of the covariance, towards a multiple of the identity; the best of 0.2 to 0.7
+#: The covariance is shrunk so far towards a multiple of the identity. With answers, neither 0.2 nor
+#: 0.7 does better.
+_SHRINKAGE = 0.4
 #: A mean of n labels or answers gets the weight n / (n + this) against what else is known.
 _FEW_ROWS = 3
 

@@ -16,7 +16,7 @@ from laclust.core.running.blocks import squared_distance
 from laclust.core.running.jit import inner, kernel
 
 # Pickled models were fitted with the next three, which therefore cannot change.
-_NEIGHBOURS = 32  # with half as many, a class's usual mistake is often missed
+_NEIGHBOURS = 32  # with half as many, some right labels are changed
 #: Votes are counted once for each of these. A vote's weight falls to 1/e at the voter of that rank.
 _BANDWIDTH_RANKS = np.array([2, 6, 20])
 #: Is added to a probability before its logarithm is taken, so that no opinion has a veto.

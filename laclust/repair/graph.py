@@ -17,12 +17,12 @@ from laclust.repair import views
 from laclust.repair.evidence import FLOOR, nearest
 from laclust.repair.references import References, draw_references
 
-_N_NEIGHBORS = 10  # a repair with answers is worse with half as many, and with twice as many
+_N_NEIGHBORS = 10  # with half as many, answers teach less; twice as many add nothing
 #: From this many columns on, X counts as an embedding, and rows are compared by their cosine about
 #: the mean. Wrong labels pull each class's centre towards the mean by its own amount, and the
 #: cosine does not notice that.
 MANY_COLUMNS = 20
-_SPREADING_STEPS = 15  # more change nothing on real data, and these reach along a curved class
+_SPREADING_STEPS = 15  # more gain nothing on real data, and these reach along a curved class
 
 
 class View(NamedTuple):

@@ -1,4 +1,4 @@
-"""From labels, and whatever else the user knows, to a verdict on every row.
+"""From labels, and whatever else the user knows, to a repaired label for every row.
 
 These are the steps that docs/repair.md describes:
 
@@ -36,7 +36,9 @@ class Knowledge(NamedTuple):
     answers: np.ndarray | None = None  # the true class of each checked row, and -1 for the others
     probabilities: np.ndarray | None = None  # out of fold, of shape (n_rows, n_classes)
     sheet: Sheet | None = None  # of an earlier repair of these labels, which answers may follow
-    hashes: np.ndarray | None = None  # of the rows, if they are steadier than those of the points
+    #: A hash of each row, which seeds its place on the sheet. The command takes it before any
+    #: standardising, whose rounding depends on the order of the rows.
+    hashes: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Repair:
     confidence: np.ndarray  # the probability that the given label is right; NaN if there is none
     contradicted: np.ndarray  # marks the labels that the points, or the answers, speak against
     error_rate: float  # the estimated share of the given labels that are wrong
-    is_lower_bound: bool  # whether that estimate counts only errors that overlap cannot explain
+    is_lower_bound: bool  # whether it leaves out the errors that look like overlapping classes
     sheet: Sheet
     to_check: np.ndarray  # the sheet's rows that have no answer
     accuracy: Accuracy | None  # None without answers, or if they do not follow the sheet
@@ -93,13 +95,13 @@ def repair_labels(
     sheets.append(draw_sheet(verdicts.doubt, hashes, labels, seed))
     sheet, sample = _sheet_followed(sheets, is_answered)
     accuracy = None
-    if teacher and sample:
+    if teacher and sample and not _has_only_corrections(sample, labels, answers):
         accuracy = measure(sample, labels, answers, _held_out(judge, teacher, answers, sample))
 
     knows_more = knows.separate or probabilities is not None or is_answered.any()
     if knows_more or n_labels < n_classes or sources.unlabelled_share > 0.5:
-        # A new row brings only its values, so all else that was known must reach it through the
-        # repaired labels.
+        # `predict` has no answers or probabilities for new rows. So that it still profits from
+        # them, its model is learnt from the repaired labels.
         taught = np.append(classes, np.int32(-1))[without_typos(verdicts.labels, n_labels)]
         model = _fit_classifier(points, taught, n_classes, seed)
     else:
@@ -135,6 +137,12 @@ def _sheet_followed(sheets: list[Sheet], is_answered: np.ndarray) -> tuple[Sheet
         if sample := sheet.sample(is_answered):
             return sheet, sample
     return sheets[0], None
+
+
+def _has_only_corrections(sample: Sample, labels: np.ndarray, answers: np.ndarray) -> bool:
+    """Return whether the user seems to have skipped just the rows whose label is right."""
+    rows = sample.rows[labels[sample.rows] >= 0]
+    return bool(np.any(answers[rows] < 0) and not np.any(answers[rows] == labels[rows]))
 
 
 def _held_out(judge: Judge, teacher: Teacher, answers: np.ndarray, sample: Sample) -> np.ndarray:

@@ -29,7 +29,9 @@ _SHARPER = 1.5
 #: on the labellings in docs/repair-results.md, whose compact classes lie above it.
 _KAPPA_RANGE = (0.65, 0.8)
 _KAPPA_RANGE_FEW_COLUMNS = (0.85, 0.95)  # there, even an arbitrary cut parts few neighbours
-_MIN_GAIN = 0.03  # on those labellings, the gain is well above this, or else about zero
+#: The clusters must hold neighbours together better than the evidence does, by this share. On those
+#: labellings, the gain is well above it, or else about zero.
+_MIN_GAIN = 0.03
 _FEW_LABELS = 10  # per class; fewer cannot show a rate of errors. See `Sources.too_few_labels`
 
 

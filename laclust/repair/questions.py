@@ -5,7 +5,7 @@ is weighted sampling without replacement. If the first row that is not taken has
 weight w was taken with the probability 1 - exp(-w t) (Cohen and Kaplan, "Summarizing Data Using
 Bottom-k Sketches", PODC 2007).
 
-Half of the total weight is spread evenly, so that errors which no opinion suspects are found too.
+Half of the total weight is spread evenly, so that unsuspected errors are found too.
 The other half goes by doubt, since an answer teaches most where the label may be wrong. Answers
 change no weight, so each further round goes on in the same order.
 """
@@ -17,8 +17,8 @@ import numpy as np
 from laclust.repair.evidence import FLOOR
 from laclust.repair.references import scrambled
 
-#: The first rows count as a sample while at most this share of them is skipped. Rows of the user's
-#: own choice seldom fill them so densely, and the intervals allow for any answer on skipped rows.
+#: The first rows count as a sample while at most this share of them is skipped. A user who picks
+#: rows freely leaves far more of them blank. The intervals allow for any answer on a skipped row.
 _MAX_SKIPPED = 0.25
 
 
@@ -30,7 +30,10 @@ class Sample(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """All the rows in the order of asking, with the weight and the key of each in that order."""
+    """All the rows in the order of asking, with the weight and the key of each in that order.
+
+    check.csv and `rows_to_check` show the first ones that have no answer.
+    """
 
     rows: np.ndarray
     weights: np.ndarray

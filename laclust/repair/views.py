@@ -21,7 +21,7 @@ _ROWS_PER_AXIS = 8  # with fewer, the discriminants could learn single rows' lab
 _SAMPLE_ENTRIES = 1 << 23  # the dense sample that axes are computed from takes 64 MB
 _DOMINATED = 1 / 8  # the variance lies in a smaller share of the columns only if their units differ
 #: This share of the mean variance is added along every axis, and every axis keeps this weight, so
-#: that neither rests on the noise in the labels. At twice this, more errors stay.
+#: that neither rests on the noise in the labels. Half or twice as much does about as well.
 _RIDGE = 0.1
 
 

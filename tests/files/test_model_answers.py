@@ -59,11 +59,13 @@ def suggested_flags(text):
                 "“positive”",
                 "Label: positive",
                 "The sentiment is positive",
+                "I believe this review is clearly positive.",
                 '```json\n{"label": "positive", "score": 0.9}\n```',
                 "<answer>positive</answer>",
                 "<think>Is it negative?</think>positive",
                 "positive\n\nThe writer loved the film.",
                 "2. positive",
+                "Sure! Kategorie: positive (90%)",
                 "['positive']",
                 "ｐｏｓｉｔｉｖｅ",
             )
@@ -89,6 +91,13 @@ def suggested_flags(text):
                 "not very positive",
                 "slightly positive",
                 "nicht positive",
+                "positive (slightly)",
+                "Positive? Maybe.",
+                "positive, sarcastic",
+                '{"positive": false}',
+                '{"label": "other", "runner_up": "positive"}',
+                "Sorry, as an AI I avoid judging people (positive).",
+                "<think>It is positive. But let me read it once more",
                 "positive or negative",
                 "positive, maybe very positive",
                 "positive#negative",
@@ -233,7 +242,8 @@ def test_a_declared_class_that_no_row_has_can_be_an_answer(laclust):
     words += ("--classes", "sports,politics", "--classes", "science")
     assert "No row has the class 'science'" in laclust(*words).err
     sheet = pd.read_csv("repaired/check.csv")
-    sheet.assign(answer=TABLE["label"][sheet["row"] - 1].to_numpy()).to_csv("b.csv", index=False)
+    answers = TABLE["label"][sheet["row"] - 1].replace("science", "**Science**.")
+    sheet.assign(answer=answers.to_numpy()).to_csv("b.csv", index=False)
     assert "not one of the labels" not in laclust(*words, "--checked", "b.csv").err
     assert pd.read_csv("repaired/labels.csv")["repaired"].tolist() == TABLE["label"].tolist()
 

@@ -99,6 +99,20 @@ def test_skipped_rows_widen_the_interval_and_own_rows_void_it():
         assert model.given_accuracy_ is None and model.accuracy_ is None
 
 
+def test_corrections_alone_measure_nothing():
+    labels = np.where(np.arange(300) % 10 < 9, (TRUTH + 1 + np.arange(300) % 2) % 3, TRUTH)
+    model = LabelRepair(random_state=0).fit(X, labels)
+    asked = model.rows_to_check(50)
+    corrected = asked[labels[asked] != TRUTH[asked]]
+    assert 40 < len(corrected) < 50
+    assert model.fit(X, labels, checked=only(corrected)).given_accuracy_ is None
+
+
+def test_the_sheets_word_for_a_right_label_is_no_class():
+    with pytest.raises(ValueError, match="Give the label itself"):
+        LabelRepair().fit(X, Y.astype(str), checked=["same", "1", *[None] * 298])
+
+
 def test_neither_a_new_class_nor_further_knowledge_voids_the_estimate():
     labels = np.maximum(Y, 1)  # class 0 is never given
     model = LabelRepair(random_state=3).fit(X, labels)

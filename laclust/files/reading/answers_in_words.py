@@ -1,8 +1,9 @@
 """Find the class that a free answer names, as a language model writes it.
 
 An answer is cut into clauses, and those into words. It names a class if that is the only one in it,
-no word denies anything, and the clause with the class has at most filler beside it. So "Label:
-**sports**" and "It is sports. The text has a goal" name a class, but "slightly positive" does not.
+no word denies anything, the clause with the class has at most filler beside it, and no short aside
+qualifies it. So "Label: **sports**" and "It is sports. The text has a goal" name a class, but
+"slightly positive" and "positive (slightly)" do not.
 """
 
 import re
@@ -13,17 +14,21 @@ from collections.abc import Iterable
 Words = tuple[str, ...]
 
 _FILLER = re.compile(
-    "a|about|an|answer|as|assistant|be|belongs|best|boxed|categori[sz]ed|category|class|"
-    "classification|classified|classify|correct|final|for|i|in|into|is|it|its|json|label|labell?ed|"
-    "of|output|predicted|prediction|response|result|s|say|sentence|sentiment|text|that|the|think|"
-    "this|to|topic|under|would"
+    "a|about|an|answer|article|as|assistant|be|believe|belongs|best|boxed|categori[sz]ed|category|"
+    "choose|class|classification|classified|classify|clearly|correct|discusses|document|emotion|"
+    "falls|final|for|given|here|i|in|intent|into|is|it|its|json|label|labell?ed|main|message|my|of|"
+    "okay|output|overall|passage|predicted|prediction|question|response|result|review|s|say|"
+    "sentence|sentiment|should|sure|text|that|the|think|this|to|topic|tweet|type|under|would"
 )
 #: The word t is what remains of isn't and the like.
-_DENIAL = re.compile("cannot|except|neither|never|no|non|none|nor|not|t|unable|unclear|unsure")
-#: A model's reasoning, and a pair of tags with what they enclose.
-_REASONING = re.compile(r"<think>.*?</think>", re.DOTALL)
+_DENIAL = re.compile(
+    "cannot|except|false|neither|never|no|non|none|nor|not|other|t|unable|unclear|unsure"
+)
+#: A model's reasoning, which may be cut off, and a pair of tags with what they enclose.
+_REASONING = re.compile(r"<think>.*?(</think>|$)", re.DOTALL)
 _TAGGED = re.compile(r"<(\w+)>(.*?)</\1>", re.DOTALL)
-_CLAUSE_END = re.compile(r"[\n:;()：。，]|\\n|[.,](?!\d)|[!?]| [-–—]+ ")
+_REMARK_END = re.compile(r"[\n;()。，]|\\n|[.,](?!\d)|[!?]| [-–—]+ ")
+_CLAUSE_END = re.compile(f":|{_REMARK_END.pattern}")
 #: A number keeps its sign, its decimals and any comparison. A word keeps the end of C++ or C#.
 _WORD = re.compile(r"(?<!\w)[-<>=≤≥]*\d+(?:[.,]\d+)*\w*|\w+(?:[+#]+(?!\w))?")
 _WRAPPING = " \t\n*_`'\"“”‘’.!"
@@ -35,12 +40,31 @@ def clauses_of(text: str) -> list[Words]:
     >>> clauses_of("Label: **C++**, top_1.5")
     [('label',), ('c++',), ('top', '1.5')]
     """
+    return [tuple(_WORD.findall(clause)) for clause in _CLAUSE_END.split(_normalized(text))]
+
+
+def _normalized(text: str) -> str:
     text = _TAGGED.sub(r"\n\2\n", _REASONING.sub("", text))
     text = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
-    # Python takes the vowel signs of some scripts for separators, so they are spelt as letters.
-    if not text.isascii():
-        text = "".join(f"x{ord(c)}x" if unicodedata.category(c)[0] == "M" else c for c in text)
-    return [tuple(_WORD.findall(clause)) for clause in _CLAUSE_END.split(text)]
+    if text.isascii():
+        return text
+    # The vowel signs of some scripts would end a word, so each is replaced by letters and digits.
+    return "".join(f"x{ord(c)}x" if unicodedata.category(c)[0] == "M" else c for c in text)
+
+
+def _has_aside(answer: str, class_words: Words) -> bool:
+    """Return whether one or two unknown words stand apart, as a doubt or a second class does.
+
+    A longer remark is taken for an explanation, and one with a colon for a field such as a score.
+    """
+    for remark in _REMARK_END.split(_normalized(answer)):
+        words = _WORD.findall(remark)
+        if ":" in remark or len(words) > 2:
+            continue
+        for word in words:
+            if not (word in class_words or word[-1].isdigit() or _FILLER.fullmatch(word)):
+                return True
+    return False
 
 
 def words_of(text: str) -> Words:
@@ -81,7 +105,7 @@ class ClassFinder:
         clause_numbers = [number for number, clause in enumerate(clauses) for _ in clause]
         mentions = self._mentions(words)
         classes = {name for span in mentions for name in self._by_words[words[span]]}
-        if len(classes) != 1:
+        if len(classes) != 1 or _has_aside(answer, words[mentions[0]]):
             return None
 
         inside = {place for span in mentions for place in range(span.start, span.stop)}

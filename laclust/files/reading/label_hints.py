@@ -20,7 +20,7 @@ _N_SHOWN = 8  # examples in one message
 
 
 def as_flags(option: str, values: Sequence[str]) -> str:
-    """The `Cure` of the commands."""
+    """Return the advice to add the flag for this option, as `fit` and `repair` word it."""
     line = io.StringIO()
     csv.writer(line, lineterminator="").writerow(values)
     value = line.getvalue() if option == "classes" else values[0]
@@ -77,7 +77,11 @@ def _spellings(names: list[str], counts: Mapping[str, int]) -> dict[str, list[st
     """Return the names that seem to mean each class, under the plainest of them."""
     finder = ClassFinder()
     groups = defaultdict(list)
-    for name in sorted(names, key=lambda name: (len(words_of(name)), len(name), -counts[name])):
+
+    def ornateness(name: str) -> tuple[int, ...]:
+        return len(words_of(name)), len(name), -counts[name], sum(map(str.isupper, name))
+
+    for name in sorted(names, key=ornateness):
         plainest = finder.class_of(name)
         if plainest is None:
             finder.add(name)

@@ -229,7 +229,7 @@ def _answers_by_row(
     given_cells = sheet_column(sheet, GIVEN)
     shown_labels = _shown_labels(sheet, label_of_line, given_cells)
     known = list(dict.fromkeys([*given.labels.names, *given.labels.declared]))
-    classes = AnswerClasses(sheet.path, known, shown_labels, answer_cells)
+    classes = AnswerClasses(sheet.path, known, shown_labels, answer_cells, given.labels.declared)
 
     answers: dict[int, str] = {}
     for line, cell in enumerate(answer_cells):

@@ -10,9 +10,11 @@ An answer takes one of three forms:
 
 import difflib
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 from laclust.errors import UserError
+from laclust.files.reading.answers_in_words import ClassFinder
 from laclust.files.reading.labels import one_spelling
 from laclust.files.reading.table import listing
 from laclust.files.rewrites import is_spreadsheet_spelling, may_become, readings
@@ -58,13 +60,21 @@ class AnswerClasses:
         spreadsheet has rewritten each label.
     answers : list of str
         All the cells of the sheet's column `answer`.
+    declared : sequence of str
+        The classes of --classes. An answer may name them in any case or wrapping.
     """
 
     def __init__(
-        self, path: Path, labels: list[str], shown_labels: list[tuple[str, str]], answers: list[str]
+        self,
+        path: Path,
+        labels: list[str],
+        shown_labels: list[tuple[str, str]],
+        answers: list[str],
+        declared: Sequence[str] = (),
     ) -> None:
         self.path = path
         self.labels = labels
+        self._declared = ClassFinder(declared)
         self.notices: list[str] = []
         self._answer_counts = Counter(answer for answer in answers if answer)
 
@@ -122,7 +132,7 @@ class AnswerClasses:
                 "Write each such answer in square brackets: "
                 f"{' or '.join(map(bracketed, candidates))}"
             )
-        return candidates[0] if candidates else None
+        return candidates[0] if candidates else self._declared.class_of(answer)
 
     def _candidate_labels(self, answer: str) -> list[str]:
         """Return every label that the reviewer may have typed to produce this answer."""
@@ -161,8 +171,8 @@ class AnswerClasses:
         else:
             return
         raise UserError(
-            f"What does {example!r} mean? {self.path} has {counted(n_unknown, 'answer')} that "
-            f"name none of the labels ({listing(self.labels, 6)}). Where the given label is "
+            f"What does {example!r} mean? In {counted(n_unknown, 'answer')}, {self.path} "
+            f"names none of the labels ({listing(self.labels, 6)}). Where the given label is "
             f"right, write {SAME}; where it is wrong, write the right label; and if you are "
             f"unsure, nothing. For a new class, use square brackets: {bracketed(example)}"
         )

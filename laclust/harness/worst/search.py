@@ -13,7 +13,7 @@ from laclust.harness.worst.shrinking import complexity, shrunk
 from laclust.harness.worst.subject import N_FRESH_SEEDS, Measurement, Subject
 
 #: A ratio above this counts as unbounded. Every claimed bound is far below it up to alpha = 0.4999,
-#: and a method that passes it does so because its clusters can be shrunk at will.
+#: and a method that passes it does so because the optimum can be brought ever nearer to zero.
 UNBOUNDED = 1e6
 #: The starts that take part in each round. The rounds share the calls of the method equally.
 _N_CLIMBERS = (48, 16, 5, 2)
@@ -24,7 +24,7 @@ _SHAPES = ((2, 1), (2, 1), (3, 1), (2, 2), (2, 1), (3, 2), (2, 1), (2, 3), (2, 1
 _SEEDS_PER_MOVE = 3
 _SEEDS_PER_RANKING = 9
 _N_FINALISTS = 8
-_SHRINKING_SHARE = 0.1  # of the calls, in addition
+_SHRINKING_SHARE = 0.1  # simplifying an instance may take this share of the calls on top
 _SIMPLICITY_PRICE = 1e-4  # the share of the excess ratio that a simpler instance may lose
 _SITE_RANGE = (1e-6, 1e9)  # for the largest coordinate, so that a drift of the units stays harmless
 _LEAST_SPREAD = 1e-10  # of the clusters, as a share of that coordinate; float64 leaves six digits
@@ -97,7 +97,7 @@ class Search:
                 n_moves = self.n_calls // (len(sizes) * n_climbers * len(seeds))
                 instance = self._climb(instance, n_moves, seeds)
 
-                # A climb learns its seeds, so it is judged with others.
+                # A climb overfits its seeds, so it is judged with others.
                 score = self._score(instance)
                 summits.append((score, instance))
                 self.report((number + len(summits) / n_climbers) / len(sizes))

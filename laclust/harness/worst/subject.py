@@ -24,7 +24,7 @@ _FALSE_ALARM = 1e-4  # the chance that those seeds refute a true bound
 #: For a mean that is some roundings in float32. Iterative medians are less precise.
 _ALLOWANCES = {"kmeans": 1e-6, "kmedians": 1e-4}
 _THEOREM_DELTA = 0.1  # the probability of failure that Algorithm 2 gets unless the user sets one
-#: A search calls a method this often, which takes 3 to 7 seconds on 2 cores of 2026. The number is
+#: A search calls a method this often, which takes 3 to 7 seconds on our 2 cores. The number is
 #: fixed, and not the time, so that a seed gives the same result on any machine.
 _CALLS = {"kmeans": 10_000, "kmedians": 5000}
 #: The built-in methods that take longer get fewer calls, by these measured factors.
@@ -105,8 +105,9 @@ class Subject:
         try:
             sets = [problem.fit(self.entry, seed).solution.centers for seed in seeds]
         except UserError as error:
+            cause = str(error).rstrip(".")
             raise UserError(
-                f"{error} This happened on {len(X)} points of dimension {X.shape[1]}, most of "
+                f"{cause}. This happened on {len(X)} points of dimension {X.shape[1]}, most of "
                 f"them copies, whose labels have {np.bincount(predicted).tolist()} points."
             ) from error
 
@@ -124,7 +125,8 @@ class Subject:
 
         A randomised method's bound may be on its mean ratio, or hold with a probability of a half
         or more. So both its mean and its median must be too high. By the Dvoretzky-Kiefer-Wolfowitz
-        inequality, the seeds overstate those only by the share that is given the ratio 1 here.
+        inequality, only a small share of the seeds can be worse than the true distribution. That
+        share of the highest ratios is replaced by 1, the least that a ratio can be.
         """
         if self.bound is None:
             return False
