@@ -33,7 +33,7 @@ _START_RATE = 0.02  # the solver starts from nearly right labels
 _TYPICAL_SHARE = 2 / 3
 _MIN_PAIR_Z_SCORE = 3.0  # at half of this, right labels are changed; at twice, pairs are missed
 #: The log-likelihood that some 14 weights can gain by chance, which is half their number, and a
-#: little more. Evidence that adds more is informative. Chance hardly ever gains twice as much.
+#: little more. Evidence that adds more is informative. To overrule a label, it must add twice that.
 _CHANCE_GAIN = 8.0
 
 #: Errors are excused up to these multiples of the overlap that the evidence itself shows. They were
@@ -225,7 +225,8 @@ def _sharpen_if_far_apart(
 
     likelihoods_if_sure = np.where(is_outvoted, outvoted_share / (k - 1), 1 - outvoted_share)
     gain_over_sure = log_likelihood - sample.mass @ np.log(likelihoods_if_sure)
-    if gain_over_sure > min(2 * _CHANCE_GAIN, n_outvoted / 2):
+    # A wrong label that happens to match its neighbour's gains log(k - 1) by itself.
+    if gain_over_sure > min(_CHANCE_GAIN + np.log(k - 1), n_outvoted / 2):
         return fitted
 
     start = fitted._replace(weights=4 * fitted.weights)
