@@ -44,6 +44,7 @@ def by_models() -> Iterator[Labelling]:
 
 def on_some_rows(labels: np.ndarray, share: float, seed: int) -> np.ndarray:
     """The labels of a random share of the rows."""
+    # A permutation with this seed would repeat the shuffle of Banking77, and keep whole classes.
     kept = np.random.default_rng(seed).random(len(labels)) < share
     return np.where(kept, labels, -1)
 
