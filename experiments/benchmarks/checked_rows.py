@@ -58,9 +58,6 @@ if __name__ == "__main__":
     write_text(RESULTS / "benchmarks" / "checked_rows.csv", means.round(4).to_csv())
     show("Each labelling, %", (100 * means).round(1).reset_index())
     show("All labellings, %", (100 * means.agg(["mean", "min"])).round(1).reset_index())
-
-    # The draws of people's answers on one data set count as one.
-    by_set = means.loc[["people"]].groupby(["folder", "data"]).mean().droplevel("data")
-    others = means.drop("people").droplevel(["data", "labelling"])
-    by_folder = pd.concat([others, by_set]).groupby("folder").mean()
-    show("Each folder, %", (100 * by_folder).round(1).reset_index())
+    for summary in ("mean", "min"):
+        by_folder = means.groupby("folder").agg(summary)
+        show(f"Each folder's {summary}, %", (100 * by_folder).round(1).reset_index())

@@ -61,7 +61,7 @@ class LabelRepair(ClassifierMixin, Estimator):
         The repaired labels, in the values of y. Unlabelled rows are filled in.
     confidence_ : ndarray of shape (m,)
         How likely each given label is to be right; NaN for a row without one. With checked rows it
-        is a calibrated probability, and otherwise a ranking.
+        is a roughly calibrated probability, and otherwise a ranking.
     given_accuracy_, accuracy_ : tuple of (estimate, low, high), or None
         The share of all rows whose given label is right, and whose repaired label is, each with a
         95% interval. A row without a label counts as wrong. Both are None unless the checked rows
