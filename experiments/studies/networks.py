@@ -23,7 +23,8 @@ if __name__ == "__main__":
     figure, axes = panels(len(FILES), height=3.8)
     order, summaries = in_order(METHOD_NAMES), []
     for ax, (dataset, name) in zip(axes, FILES.items(), strict=True):
-        labels = {"predictor": "file", "predictor_options": {"path": DATA / "predictions" / name}}
+        path = str(DATA / "predictions" / name)
+        labels = {"predictor": "file", "predictor_options": {"path": path}}
         summary = study(NAME, dataset=dataset, methods=METHOD_NAMES, trials=5, **labels)
         summaries.append(summary)
         for row in summary.to_dict("records"):
