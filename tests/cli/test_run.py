@@ -60,7 +60,8 @@ def test_every_config_composes(path):
     count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}
     count = count.get(name.split("_")[-1])
     assert len(jobs) == (count if group == "experiment" else 1)
-    n_shared = {"paper": 10, "huang": 2}.get(name, 0)  # by two of its parts
+    # Two parts of an experiment may share jobs.
+    n_shared = {"paper": 10, "huang": 2}.get(name, 0) if group == "experiment" else 0
     assert len({job.title() for job in jobs}) == len(jobs) - n_shared
     assert getattr(jobs[0], group, name) == name
 

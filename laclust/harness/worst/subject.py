@@ -25,7 +25,7 @@ _FALSE_ALARM = 1e-4  # the chance that those seeds refute a true bound
 _ALLOWANCES = {"kmeans": 1e-6, "kmedians": 1e-4}
 _THEOREM_DELTA = 0.1  # the probability of failure that Algorithm 2 gets unless the user sets one
 #: A search calls a method this often, which takes 3 to 7 seconds on our 2 cores. The number is
-#: fixed, and not the time, so that a seed gives the same result on any machine.
+#: fixed, and not the time, so that the result does not depend on a machine's speed.
 _CALLS = {"kmeans": 10_000, "kmedians": 5000}
 #: The built-in methods that take longer get fewer calls, by these measured factors.
 _SLOWNESS = {
