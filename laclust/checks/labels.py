@@ -80,8 +80,6 @@ def with_answers(
         raise ValueError("checked holds True and False. Give true labels, and None elsewhere.")
 
     _refuse_placeholders(answer_classes, answer_codes, classes, codes)
-    if "same" in answer_classes.tolist() and "same" not in classes.tolist():
-        raise ValueError("checked has 'same', which only check.csv knows. Give the label itself.")
 
     both = [*classes.astype(object), *answer_classes.astype(object)]
     all_classes, new_codes = encode_labels(both, len(both))
@@ -102,7 +100,10 @@ def with_answers(
 def _refuse_placeholders(
     answer_classes: np.ndarray, answer_codes: np.ndarray, classes: np.ndarray, codes: np.ndarray
 ) -> None:
-    """Raise if -1 or a blank text is meant for the unchecked rows, but would become a class."""
+    """Raise if "same", or a -1 or blank for the unchecked rows, would become a class."""
+    if "same" in answer_classes.tolist() and "same" not in classes.tolist():
+        raise ValueError("checked has 'same', which only check.csv knows. Give the label itself.")
+
     n_labelled = dict(zip(classes.tolist(), np.bincount(codes[codes >= 0]), strict=True))
     for code, answer in enumerate(answer_classes.tolist()):
         n_rows = np.sum(answer_codes == code) if str(answer).strip() in _PLACEHOLDERS else 0

@@ -176,7 +176,7 @@ def fit_noise(sample: Sample, shares: np.ndarray, known: np.ndarray | None = Non
     is_outvoted = predicted != sample.labels
     n_explained = sample.mass @ (is_outvoted & detected[sample.labels])
     if detected.sum() >= 2 and n_explained >= NEARLY_ALL * (sample.mass @ is_outvoted):
-        fitted = _sharpen_if_far_apart(sample, shares, fitted, log_likelihood)
+        fitted = _sharpen_if_far_apart(sample, shares, fitted, log_likelihood, is_outvoted)
     fitted = _fit_pairs(sample, shares, fitted, detected)
 
     if detected.sum() < 2:
@@ -195,16 +195,19 @@ def detected_classes(
 
     It must lead the next commonest label by one standard error, taking both counts as Poisson.
     """
-    counts = np.bincount(predicted * k + labels, mass, k * k).reshape(
-        k, k
-    )  # [predicted class, label]
+    # The rows are the predicted classes, and the columns the labels.
+    counts = np.bincount(predicted * k + labels, mass, k * k).reshape(k, k)
     own = counts.diagonal()
     runner_up = (counts - np.diag(own)).max(axis=1)
     return own - runner_up > np.sqrt(own + runner_up)
 
 
 def _sharpen_if_far_apart(
-    sample: Sample, shares: np.ndarray, fitted: _Parameters, log_likelihood: float
+    sample: Sample,
+    shares: np.ndarray,
+    fitted: _Parameters,
+    log_likelihood: float,
+    is_outvoted: np.ndarray,
 ) -> _Parameters:
     """Break a tie between two explanations, which rounding would otherwise break.
 
@@ -214,8 +217,6 @@ def _sharpen_if_far_apart(
     all rows the same error rate, and it is repeated with a lower bound on the two random rates.
     """
     k = len(shares)
-    predicted = class_chances(fitted.weights, sample.evidence).argmax(axis=1)
-    is_outvoted = predicted != sample.labels
     n_outvoted = sample.mass[is_outvoted].sum()
     outvoted_share = n_outvoted / sample.mass.sum()
     # The rate of random labels that would explain that share, since one in k of them is right.
