@@ -14,7 +14,10 @@ import pytest
 
 from laclust import LabelRepair, LearningAugmentedKMeans, run_experiment
 from laclust.files.reading.answers_in_words import ClassFinder
+from laclust.files.reading.label_files import ColumnChoice, read_label_file
 from laclust.files.reading.label_hints import as_flags, hints, split_classes
+from laclust.files.reading.labels import LabelRules
+from laclust.files.reading.table import ReadOptions
 
 INPUTS = Path(__file__).with_name("inputs") / "answers"
 CLASSES = ["politics", "science", "sports"]
@@ -218,6 +221,86 @@ def test_a_label_file_as_windows_and_spreadsheets_save_it(columns, options, lacl
     laclust("fit", INPUTS / "vectors.npy", "--labels", "labels.csv", *flags)
     found = pd.read_csv("clusters/assignments.csv")["predicted"]
     assert found.tolist() == TABLE["label"].replace("sports", "spörts").tolist()
+
+
+TEXTS = {
+    "a number at the end": TABLE["text"],
+    "a number within": TABLE["text"] + " of the list",
+    "commas": [f"On May {row % 28}, 2020, {'well, ' * (row % 3)}it rained" for row in range(90)],
+}
+
+
+@pytest.mark.parametrize("texts", TEXTS)
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("top", "delimiter"),
+    [
+        ("", ","),
+        ("", "\t"),
+        ("", ";"),
+        ("", "|"),
+        ("", ", "),
+        ("sep=;\n", ";"),
+        ("Labels of May\nExported by a tool\n\n", ","),
+        ("Labels of May,,\n,,\n", ","),
+    ],
+)
+@pytest.mark.parametrize("column", [None, "llm_answer"])
+def test_a_label_file_without_a_column_of_numbers(texts, order, top, delimiter, column, tmp_path):
+    table = TABLE.assign(text=TEXTS[texts]).iloc[:, ::order]
+    lines = [
+        delimiter.join(f'"{cell}"' if delimiter[0] in cell else cell for cell in row)
+        for row in [table.columns, *table.to_numpy()]
+    ]
+    (path := tmp_path / "labels.csv").write_text(top + "\n".join(lines))
+    found, others = read_label_file(path, 90, ReadOptions(), LabelRules(), ColumnChoice(column))
+    assert [found.names[code] for code in found.codes] == TABLE[column or "label"].tolist()
+    (cells,) = [other.cells.to_pylist() for other in others if other.name == "text"]
+    assert [cell.strip() for cell in cells] == list(TEXTS[texts])
+
+
+def test_titles_above_a_single_column_get_a_notice(run):
+    Path("labels.csv").write_text("Made in May\n" + TABLE["label"].to_csv(index=False))
+    done = run("vectors.npy", labels="labels.csv")
+    assert done.labels == TABLE["label"].tolist()
+    assert "Skipped the text above line 3" in done.err
+
+
+def test_a_label_file_with_a_row_of_groups_above_its_header(run):
+    Path("labels.csv").write_text("Input,Results,Results\n" + TABLE.to_csv(index=False))
+    done = run("vectors.npy", "--label-column", "llm_answer", labels="labels.csv")
+    assert done.labels == TABLE["llm_answer"].tolist()
+    assert "Skipped the text above line 2" in done.err
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "hint"),
+    [
+        ("", "answer", "labels.csv is empty"),
+        ("\r\n\r\n", "answer", "labels.csv is empty"),
+        (TABLE.to_csv(index=False), "sports", "llm_answer"),
+        (TABLE[:-1].to_csv(index=False), "llm_answer", "has 89 labels"),
+        (TABLE[:-1].to_csv(index=False, header=["text", "a", "b"]), "b", "has 89 labels"),
+        (TABLE[:-1].to_csv(index_label="n", columns=["label"], header=["a"]), "2", "has 89 labels"),
+        (f"```csv\n{TABLE.to_csv(index=False)}```\n", "label", "line 93 has 1 cell"),
+        (TABLE.to_csv(index=False) + "Exported in May\n", "label", "line 92 has 1 cell"),
+        ("Title\n" + TABLE[:-1].to_csv(index=False), "llm_answer", "has 89 labels"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_faulty_label_file(text, column, hint, laclust):
+    Path("labels.csv").write_text(text)
+    flags = ("--labels", "labels.csv", "--label-column", column)
+    assert hint in laclust.fails("fit", INPUTS / "vectors.npy", *flags)
+
+
+@pytest.mark.parametrize("first", ["sports", "topic"])
+def test_a_label_file_without_a_header(first, run):
+    labels = [first, *TABLE["label"][1:]]
+    TABLE[["text"]].assign(label=labels).to_csv("labels.csv", index=False, header=False)
+    done = run("vectors.npy", "--label-column", "2", labels="labels.csv")
+    assert done.labels == labels
+    assert ("If it is a header" in done.err) == (first == "topic")
 
 
 @pytest.mark.parametrize("points", ["a.npy", "a.txt"])

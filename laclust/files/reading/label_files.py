@@ -15,13 +15,15 @@ from laclust.files.reading.numbers import is_number
 from laclust.files.reading.readers import read_table, reading, workbook
 from laclust.files.reading.readers.content import open_content
 from laclust.files.reading.readers.decoding import to_utf8
-from laclust.files.reading.readers.header import LABEL_NAME, filled_width
+from laclust.files.reading.readers.header import LABEL_NAME, Row, filled_width, usual_width
 from laclust.files.reading.readers.splitting import split_rows
 from laclust.files.reading.table import INDEX, Content, ReadOptions, Table, listing
 
 _NO_DELIMITER = "\x1f"  # a control character that text does not use, so lines stay whole
 # Above the labels, a file may have so many lines, of which so many are filled.
 _MAX_TOP_LINES, _MAX_TITLES = 10, 5
+# This is stricter than LABEL_NAME, which labels such as "class_a" match too.
+_USUAL_NAME = re.compile(r"(?i)(\w+_)?(label|answer|predicted|prediction)")
 
 
 class OtherColumn(NamedTuple):
@@ -52,10 +54,15 @@ def read_label_file(
         lines, notices = _read_single_column(path, options)
 
     if lines is not None:
+        if not any(lines):
+            raise UserError(f"{path} is empty. Check that it is the right file.")
         top_lines = [line.casefold() for line in lines[:_MAX_TOP_LINES]]
         if choice.name and choice.name.casefold() not in ["1", *top_lines]:
             raise UserError(f"{path} has only one column, not named {choice.name!r}.")
-        column = pa.chunked_array([_label_lines(lines, n_rows)], pa.string())
+        n_header_lines = _count_header_lines(lines, n_rows)
+        if n_header_lines > 1:
+            notices.append(f"Skipped the text above line {n_header_lines + 1} of {path}.")
+        column = pa.chunked_array([_label_lines(lines[n_header_lines:], n_rows)], pa.string())
         _check_length(path, len(column), n_rows)
         labels = parse_labels(column, str(path), rules)
         return replace(labels, notices=notices + labels.notices), []
@@ -107,28 +114,40 @@ def _single_column_of_sheet(rows: list[workbook.SheetRow]) -> list[str] | None:
 
 def _single_column_of_text(path: Path, data: Content, names: Sequence[str]) -> list[str] | None:
     """`names` are those that the user has given for the column."""
-    for delimiter in "\t;,":
-        rows = [cells for _, cells in split_rows(path, data, delimiter)]
-        filled = [cells for cells in rows if any(cells)]
-        later_half = filled[len(filled) // 2 :]
-        # Below a header of one name, a comma is part of the answer. Not all programs quote it.
-        has_one_name = bool(filled) and len(filled[0]) == 1 and _is_header(filled[0][0], names)
-        if filled and not has_one_name and all(len(cells) > 1 for cells in later_half):
-            if any(any(cells[1:]) for cells in filled):
+    for delimiter in "\t;,|":
+        rows = list(split_rows(path, data, delimiter))
+        filled = [(line, cells) for line, cells in rows if any(cells)]
+        if filled and _is_delimited(filled, delimiter, names):
+            if any(filled_width(cells) > 1 for _, cells in filled):
                 return None
             break  # the delimiter only ends the lines
     else:
-        rows = [cells for _, cells in split_rows(path, data, _NO_DELIMITER)]
-    return [cells[0] if cells else "" for cells in rows]
+        rows = list(split_rows(path, data, _NO_DELIMITER))
+    return [cells[0] if cells else "" for _, cells in rows]
+
+
+def _is_delimited(rows: list[Row], delimiter: str, names: Sequence[str]) -> bool:
+    """Return whether the character separates columns, and is not just part of some labels."""
+    _, first_cells = rows[0]
+    if len(first_cells) == 1 and _is_header(first_cells[0], names):
+        return False  # not all programs quote an answer with a comma
+
+    width = usual_width(rows)
+    for _, cells in rows[:_MAX_TOP_LINES]:
+        if len(cells) == width > 1 and any(_is_header(cell, names) for cell in cells):
+            return True
+    later_half = rows[len(rows) // 2 :]
+    joins_labels = delimiter == "|"  # as in "sports|science", unless a header says otherwise
+    return not joins_labels and all(len(cells) > 1 for _, cells in later_half)
 
 
 def _is_header(line: str, names: Sequence[str]) -> bool:
-    return line in names or line.casefold() in ("label", "answer")
+    """Return whether this is a name that the user gave, or one of the usual ones for labels."""
+    return line in names or _USUAL_NAME.fullmatch(line) is not None
 
 
 def _label_lines(lines: list[str], n_rows: int) -> list[str]:
-    """Return the lines less any titles and header, and less blank ones unless they are rows."""
-    lines = lines[_count_header_lines(lines, n_rows) :]
+    """Return the lines less the blank ones, unless those are rows."""
     filled = [line for line in lines if line]
     if len(filled) == n_rows:
         return filled
@@ -162,10 +181,25 @@ def _read_label_table(path: Path, n_rows: int, options: ReadOptions) -> Table:
     """Read a label file as a table. If that is one row short, its header may be the first row."""
     table = read_table(path, options)
     # Only the readers of text and sheets, which set `locate`, have to guess the header.
-    if table.n_rows == n_rows - 1 and table.header and table.locate:
-        names_the_labels = any(LABEL_NAME.fullmatch(name) for name in table.header)
-        if not names_the_labels:
-            return read_table(path, replace(options, header=0))
+    if table.n_rows != n_rows - 1 or not table.header or not table.locate:
+        return table
+
+    is_value = False  # whether a cell of the header recurs below it
+    for j, name in enumerate(table.header):
+        cells = table.column(j).cast(pa.string()).drop_null().to_pylist()
+        is_word_above_numbers = name and not is_number(name) and all(map(is_number, cells))
+        is_known_name = LABEL_NAME.fullmatch(name) or _is_header(name, options.expected)
+        if name in cells:
+            is_value = True
+        elif is_word_above_numbers or is_known_name:
+            return table
+
+    table = read_table(path, replace(options, header=0))
+    if not is_value:
+        table.notices.append(
+            f"Warning: took the first line of {path} for a row. If it is a header, then a row is "
+            "missing, and labels go to the wrong points."
+        )
     return table
 
 

@@ -175,9 +175,9 @@ def _guess_header(
     path: Path, rows: list[Row], number_columns: list[int], options: ReadOptions
 ) -> int | None:
     """Return the position of the header in `rows`, or None if there seems to be none."""
-    if not number_columns:
-        return _first_uncommented(rows)
     expected = {tidy(name).casefold() for name in options.expected if not is_number(name)}
+    if not number_columns:
+        return _header_above_words(rows, expected)
     last_number_column = number_columns[-1]
 
     with_name = []  # the rows that hold a name that the user gave
@@ -210,6 +210,27 @@ def _guess_header(
         lines = " or ".join(str(rows[i][0]) for i in candidates[:3])
         raise UserError(f"{path}: the header could be line {lines}. Name it with --header LINE.")
     return candidates[-1] if candidates else None
+
+
+def _header_above_words(rows: list[Row], expected: set[str]) -> int:
+    """Return the position of the header in a table without numbers, where only names can show it.
+
+    It is the first row with a name that the user gave, or else the row below the titles if it has
+    a name like "label", or else the first row.
+    """
+    below_titles = [
+        i for i, (_, cells) in enumerate(rows) if filled_width(cells) > 1 and not _is_comment(cells)
+    ]
+    counts = Counter(tidy(cell).casefold() for _, cells in rows for cell in cells)
+    names = {name for name in expected if counts[name] == 1}  # what recurs is a value
+    for i in below_titles:
+        if any(tidy(cell).casefold() in names for cell in rows[i][1]):
+            return i
+    if below_titles:
+        first, *later = [rows[i][1] for i in below_titles]
+        if _has_label_name(first, later):
+            return below_titles[0]
+    return _first_uncommented(rows)
 
 
 def _are_words(cells: list[str]) -> bool:

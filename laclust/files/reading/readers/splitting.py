@@ -66,6 +66,7 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
         return _parse_delimiter(str(options.delimiter))
 
     number_shares: dict[str, float] = {}
+    split_evenly = []  # the delimiters, other than spaces, that give all rows the same length
     mixes_tabs_and_spaces = False
     for delimiter in dict.fromkeys(options.fitted_settings.get("delimiter", "") + _DELIMITERS):
         rows = _sample_rows(path, data, delimiter)
@@ -78,6 +79,8 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
         if delimiter == " " and any(map(_DIGIT_NEAR_DELIMITER.search, texts)):
             continue  # the spaces only pad another delimiter, as in "1, 2, 3"
         number_shares[delimiter] = 1 - len(texts) / max(len(cells), 1)
+        if delimiter != " " and len({len(row) for _, row in rows}) == 1:
+            split_evenly.append(delimiter)
 
     # Cells between tabs may hold spaces, and cells between tabs or semicolons may hold commas.
     tabs_give_numbers = number_shares.get("\t", 0) > 0
@@ -86,6 +89,13 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
         number_shares.pop(" ", None)
     if tabs_give_numbers or semicolons_give_numbers or _has_bare_decimal_commas(data, options):
         number_shares.pop(",", None)
+
+    # In a table that is mostly text, sentences have spaces, commas and stray numbers too.
+    even = {
+        delimiter: share for delimiter, share in number_shares.items() if delimiter in split_evenly
+    }
+    if even and max(number_shares.values()) < 0.5:
+        number_shares = even
 
     # If nothing splits the rows, there is one column, and ";" leaves its decimal commas alone.
     return max(number_shares, key=lambda delimiter: number_shares[delimiter], default=";")
