@@ -26,7 +26,7 @@ from laclust.support.terminal import say
 # These sizes are large enough to reach them.
 _N_ROWS = 17_000
 _N_COLUMNS = 160
-_N_SMALL_ROWS = 2000  # Most of the fits use only this many of the first rows.
+_N_SMALL_ROWS = 1000  # Most of the fits use only this many of the first rows.
 _K_FOR_MAIN_AXES = 400  # enough centres to be ranked along a few principal axes
 _K_FOR_INT8 = 800  # enough centres to be ranked in int8
 
@@ -76,7 +76,7 @@ def _compile_for_objective(
     if objective.spherical:
         points = points.unit()
     rows = np.arange(_N_SMALL_ROWS)
-    plan = Plan(objective, METHODS[algo]["nguyen"], seed=0, k=4, effort=0.1)
+    plan = Plan(objective, METHODS[algo]["nguyen"], seed=0, k=4, effort=0.01)
 
     for weights in (None, 1.5 + rows % 2):
         for advice in (labels[rows], None):
