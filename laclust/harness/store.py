@@ -172,19 +172,20 @@ def _parse_rows(text: str, record: dict[str, Any]) -> pd.DataFrame:
     )
     if "default_options" not in rows:  # before format 3, only the record had them
         rows["default_options"] = to_cell(record.get("defaults", {}))
-    missing_text = [name for name in _ADDED_COLUMNS if name not in rows]
-    rows = rows.reindex(columns=[*rows.columns, *missing_text], fill_value="")
-    missing_numbers = [name for name in _OPTIONAL_NUMBERS if name not in rows]
-    rows = rows.reindex(columns=[*rows.columns, *missing_numbers])
+    missing_text = {name: "" for name in _ADDED_COLUMNS if name not in rows}
+    missing_numbers = {name: math.nan for name in _OPTIONAL_NUMBERS if name not in rows}
+    if missing := missing_text | missing_numbers:
+        rows = pd.concat([rows, pd.DataFrame(missing, rows.index)], axis="columns")
 
     for name in metric_names(rows):  # a trial that lacks a metric has an empty cell
         rows[name] = [math.nan if cell == "" else float(cell) for cell in rows[name]]
 
     # Before format 3, metrics were always measured against the classes if the data had any.
     is_unstated = (rows["metrics_against"] == "") & (rows["metric_versions"] != "")
-    has_classes = rows["classes_sha256"] != ""
-    rows.loc[is_unstated & has_classes, "metrics_against"] = "classes"
-    rows.loc[is_unstated & ~has_classes, "metrics_against"] = "reference"
+    if is_unstated.any():
+        has_classes = rows["classes_sha256"] != ""
+        rows.loc[is_unstated & has_classes, "metrics_against"] = "classes"
+        rows.loc[is_unstated & ~has_classes, "metrics_against"] = "reference"
     return rows
 
 
