@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import site
@@ -32,6 +33,8 @@ def pytest_configure(config):
     config.add_cleanup(home.cleanup)
     kept = {name: value for name, value in os.environ.items() if KEPT.fullmatch(name)}
     kept |= {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase(), "PYTHONUTF8": "1"}
+    # Idle threads of OpenMP and OpenBLAS would spin, and take a core from the other test process.
+    kept |= {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
     os.environ.clear()
     os.environ.update(kept)
 
@@ -47,6 +50,12 @@ def pytest_collection_modifyitems(items):
         name = getattr(params.get("row"), "dataset", params.get("dataset"))
         if {"data_dir", "stored_set"} & set(item.fixturenames) and name in (None, *DOWNLOADED):
             item.add_marker("data")
+
+
+def pytest_collection_finish():
+    """The garbage collector need not look through all that has been imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -37,6 +37,9 @@ def shortened(words):
     """One trial on the bundled digits; the command line wins over an experiment."""
     if words[0] not in ("run", "fetch") or "-sc" in words:
         return words
+    if any(word.startswith(("cluster=", "hydra/launcher=")) for word in words):
+        # Each job starts a process, so one part of the paper stands for all.
+        words = [word.replace("experiment=paper", "experiment=kmeans_cost") for word in words]
     if any(word.startswith("experiment=") for word in words):
         words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
         words += ["seed=0", "k=10"]
@@ -59,8 +62,10 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "sklearn.datasets.fetch_openml", lambda *_, **__: load_wine(return_X_y=True)
     )
-    for folder in ("docs", "results/runs"):
-        shutil.copytree(ROOT / folder, folder)
+    shutil.copytree(ROOT / "docs", "docs")
+    Path("results/runs").mkdir(parents=True)
+    for path in ROOT.glob("results/runs/mnist-kmeans-k10-alpha0.2-*"):  # test_report.py reads all
+        shutil.copy(path, "results/runs")
     Path("données").mkdir()
     wine = pd.read_csv("docs/wine.csv")
     wine.to_csv("données/a (1).csv", index=False)
@@ -86,6 +91,8 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
             pattern = [r"[\s\S]+" if line == "..." else re.escape(line) for line in shown]
             assert re.fullmatch("\n".join(pattern), "\n".join(printed)), printed
         elif "dataset=torchvision" not in words:  # which would download
+            if any(word.startswith("experiment=") for word in words):
+                shutil.rmtree("outputs", ignore_errors=True)  # or it redraws all the earlier ones
             laclust(*shortened(words))
     if "exclusive=true" in page.read_text():
         assert any("#SBATCH --exclusive\n" in path.read_text() for path in scripts.glob("*.sh"))

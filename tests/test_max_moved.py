@@ -44,6 +44,7 @@ def moved(model, y, weights):
 def test_the_limit_is_hard_and_the_cost_is_that_of_the_labels(kind, weighted, options):
     y, costs = np.where(np.arange(300) % 7, Y, -1), []
     weights = np.random.default_rng(0).random(300).round(1) if weighted else np.ones(300)
+    options = options | {"effort": 0.2}
     for limit in (0, 0.05, 0.15, 1):
         model = fit(X, y, limit, weights=weights if weighted else None, kind=kind, **options)
         assert model.moved_ <= limit and model.moved_ == pytest.approx(moved(model, y, weights))
@@ -152,7 +153,7 @@ def test_what_is_refused():
 @pytest.mark.parametrize("case", plain.HARD)
 def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind):
     points, y = plain.HARD[case]
-    still, loose = (fit(points, y, limit, kind=kind) for limit in (0, 0.1))
+    still, loose = (fit(points, y, limit, kind=kind, effort=0.2) for limit in (0, 0.1))
     assert still.moved_ == 0 and moved(loose, y, 1) <= 0.1
     assert loose.cost_ <= still.cost_ * (1 + 1e-6)
 

@@ -18,8 +18,13 @@ pytestmark = pytest.mark.slow  # most of these read all the stored runs
 
 
 @pytest.fixture(scope="module")
-def summary():
-    return summarise(distinct_trials(read_results(ROOT / "results")[0]))
+def trials():
+    return read_results(ROOT / "results")[0]
+
+
+@pytest.fixture(scope="module")
+def summary(trials):
+    return summarise(distinct_trials(trials))
 
 
 def outcomes(summary):
@@ -69,8 +74,7 @@ def test_nguyen_must_be_slightly_slower_on_most_of_cifar(ratio, failing, summary
         assert failed == ["k-means, CIFAR-10, fraction 0.8", "k-means, CIFAR-10, fraction 1"]
 
 
-def test_shared_trials_keep_the_labels_of_the_summary_in_any_order():
-    trials = read_results(ROOT / "results")[0]
+def test_shared_trials_keep_the_labels_of_the_summary_in_any_order(trials):
     trials = trials[trials["run"] == trials.query("method == 'ergun' and trial == 19")["run"].min()]
     trials = trials.query("method != 'ergun' or trial < 2")
     summary = summarise(trials)
