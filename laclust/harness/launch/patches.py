@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 from unittest.mock import patch
 
 import hydra
+from hydra._internal.hydra import Hydra
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -104,6 +105,8 @@ def hydra_main(
     with (
         patch.object(sys, "argv", argv),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        # `words` say whether this is a sweep, so Hydra need not compose the config to find out.
+        patch.object(Hydra, "get_mode", lambda *_, **__: None),
         # From Python 3.14 on, argparse checks that each help text is a string. One of Hydra's is an
         # object that makes the text when it is needed (github.com/facebookresearch/hydra, 3121).
         patch.object(ArgumentParser, "_check_help", lambda *_: None, create=True),
