@@ -94,7 +94,8 @@ def _figure_points(
     is alpha if the column is "cost", and otherwise the fraction, as in the runtime figures.
     """
     x_name = "alpha" if column == "cost" else "fraction"
-    rows = rows[["algo", "dataset", "method", x_name, column]]  # a narrow table is quick to filter
+    # A narrow table is quicker to filter. An empty one may lack the column.
+    rows = rows.filter(["algo", "dataset", "method", x_name, column])
     for dataset in datasets:
         panel = rows[(rows["algo"] == algo) & (rows["dataset"] == dataset)]
         for x in sorted(set(panel[x_name])):
