@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import yaml
 
 DATA = Path(os.environ["LACLUST_DATA"]).resolve() if os.environ.get("LACLUST_DATA") else None
 DOWNLOADED = ("cifar10", "phy", "phy_raw", "mnist784")
@@ -23,6 +24,12 @@ collect_ignore = ["formats", "core/small_fits.py"]
 
 def pytest_addoption(parser):
     parser.addoption("--examples", type=int, default=12, help="that each fuzzing test tries")
+    parser.addoption("--histories", type=int, default=1, help="of edits and runs that are played")
+
+
+def pytest_generate_tests(metafunc):
+    if "history" in metafunc.fixturenames:
+        metafunc.parametrize("history", range(metafunc.config.getoption("histories")))
 
 
 def pytest_configure(config):
@@ -53,9 +60,10 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """The garbage collector need not look through all that has been imported, again and again."""
+    """Hydra's composing is a fifth of the tests' time. These settings make it a fifth quicker."""
     gc.freeze()
     gc.set_threshold(50_000)
+    yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 ANSWERS = ROOT / "tests" / "files" / "inputs" / "answers"
 WINES = [["Barolo", "Grignolino", "Barbera"][c] for c in load_wine().target]
 COMMAND = re.compile(r'^(?:\$ |eval "\$\()?(?:laclust|python (run)\.py) (.*?)(?:\)")?$', re.M)
+JOBS = "hydra.launcher.n_jobs"
 WHILE_WAITING = re.compile("^Compiling kernels|% +\\d:\\d\\d:\\d\\d")
 
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -38,8 +39,9 @@ def shortened(words):
     if words[0] not in ("run", "fetch") or "-sc" in words:
         return words
     if any(word.startswith(("cluster=", "hydra/launcher=")) for word in words):
-        # Each job starts a process, so one part of the paper stands for all.
-        words = [word.replace("experiment=paper", "experiment=kmeans_cost") for word in words]
+        # Starting processes is slow, so one part of the paper and two workers stand for all.
+        fewer = {"experiment=paper": "experiment=kmeans_cost", f"{JOBS}=4": f"{JOBS}=2"}
+        words = [fewer.get(word, word) for word in words]
     if any(word.startswith("experiment=") for word in words):
         words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
         words += ["seed=0", "k=10"]

@@ -26,6 +26,12 @@ def slow_except(quick, cases):
     return [pytest.param(case, marks=[] if case == quick else pytest.mark.slow) for case in cases]
 
 
+@pytest.fixture
+def few_tries(monkeypatch):
+    """Tiny data gets no more tries than other data, for tests of what must hold after any."""
+    monkeypatch.setattr("laclust.fitting.limited._TINY_TRIES_FACTOR", 1)
+
+
 def fit(points, y, limit, k=None, weights=None, kind="kmeans", **options):
     cls, metric, form = KINDS[kind]
     model = cls(k, max_moved=limit, metric=metric, unlabeled=-1, random_state=0, **options)
@@ -41,10 +47,9 @@ def moved(model, y, weights):
 @pytest.mark.parametrize(
     "options", [{"refine": False}, *slow_except({}, [{}, {"k": 5}, {"init": X[:3] + 1}])], ids=str
 )
-def test_the_limit_is_hard_and_the_cost_is_that_of_the_labels(kind, weighted, options):
+def test_the_limit_is_hard_and_the_cost_is_that_of_the_labels(kind, weighted, options, few_tries):
     y, costs = np.where(np.arange(300) % 7, Y, -1), []
     weights = np.random.default_rng(0).random(300).round(1) if weighted else np.ones(300)
-    options = options | {"effort": 0.2}
     for limit in (0, 0.05, 0.15, 1):
         model = fit(X, y, limit, weights=weights if weighted else None, kind=kind, **options)
         assert model.moved_ <= limit and model.moved_ == pytest.approx(moved(model, y, weights))
@@ -151,9 +156,9 @@ def test_what_is_refused():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kind", slow_except("kmeans", ["kmeans", "kmedians", "manhattan"]))
 @pytest.mark.parametrize("case", plain.HARD)
-def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind):
+def test_hard_input_keeps_the_limit_and_loses_nothing_to_the_labels(case, kind, few_tries):
     points, y = plain.HARD[case]
-    still, loose = (fit(points, y, limit, kind=kind, effort=0.2) for limit in (0, 0.1))
+    still, loose = (fit(points, y, limit, kind=kind) for limit in (0, 0.1))
     assert still.moved_ == 0 and moved(loose, y, 1) <= 0.1
     assert loose.cost_ <= still.cost_ * (1 + 1e-6)
 

@@ -41,7 +41,8 @@ def test_the_main_job(laclust):
 @pytest.mark.parametrize("dataset", ["mnist", "cifar10", "phy", "mnist784", "blobs"])
 def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
     methods = [*METHODS[algo], "reference", "kmeans++", "sklearn_1", "nguyen+refine", "ergun+lloyd"]
-    settings = f"dataset={dataset} algo={algo} methods=[{','.join(methods)}] trials=1 fraction=0.1"
+    settings = f"dataset={dataset} algo={algo} methods=[{','.join(methods)}] trials=1"
+    settings += " fraction=0.1" if dataset in ("mnist", "blobs") else " fraction=0.03"
     laclust("run", *settings.split(), f"data_dir='{data_dir(dataset)}'")
     cost = stored().set_index("method")["cost"]
     assert sorted(cost.index) == sorted(methods)

@@ -233,9 +233,8 @@ class Player:
 
 
 @quick
-@pytest.mark.parametrize("seed", range(2))
-def test_random_histories(seed, laclust):
-    player = Player(laclust, seed)
+def test_random_histories(history, laclust):
+    player = Player(laclust, seed=history)
     steps = [player.run, player.change, player.merge, player.delete]
     n_compared = 0
     for step in [player.run, *player.rng.choice(steps, 20, p=[0.3, 0.35, 0.25, 0.1])]:

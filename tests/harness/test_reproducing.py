@@ -41,6 +41,7 @@ def test_two_processors_give_the_same_costs(dataset, laclust, data_dir):
     np.save("ties.npy", 0.1 * one_hot() + 0.3)
     data = "dataset.path=ties.npy" if dataset == "file" else f"data_dir='{data_dir(dataset)}'"
     sweep = ["run", "-m", f"dataset={dataset}", data, "algo=kmeans,kmedians", "trials=2"]
+    sweep += ["fraction=0.2"] if dataset == "phy" else []
     command = [sys.executable, "-m", "laclust", *sweep, "results_dir=other"]
     subprocess.run(command, env=os.environ | OLD_PROCESSOR, check=True, capture_output=True)
     laclust(*sweep)
