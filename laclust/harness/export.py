@@ -149,8 +149,9 @@ def _instructions(
 
     inputs: dict[str, str] = {}
     for _, rows in runs:
-        for cell in {*rows["data_files"], *rows["label_files"]}:
+        for cell in sorted({*rows["data_files"], *rows["label_files"]}):
             inputs |= store.from_cell(cell)
+    inputs = dict(sorted(inputs.items()))
     if inputs:
         readme += "\nThe runs also read these files, which are not included:\n\n"
         readme += "".join(
