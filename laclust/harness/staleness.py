@@ -47,7 +47,7 @@ def mark_stale(trials: pd.DataFrame, disk: Disk, choice: Choice) -> pd.DataFrame
     """
     # Older formats hashed line endings too. Reading a plugin's code records the hashes that those
     # formats gave it, and `with_current_spelling` then translates them.
-    for name, run in ingredients.plugins_of(trials):
+    for name, run in sorted(ingredients.plugins_of(trials)):
         disk.code(name, run)
     trials = with_current_spelling(trials).assign(stale="", status="", why="", stale_metrics="")
 

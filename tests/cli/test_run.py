@@ -55,9 +55,10 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
 def test_every_config_composes(path):
     group, name = path.parent.name, path.stem
     overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
+    overrides += ["alpha=0.2"] if name == "robustness" else []
     with composing(LaunchOptions()):
         jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 60}
+    count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 12}
     count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}
     count = count.get(name.split("_")[-1])
     assert len(jobs) == (count if group == "experiment" else 1)

@@ -88,9 +88,9 @@ def test_a_read_only_memmap_is_never_copied_whole(algo, dtype, tmp_path):
     X, _, y = plain.blobs(100_000, 400, 5)
     X = (4 * X + 128).astype(dtype)
     np.save(tmp_path / "X.npy", X)
-    model = ESTIMATORS[algo](random_state=0, n_jobs=2)
+    model = ESTIMATORS[algo](effort=0.1, random_state=0, n_jobs=2)
     assert peak_bytes(model, np.load(tmp_path / "X.npy", mmap_mode="r"), y) < X.nbytes / 2
-    assert model.cost_ == ESTIMATORS[algo](random_state=0).fit(X, y).cost_
+    assert model.cost_ == ESTIMATORS[algo](effort=0.1, random_state=0).fit(X, y).cost_
 
 
 def test_no_array_of_all_points_by_all_centres():

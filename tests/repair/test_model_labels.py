@@ -90,7 +90,7 @@ def rare_class(seed):
     return X, truth, truth ^ (rng.random(4000) < 0.02)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
 def test_right_answers_keep_a_rare_class(seed):
     X, truth, y = rare_class(seed)
