@@ -226,6 +226,7 @@ def test_a_label_file_as_windows_and_spreadsheets_save_it(columns, options, lacl
 TEXTS = {
     "a number at the end": TABLE["text"],
     "a number within": TABLE["text"] + " of the list",
+    "mostly numbers": [f"Won {row}, 2, 1, 0 3 4" for row in range(90)],
     "commas": [f"On May {row % 28}, 2020, {'well, ' * (row % 3)}it rained" for row in range(90)],
 }
 
@@ -247,6 +248,8 @@ TEXTS = {
 )
 @pytest.mark.parametrize("column", [None, "llm_answer"])
 def test_a_label_file_without_a_column_of_numbers(texts, order, top, delimiter, column, tmp_path):
+    if texts == "mostly numbers":
+        column = "llm_answer"  # only a name can tell these texts from columns of numbers
     table = TABLE.assign(text=TEXTS[texts]).iloc[:, ::order]
     lines = [
         delimiter.join(f'"{cell}"' if delimiter[0] in cell else cell for cell in row)
@@ -257,6 +260,15 @@ def test_a_label_file_without_a_column_of_numbers(texts, order, top, delimiter, 
     assert [found.names[code] for code in found.codes] == TABLE[column or "label"].tolist()
     (cells,) = [other.cells.to_pylist() for other in others if other.name == "text"]
     assert [cell.strip() for cell in cells] == list(TEXTS[texts])
+
+
+@pytest.mark.parametrize("top", ["Title\ntext,llm_answer\n", "Title,\nText,Reply\n", "reply\n", ""])
+def test_what_stands_above_two_columns_of_text(top, tmp_path):
+    labels = [TABLE["label"][0] if top else "", *TABLE["label"][1:]]
+    rows = TABLE[["text"]].assign(label=labels).to_csv(index=False, header=False)
+    (path := tmp_path / "labels.csv").write_text(top + rows)
+    found, _ = read_label_file(path, 90, ReadOptions(), LabelRules(), ColumnChoice("2"))
+    assert [[*found.names, ""][code] for code in found.codes] == labels
 
 
 def test_titles_above_a_single_column_get_a_notice(run):
@@ -284,6 +296,10 @@ def test_a_label_file_with_a_row_of_groups_above_its_header(run):
         (TABLE[:-1].to_csv(index_label="n", columns=["label"], header=["a"]), "2", "has 89 labels"),
         (f"```csv\n{TABLE.to_csv(index=False)}```\n", "label", "line 93 has 1 cell"),
         (TABLE.to_csv(index=False) + "Exported in May\n", "label", "line 92 has 1 cell"),
+        (TABLE[:-1].to_csv(index=False, columns=["label"], header=["Reply"]), "reply", "has 89"),
+        (TABLE[:-1].to_csv(index=False, columns=["llm_answer"]), "1", "has 89 labels"),
+        ("Title,,\n" + TABLE[:-1].to_csv(index=False, header=[*"abc"]), "2", "has 89 labels"),
+        (TABLE.to_csv(index=False) + "a,b,c,d\n", "label", "apply to the points alone"),
         ("Title\n" + TABLE[:-1].to_csv(index=False), "llm_answer", "has 89 labels"),
     ],
     ids=lambda value: value[:12],

@@ -15,15 +15,23 @@ from laclust.files.reading.numbers import is_number
 from laclust.files.reading.readers import read_table, reading, workbook
 from laclust.files.reading.readers.content import open_content
 from laclust.files.reading.readers.decoding import to_utf8
-from laclust.files.reading.readers.header import LABEL_NAME, Row, filled_width, usual_width
+from laclust.files.reading.readers.header import (
+    LABEL_NAME,
+    Row,
+    filled_width,
+    is_surely_name,
+    usual_width,
+)
 from laclust.files.reading.readers.splitting import split_rows
 from laclust.files.reading.table import INDEX, Content, ReadOptions, Table, listing
 
 _NO_DELIMITER = "\x1f"  # a control character that text does not use, so lines stay whole
-# Above the labels, a file may have so many lines, of which so many are filled.
-_MAX_TOP_LINES, _MAX_TITLES = 10, 5
-# This is stricter than LABEL_NAME, which labels such as "class_a" match too.
-_USUAL_NAME = re.compile(r"(?i)(\w+_)?(label|answer|predicted|prediction)")
+_FLAGS_ARE_FOR_POINTS = (
+    "But --header and --delimiter apply to the points alone, so save this file as a CSV whose "
+    "first line names the columns."
+)
+_MAX_TOP_LINES = 10  # above the first label, blank ones included
+_MAX_TITLES = 5  # those of them that are not blank
 
 
 class OtherColumn(NamedTuple):
@@ -57,9 +65,9 @@ def read_label_file(
         if not any(lines):
             raise UserError(f"{path} is empty. Check that it is the right file.")
         top_lines = [line.casefold() for line in lines[:_MAX_TOP_LINES]]
-        if choice.name and choice.name.casefold() not in ["1", *top_lines]:
+        if choice.name and choice.name.casefold() not in ["1", *top_lines]:  # 1 is its position
             raise UserError(f"{path} has only one column, not named {choice.name!r}.")
-        n_header_lines = _count_header_lines(lines, n_rows)
+        n_header_lines = _count_header_lines(lines, n_rows, expected)
         if n_header_lines > 1:
             notices.append(f"Skipped the text above line {n_header_lines + 1} of {path}.")
         column = pa.chunked_array([_label_lines(lines[n_header_lines:], n_rows)], pa.string())
@@ -67,8 +75,13 @@ def read_label_file(
         labels = parse_labels(column, str(path), rules)
         return replace(labels, notices=notices + labels.notices), []
 
-    table = _read_label_table(path, n_rows, options)
-    j = _chosen_column(table, choice) if choice.name else _likeliest_column(table, choice.flag)
+    try:
+        table = _read_label_table(path, n_rows, options)
+        j = _chosen_column(table, choice) if choice.name else _likeliest_column(table, choice.flag)
+    except UserError as error:
+        if re.search("--header|--delimiter", str(error)):
+            raise UserError(f"{error} {_FLAGS_ARE_FOR_POINTS}") from error
+        raise
     _check_length(path, table.n_rows, n_rows)
     labels = labels_of_column(table, j, str(path), rules)
     others = [
@@ -129,21 +142,16 @@ def _single_column_of_text(path: Path, data: Content, names: Sequence[str]) -> l
 def _is_delimited(rows: list[Row], delimiter: str, names: Sequence[str]) -> bool:
     """Return whether the character separates columns, and is not just part of some labels."""
     _, first_cells = rows[0]
-    if len(first_cells) == 1 and _is_header(first_cells[0], names):
+    if len(first_cells) == 1 and is_surely_name(first_cells[0], names):
         return False  # not all programs quote an answer with a comma
 
     width = usual_width(rows)
     for _, cells in rows[:_MAX_TOP_LINES]:
-        if len(cells) == width > 1 and any(_is_header(cell, names) for cell in cells):
+        if len(cells) == width > 1 and any(is_surely_name(cell, names) for cell in cells):
             return True
     later_half = rows[len(rows) // 2 :]
     joins_labels = delimiter == "|"  # as in "sports|science", unless a header says otherwise
     return not joins_labels and all(len(cells) > 1 for _, cells in later_half)
-
-
-def _is_header(line: str, names: Sequence[str]) -> bool:
-    """Return whether this is a name that the user gave, or one of the usual ones for labels."""
-    return line in names or _USUAL_NAME.fullmatch(line) is not None
 
 
 def _label_lines(lines: list[str], n_rows: int) -> list[str]:
@@ -156,7 +164,7 @@ def _label_lines(lines: list[str], n_rows: int) -> list[str]:
     return lines
 
 
-def _count_header_lines(lines: list[str], n_rows: int) -> int:
+def _count_header_lines(lines: list[str], n_rows: int, names: Sequence[str]) -> int:
     """Return how many lines stand above the first label. A line that recurs is always a label."""
     filled = [line for line in lines if line]
     candidates = [line for line in filled[:_MAX_TITLES] if filled.count(line) == 1]
@@ -170,7 +178,8 @@ def _count_header_lines(lines: list[str], n_rows: int) -> int:
             break
         n_filled_from_here = sum(map(bool, lines[i:]))
         is_surplus = n_filled_from_here > n_rows or (i == 0 and len(lines) == n_rows + 1)
-        is_name = LABEL_NAME.fullmatch(line) and not re.search(r"\d$", line)  # not "class1"
+        is_like_name = LABEL_NAME.fullmatch(line) and not re.search(r"\d$", line)  # not "class1"
+        is_name = is_like_name or is_surely_name(line, names)
         is_word_above_numbers = labels_are_numbers and not is_number(line)
         if is_surplus or is_name or line.startswith("#") or is_word_above_numbers:
             n_header_lines = i + 1
@@ -178,29 +187,34 @@ def _count_header_lines(lines: list[str], n_rows: int) -> int:
 
 
 def _read_label_table(path: Path, n_rows: int, options: ReadOptions) -> Table:
-    """Read a label file as a table. If that is one row short, its header may be the first row."""
+    """Read a label file as a table. If that is too short, its header may be the first row."""
     table = read_table(path, options)
     # Only the readers of text and sheets, which set `locate`, have to guess the header.
-    if table.n_rows != n_rows - 1 or not table.header or not table.locate:
+    if table.n_rows >= n_rows or not table.header or not table.locate:
         return table
 
     is_value = False  # whether a cell of the header recurs below it
     for j, name in enumerate(table.header):
         cells = table.column(j).cast(pa.string()).drop_null().to_pylist()
         is_word_above_numbers = name and not is_number(name) and all(map(is_number, cells))
-        is_known_name = LABEL_NAME.fullmatch(name) or _is_header(name, options.expected)
+        is_known_name = LABEL_NAME.fullmatch(name) or is_surely_name(name, options.expected)
         if name in cells:
             is_value = True
         elif is_word_above_numbers or is_known_name:
             return table
 
-    table = read_table(path, replace(options, header=0))
+    try:
+        headerless = read_table(path, replace(options, header=0))
+    except UserError:  # there are titles, and so there is a header
+        return table
+    if headerless.n_rows != n_rows:
+        return table
     if not is_value:
-        table.notices.append(
+        headerless.notices.append(
             f"Warning: took the first line of {path} for a row. If it is a header, then a row is "
             "missing, and labels go to the wrong points."
         )
-    return table
+    return headerless
 
 
 def _chosen_column(table: Table, choice: ColumnChoice) -> int:

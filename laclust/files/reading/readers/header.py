@@ -23,6 +23,8 @@ Row = tuple[int, list[str]]
 HEAD_ROWS = 200
 #: The names that a column of labels usually has.
 LABEL_NAME = re.compile(r"(?i)(y|.*(label|pred|class|cluster|target).*)")
+# These are never labels themselves, as "class_a" may be.
+_SURE_NAME = re.compile(r"(\w+_)?(label|answer|predicted|prediction)")
 
 _INDEX_STARTS = (["0", "1"], ["1", "2"])  # the first two cells of a column of row numbers
 _TYPE_ROWS = 20  # the rows that decide whether a column holds numbers
@@ -51,6 +53,17 @@ def usual_width(rows: Sequence[Row]) -> int:
     """Return the commonest number of cells in a row. On a tie, the later rows win."""
     widths = Counter(len(cells) for _, cells in reversed(rows))
     return widths.most_common(1)[0][0]
+
+
+def is_given_name(cell: str, expected: Sequence[str]) -> bool:
+    """Return whether a cell is one of the column names that the user gave, in any letter case."""
+    names = [tidy(name).casefold() for name in expected if not is_number(name)]
+    return tidy(cell).casefold() in names
+
+
+def is_surely_name(cell: str, expected: Sequence[str]) -> bool:
+    """Return whether a cell is a column name that the user gave, or one like "llm_answer"."""
+    return is_given_name(cell, expected) or _SURE_NAME.fullmatch(cell.casefold()) is not None
 
 
 def find_layout(path: Path, rows: list[Row], options: ReadOptions) -> Layout:
@@ -175,9 +188,9 @@ def _guess_header(
     path: Path, rows: list[Row], number_columns: list[int], options: ReadOptions
 ) -> int | None:
     """Return the position of the header in `rows`, or None if there seems to be none."""
-    expected = {tidy(name).casefold() for name in options.expected if not is_number(name)}
     if not number_columns:
-        return _header_above_words(rows, expected)
+        return _header_above_words(rows, options.expected)
+    expected = {tidy(name).casefold() for name in options.expected if not is_number(name)}
     last_number_column = number_columns[-1]
 
     with_name = []  # the rows that hold a name that the user gave
@@ -212,25 +225,28 @@ def _guess_header(
     return candidates[-1] if candidates else None
 
 
-def _header_above_words(rows: list[Row], expected: set[str]) -> int:
-    """Return the position of the header in a table without numbers, where only names can show it.
+def _header_above_words(rows: list[Row], expected: Sequence[str]) -> int:
+    """Return the position of the header in a table without a column of numbers.
 
-    It is the first row with a name that the user gave, or else the row below the titles if it has
-    a name like "label", or else the first row.
+    It is the first row with a name that the user gave, or else the first below any titles.
     """
     below_titles = [
         i for i, (_, cells) in enumerate(rows) if filled_width(cells) > 1 and not _is_comment(cells)
     ]
-    counts = Counter(tidy(cell).casefold() for _, cells in rows for cell in cells)
-    names = {name for name in expected if counts[name] == 1}  # what recurs is a value
+    top = _first_uncommented(rows)
+    if not below_titles:
+        return top
+
+    counts = Counter(cell for _, cells in rows for cell in cells)  # what recurs is a value
     for i in below_titles:
-        if any(tidy(cell).casefold() in names for cell in rows[i][1]):
+        if any(counts[cell] == 1 and is_given_name(cell, expected) for cell in rows[i][1]):
             return i
-    if below_titles:
-        first, *later = [rows[i][1] for i in below_titles]
-        if _has_label_name(first, later):
-            return below_titles[0]
-    return _first_uncommented(rows)
+
+    # One cell above two columns may be a title, or a header that is one name short.
+    _, first_cells = rows[below_titles[0]]
+    has_name = any(counts[cell] == 1 and is_surely_name(cell, []) for cell in first_cells)
+    may_be_short = len(rows[top][1]) == 1 and len(first_cells) == 2
+    return top if may_be_short and not has_name else below_titles[0]
 
 
 def _are_words(cells: list[str]) -> bool:

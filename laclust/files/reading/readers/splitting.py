@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from laclust.errors import UserError
 from laclust.files.reading.numbers import is_number
-from laclust.files.reading.readers.header import Row, usual_width
+from laclust.files.reading.readers.header import Row, is_given_name, usual_width
 from laclust.files.reading.table import MAX_COLUMNS, Content, ReadOptions
 
 _DELIMITERS = "\t;|, "  # on a tie, the earlier one wins
@@ -20,6 +20,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _DIGIT_NEAR_DELIMITER = re.compile(r"\d.?[,;|]|[,;|].?\d")
 # A delimiter is judged on so many rows, and so many cells of each.
 _SNIFF_ROWS, _SNIFF_CELLS = 60, 200
+_TOP_ROWS = 5  # a header and a few titles
 _LONGEST_LINE = 1 << 24
 # This is appended as a last line, and no text contains it. If it comes back inside a cell rather
 # than as a row of its own, a quote was left open.
@@ -61,11 +62,16 @@ def filled_rows(path: Path, data: Content, delimiter: str) -> Iterator[Row]:
 
 
 def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
-    """Return the user's delimiter, or the one that leaves the largest share of cells as numbers."""
+    """Return the user's delimiter, or the one that leaves the largest share of cells as numbers.
+
+    Sentences have spaces, commas and stray numbers too. So a delimiter that gives a header with a
+    name that the user gave comes first, and where most cells are text, one that gives even rows.
+    """
     if options.delimiter is not None:
         return _parse_delimiter(str(options.delimiter))
 
     number_shares: dict[str, float] = {}
+    give_names = []
     split_evenly = []  # the delimiters, other than spaces, that give all rows the same length
     mixes_tabs_and_spaces = False
     for delimiter in dict.fromkeys(options.fitted_settings.get("delimiter", "") + _DELIMITERS):
@@ -81,6 +87,9 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
         number_shares[delimiter] = 1 - len(texts) / max(len(cells), 1)
         if delimiter != " " and len({len(row) for _, row in rows}) == 1:
             split_evenly.append(delimiter)
+        if _has_named_header(path, data, delimiter, usual_width(rows), options.expected):
+            give_names.append(delimiter)
+    number_shares = _preferring(give_names, number_shares)
 
     # Cells between tabs may hold spaces, and cells between tabs or semicolons may hold commas.
     tabs_give_numbers = number_shares.get("\t", 0) > 0
@@ -90,15 +99,29 @@ def find_delimiter(path: Path, data: Content, options: ReadOptions) -> str:
     if tabs_give_numbers or semicolons_give_numbers or _has_bare_decimal_commas(data, options):
         number_shares.pop(",", None)
 
-    # In a table that is mostly text, sentences have spaces, commas and stray numbers too.
-    even = {
-        delimiter: share for delimiter, share in number_shares.items() if delimiter in split_evenly
-    }
-    if even and max(number_shares.values()) < 0.5:
-        number_shares = even
+    if all(share < 1 / 2 for share in number_shares.values()):
+        number_shares = _preferring(split_evenly, number_shares)
 
     # If nothing splits the rows, there is one column, and ";" leaves its decimal commas alone.
     return max(number_shares, key=lambda delimiter: number_shares[delimiter], default=";")
+
+
+def _preferring(preferred: list[str], shares: dict[str, float]) -> dict[str, float]:
+    """Return the entries of the preferred delimiters, or all if there are none."""
+    return {key: share for key, share in shares.items() if key in preferred} or shares
+
+
+def _has_named_header(
+    path: Path, data: Content, delimiter: str, width: int, expected: Sequence[str]
+) -> bool:
+    """Return whether one of the first rows has `width` cells, and one of these names."""
+    with suppress(UserError):
+        for _, cells in islice(filled_rows(path, data, delimiter), _TOP_ROWS):
+            if len(cells) == width and any(
+                is_given_name(c, expected) for c in cells[:_SNIFF_CELLS]
+            ):
+                return True
+    return False
 
 
 def _parse_delimiter(flag: str) -> str:
