@@ -60,7 +60,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """Hydra's composing is a fifth of the tests' time. These settings make it a fifth quicker."""
+    """Fewer garbage collections and YAML's C parser speed up Hydra, which many tests call."""
     gc.freeze()
     gc.set_threshold(50_000)
     yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -55,15 +55,15 @@ def usual_width(rows: Sequence[Row]) -> int:
     return widths.most_common(1)[0][0]
 
 
-def is_given_name(cell: str, expected: Sequence[str]) -> bool:
-    """Return whether a cell is one of the column names that the user gave, in any letter case."""
-    names = [tidy(name).casefold() for name in expected if not is_number(name)]
-    return tidy(cell).casefold() in names
+def has_given_name(cells: Sequence[str], expected: Sequence[str]) -> bool:
+    """Return whether any cell is a column name that the user gave, in any letter case."""
+    names = {tidy(name).casefold() for name in expected if not is_number(name)}
+    return any(tidy(cell).casefold() in names for cell in cells)
 
 
 def is_surely_name(cell: str, expected: Sequence[str]) -> bool:
     """Return whether a cell is a column name that the user gave, or one like "llm_answer"."""
-    return is_given_name(cell, expected) or _SURE_NAME.fullmatch(cell.casefold()) is not None
+    return has_given_name([cell], expected) or _SURE_NAME.fullmatch(cell.casefold()) is not None
 
 
 def find_layout(path: Path, rows: list[Row], options: ReadOptions) -> Layout:
@@ -190,7 +190,6 @@ def _guess_header(
     """Return the position of the header in `rows`, or None if there seems to be none."""
     if not number_columns:
         return _header_above_words(rows, options.expected)
-    expected = {tidy(name).casefold() for name in options.expected if not is_number(name)}
     last_number_column = number_columns[-1]
 
     with_name = []  # the rows that hold a name that the user gave
@@ -203,7 +202,7 @@ def _guess_header(
         is_wide_enough = len(cells) >= last_number_column  # a header may be one name short
         is_title = filled_width(cells) <= 1 and number_columns != [0]
         if is_wide_enough and not is_title and not _is_comment(cells):
-            has_name = any(tidy(cell).casefold() in expected for cell in cells)
+            has_name = has_given_name(cells, options.expected)
             # If the last cell recurs further down, it is a value rather than a name.
             if has_name and not any(cells[-1:] == row[-1:] for row in later):
                 with_name.append(i)
@@ -239,7 +238,7 @@ def _header_above_words(rows: list[Row], expected: Sequence[str]) -> int:
 
     counts = Counter(cell for _, cells in rows for cell in cells)  # what recurs is a value
     for i in below_titles:
-        if any(counts[cell] == 1 and is_given_name(cell, expected) for cell in rows[i][1]):
+        if has_given_name([cell for cell in rows[i][1] if counts[cell] == 1], expected):
             return i
 
     # One cell above two columns may be a title, or a header that is one name short.

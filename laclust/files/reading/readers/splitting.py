@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from laclust.errors import UserError
 from laclust.files.reading.numbers import is_number
-from laclust.files.reading.readers.header import Row, is_given_name, usual_width
+from laclust.files.reading.readers.header import Row, has_given_name, usual_width
 from laclust.files.reading.table import MAX_COLUMNS, Content, ReadOptions
 
 _DELIMITERS = "\t;|, "  # on a tie, the earlier one wins
@@ -117,9 +117,7 @@ def _has_named_header(
     """Return whether one of the first rows has `width` cells, and one of these names."""
     with suppress(UserError):
         for _, cells in islice(filled_rows(path, data, delimiter), _TOP_ROWS):
-            if len(cells) == width and any(
-                is_given_name(c, expected) for c in cells[:_SNIFF_CELLS]
-            ):
+            if len(cells) == width and has_given_name(cells[:_SNIFF_CELLS], expected):
                 return True
     return False
 
