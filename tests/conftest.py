@@ -147,7 +147,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(
         "laclust.harness.launch.sweep.figures", lambda folder, _: print(f"drew {folder}")
     )
-    monkeypatch.setattr("laclust.harness.launch.sweep.draw_run", lambda summary, folder: folder)
+    monkeypatch.setattr("laclust.harness.launch.runner.draw_run", lambda summary, folder: folder)
 
 
 @pytest.fixture

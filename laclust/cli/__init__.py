@@ -1,6 +1,7 @@
 """The `laclust` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -8,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from laclust.cli.parser import build_parser
 from laclust.errors import UserError, brief
@@ -20,11 +22,27 @@ _SHARED_MODULES = {"fetch": "run"} | dict.fromkeys(
 _INTERRUPTED_STATUS = 130  # 128 + SIGINT, as shells report it
 
 
+def _import_quickly(name: str) -> ModuleType:
+    """Import a module, and keep the garbage collector away from all that this creates.
+
+    The libraries' objects live until the end. Looking through them for garbage, during the import
+    and again at exit, would take about a third as long as the import itself.
+    """
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _dispatch(args: argparse.Namespace, overrides: list[str]) -> int:
     """Import and run the chosen subcommand, and return the exit status."""
     # A subcommand is a function of its name, which may return an exit status.
     name = args.command.replace("-", "_")
-    module = import_module(f"laclust.cli.{_SHARED_MODULES.get(name, name)}")
+    module = _import_quickly(f"laclust.cli.{_SHARED_MODULES.get(name, name)}")
     arguments = (args, overrides) if name in _HYDRA_COMMANDS else (args,)
     return getattr(module, name)(*arguments) or 0
 

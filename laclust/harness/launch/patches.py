@@ -41,7 +41,13 @@ def own_hydra(options: LaunchOptions) -> Iterator[None]:
 
     Hydra's state belongs to the whole process, so threads take turns.
     """
-    with _TURN, _own_logging(), _without_namesakes(options.config_path):
+    with (
+        _TURN,
+        _own_logging(),
+        _without_namesakes(options.config_path),
+        # Each composition would copy all structured configs, though it copies those that it loads.
+        patch.object(ConfigStore, "__deepcopy__", lambda store, _: store, create=True),
+    ):
         instances = Singleton._instances
         callers = {kind: instances.pop(kind) for kind in _APPLICATION_STATE if kind in instances}
         try:

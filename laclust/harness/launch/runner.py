@@ -7,11 +7,15 @@ from omegaconf import DictConfig
 
 from laclust.errors import UserError
 from laclust.harness.launch.compose import Job, composing, expand, parse, plain_errors, to_settings
+from laclust.harness.launch.job import JobEnd, run_one
 from laclust.harness.launch.options import LaunchOptions
 from laclust.harness.launch.patches import WholeSweep, hydra_main, own_hydra
-from laclust.harness.launch.sweep import JobEnd, Sweep, is_serial, run_one
+from laclust.harness.launch.sweep import Sweep, is_serial
+from laclust.harness.report.folder import refresh
+from laclust.harness.report.sweeps import draw_run
 from laclust.harness.settings import Settings, check_params, warn_of_settings
-from laclust.support.terminal import notice
+from laclust.harness.staleness import Choice
+from laclust.support.terminal import notice, say
 
 
 def run_jobs(options: LaunchOptions, overrides: list[str]) -> list[JobEnd]:
@@ -90,7 +94,12 @@ def _run_single_job(options: LaunchOptions, overrides: list[str]) -> list[JobEnd
     ends: list[JobEnd] = []  # hydra.main does not pass on what its task returns
 
     def task(config: DictConfig) -> None:
-        ends.append(run_one(to_settings(config), plot=True))
+        settings = to_settings(config)
+        end, summary = run_one(settings)
+        if end.versions:
+            refresh(settings.results_dir, Choice(just_used=end.versions))
+        say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
+        ends.append(end)
 
     hydra_main(options, overrides, task)
     return ends

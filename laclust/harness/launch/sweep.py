@@ -10,11 +10,9 @@ file, named by its number, in a temporary folder inside the sweep's. Afterwards 
 
 import json
 import tempfile
-import traceback
 from collections import deque
-from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -24,84 +22,23 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from laclust.errors import UserError, brief
-from laclust.harness import trials
-from laclust.harness.identity import TrialKey
-from laclust.harness.launch.compose import Job, to_settings
+from laclust.errors import brief
+from laclust.harness.launch.compose import Job
+from laclust.harness.launch.job import JobEnd, run_in_sweep
 from laclust.harness.launch.patches import waiting_for_all
-from laclust.harness.plugins import Plugin, borrowing, load_plugin
-from laclust.harness.report.folder import figures, refresh
-from laclust.harness.report.summary import print_table, summarise
-from laclust.harness.report.sweeps import draw_run
-from laclust.harness.results import versions_of
+from laclust.harness.plugins import Plugin, load_plugin
+from laclust.harness.report.folder import figures
 from laclust.harness.settings import Settings
 from laclust.harness.staleness import Choice
 from laclust.support.files import write_text
 from laclust.support.terminal import notice, say
 
 _MAX_FALSE_STARTS = 3  # after so many launches in a row that start no job, none is retried
-_POOR_REFERENCE = 0.9  # a ratio to the reference below this is worth a remark
-
-
-@dataclass(frozen=True)
-class JobEnd:
-    """How a job ended: where its trials are stored, or else why it failed."""
-
-    results_dir: str = ""
-    run: str = ""  # the path of its CSV
-    trials: Sequence[TrialKey] = ()
-    versions: Sequence[str] = ()  # of the code and data that it has used
-    failure: str = ""
 
 
 def is_serial(config: DictConfig) -> bool:
     """Return whether the jobs run in this process."""
     return config.hydra.launcher._target_.endswith("BasicLauncher")
-
-
-def run_one(settings: Settings, plot: bool, progress: bool = True) -> JobEnd:
-    """Complete one run and print its table."""
-    say(settings.title())
-    path, rows = trials.run(settings, progress)
-    summary = summarise(rows.assign(run=path.stem, dataset=settings.shown_dataset()))
-    print_table(summary, settings.metrics)
-    if summary["ratio"].min() < _POOR_REFERENCE and settings.reference != "classes":
-        cure = "" if settings.reference == "best" else " algo.reference=best finds a better one."
-        notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
-
-    say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
-    # Only the user's own code and files can outdate what the folder has drawn.
-    versions = versions_of(path, rows) if settings.uses_own_input() else []
-    if plot and versions:
-        refresh(settings.results_dir, Choice(just_used=versions))
-    if plot:
-        say(f"Plot:   {draw_run(summary, settings.results_dir / 'figures')}")
-    keys = [TrialKey.of(row) for row in rows.to_dict("records")]
-    return JobEnd(str(settings.results_dir), str(path), keys, versions)
-
-
-def _run_job(
-    config: DictConfig, status_dir: Path, progress: bool, tracebacks: bool, lent: list[Plugin]
-) -> Path:
-    """Run one job and keep its status file up to date. A launcher may call this in any process.
-
-    `lent` are the plugins of the main script, which another process could not import.
-    """
-    status_file = status_dir / str(HydraConfig.get().job.num)
-    write_text(status_file, "{}")
-    try:
-        with borrowing(lent):
-            end = run_one(to_settings(config), plot=False, progress=progress)
-    except Exception as error:
-        if tracebacks:
-            traceback.print_exc()
-        write_text(status_file, json.dumps({"failure": brief(error)}))
-        # A launcher may pickle the error, which not every exception allows.
-        raise UserError(brief(error)) from None
-    finally:
-        say()
-    write_text(status_file, json.dumps(asdict(end)))
-    return Path(end.run)
 
 
 @dataclass
@@ -133,7 +70,7 @@ class Sweep:
         ):
             status_dir = Path(temporary).resolve()
             task = partial(
-                _run_job,
+                run_in_sweep,
                 status_dir=status_dir,
                 progress=is_serial(config),
                 tracebacks=self.tracebacks,
