@@ -18,8 +18,8 @@ KEPT = re.compile(
     r"PATH|PYTHONPATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT|TMPDIR|PYTEST_.*|OPENBLAS_(CORETYPE|L2_SIZE)"
     r"|NUMBA_(CACHE_DIR|BOUNDSCHECK)|LACLUST_DATA"
 )
-# Stored samples and a script, which must not be imported as tests.
-collect_ignore = ["formats", "core/small_fits.py"]
+# Stored samples and scripts, which must not be imported as tests.
+collect_ignore = ["formats", "site", "core/small_fits.py"]
 
 
 def pytest_addoption(parser):
@@ -42,6 +42,8 @@ def pytest_configure(config):
     kept |= {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase(), "PYTHONUTF8": "1"}
     # Idle threads of OpenMP and OpenBLAS would spin, and take a core from the other test process.
     kept |= {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+    paths = [str(Path(__file__).with_name("site")), kept.get("PYTHONPATH")]
+    kept["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     os.environ.clear()
     os.environ.update(kept)
 
@@ -62,7 +64,6 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Fewer garbage collections and YAML's C parser speed up Hydra, which many tests call."""
     gc.freeze()
-    gc.set_threshold(50_000)
     yaml.SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
