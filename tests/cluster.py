@@ -7,11 +7,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
-import plain
 from distributed import Client, LocalCluster
-
-from laclust import LearningAugmentedKMeans
-from laclust.chunked import columns
 
 
 def read_or_die(block, mark, block_id=None):
@@ -21,7 +17,12 @@ def read_or_die(block, mark, block_id=None):
     return block
 
 
-if __name__ == "__main__":
+if __name__ == "__main__":  # each new worker imports this file too, and needs none of the rest
+    import plain
+
+    from laclust import LearningAugmentedKMeans
+    from laclust.chunked import columns
+
     X, _, y = plain.blobs(60_000, 6)
     mark = Path(sys.argv[1]) / "armed"
     lazy = da.from_array(X, (7000, 6)).map_blocks(read_or_die, mark, meta=X[:0])

@@ -129,6 +129,22 @@ def stored_set():
     return load
 
 
+@pytest.fixture(scope="session")
+def stored_trials():
+    """All the trials in results/."""
+    from laclust.harness.results import read_results
+
+    return read_results(Path(__file__).parents[1] / "results")[0]
+
+
+@pytest.fixture(scope="session")
+def stored_summary(stored_trials):
+    from laclust.harness.report.summary import summarise
+    from laclust.harness.results import distinct_trials
+
+    return summarise(distinct_trials(stored_trials))
+
+
 @pytest.fixture
 def unrendered(monkeypatch):
     """Figures are built, but their files stay empty: rendering would take most of a test's time."""

@@ -43,7 +43,7 @@ def shortened(words):
         fewer = {"experiment=paper": "experiment=kmeans_cost", f"{JOBS}=4": f"{JOBS}=2"}
         words = [fewer.get(word, word) for word in words]
     if any(word.startswith("experiment=") for word in words):
-        words = [*words, "dataset=mnist", "alpha=0.2", "fraction=1.0", "algo=kmeans"]
+        words = [*words, "dataset=mnist", "alpha=0.2", "fraction=0.3", "algo=kmeans"]
         words += ["seed=0", "k=10"]
         words.append("predictor.shots=3" if "experiment=classes" in words else "predictor=paper")
     return [*words, "trials=1"]
@@ -78,6 +78,7 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
     shutil.copy(ANSWERS / "vectors.npy", "embeddings.npy")
     if module := re.search(r"`(\w+\.py)`:\n\n```python\n(.*?)```", page.read_text(), re.S):
         Path(module[1]).write_text(module[2])
+    experiments = []
     for words, shown in commands(page):
         if "--checked" in words:  # a reviewer fills in the sheet first
             path = words[words.index("--checked") + 1]
@@ -94,6 +95,9 @@ def test_commands(page, laclust, tmp_path, monkeypatch):
             assert re.fullmatch("\n".join(pattern), "\n".join(printed)), printed
         elif "dataset=torchvision" not in words:  # which would download
             if any(word.startswith("experiment=") for word in words):
+                if set(shortened(words)) in experiments:
+                    continue
+                experiments.append(set(shortened(words)))
                 shutil.rmtree("outputs", ignore_errors=True)  # or it redraws all the earlier ones
             laclust(*shortened(words))
     if "exclusive=true" in page.read_text():

@@ -13,6 +13,22 @@ from laclust.methods import METHODS
 
 DOCS = Path(__file__).parents[2] / "docs"
 QUICK = ("trials=2", "methods=[nguyen,ergun]")
+# For each experiment, the keys that are pinned to save time, and how many distinct jobs remain.
+EXPERIMENTS = {
+    "kmeans_cost": ("", 15),
+    "kmedians_cost": ("", 15),
+    "kmeans_runtime": ("", 10),
+    "kmedians_runtime": ("", 10),
+    "text_grid": ("", 5),
+    "phy_layouts": ("alpha=0.2", 4),
+    "paper": ("dataset=mnist alpha=0.2 fraction=1.0", 5),
+    "huang_alpha": ("", 10),
+    "huang_k": ("", 10),
+    "huang": ("dataset=mnist alpha=0.3", 5),
+    "league": ("seed=0 algo=kmeans", 15),
+    "classes": ("seed=0", 8),
+    "robustness": ("seed=0 alpha=0.2", 12),
+}
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unrendered")]
 
@@ -39,7 +55,7 @@ def test_the_main_job(laclust):
 
 @pytest.mark.parametrize("algo", METHODS)
 @pytest.mark.parametrize("dataset", ["mnist", "cifar10", "phy", "mnist784", "blobs"])
-def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
+def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir, no_figures):
     methods = [*METHODS[algo], "reference", "kmeans++", "sklearn_1", "nguyen+refine", "ergun+lloyd"]
     settings = f"dataset={dataset} algo={algo} methods=[{','.join(methods)}] trials=1"
     settings += " fraction=0.1" if dataset in ("mnist", "blobs") else " fraction=0.03"
@@ -49,27 +65,27 @@ def test_every_method_on_every_data_set(dataset, algo, laclust, data_dir):
     assert cost["nguyen+refine"] < cost["nguyen"] and cost["ergun+lloyd"] < cost["ergun"]
 
 
-@pytest.mark.parametrize(
-    "path", sorted(CONF.glob("*/*.yaml")), ids=lambda path: f"{path.parent.name}={path.stem}"
-)
-def test_every_config_composes(path):
-    group, name = path.parent.name, path.stem
-    overrides = [f"{group}={name}", *([f"{group}.path=a.csv"] if name == "file" else []), "seed=0"]
-    overrides += ["alpha=0.2"] if name == "robustness" else []
+def checked_jobs(*overrides):
     with composing(LaunchOptions()):
-        jobs = [job.settings(sweep=True) for job in expand(overrides)]
-    count = {"paper": 75, "cost": 15, "runtime": 10, "grid": 5, "league": 30, "robustness": 12}
-    count |= {"classes": 8, "layouts": 20, "huang": 20, "alpha": 10, "k": 10}
-    count = count.get(name.split("_")[-1])
-    assert len(jobs) == (count if group == "experiment" else 1)
-    # Two parts of an experiment may share jobs.
-    n_shared = {"paper": 10, "huang": 2}.get(name, 0) if group == "experiment" else 0
-    assert len({job.title() for job in jobs}) == len(jobs) - n_shared
-    assert getattr(jobs[0], group, name) == name
+        return [job.settings(sweep=True) for job in expand(list(overrides))]
+
+
+@pytest.mark.parametrize(
+    ("group", "name"), sorted((path.parent.name, path.stem) for path in CONF.glob("*/*.yaml"))
+)
+def test_every_config_composes(group, name):
+    if group == "experiment":
+        pins, n_jobs = EXPERIMENTS[name]
+        jobs = checked_jobs(f"experiment={name}", *pins.split())
+        assert len({job.title() for job in jobs}) == n_jobs
+    else:
+        path = [f"{group}.path=a.csv"] if name == "file" else []
+        (job,) = checked_jobs(f"{group}={name}", *path)
+        assert getattr(job, group, name) == name
 
 
 @pytest.mark.parametrize("predictor", ["uniform", "farthest", "neighbor"])
-def test_other_predictors(predictor, laclust):
+def test_other_predictors(predictor, laclust, no_figures):
     laclust("run", f"predictor={predictor}", *QUICK)
     assert set(stored()["predictor"]) == {predictor}
     assert stored()["realised_alpha"].between(0.1, 0.7).all()

@@ -28,7 +28,9 @@ def python(code, **env):
 
 
 def peak_bytes(model, X, y):
-    model.fit(X, y)  # compiling takes memory too
+    """The peak of a fit. Compiling takes memory too, so an unfitted model is fitted once before."""
+    if not hasattr(model, "cost_"):
+        model.fit(X, y)
     tracemalloc.start()
     try:
         model.fit(X, y)
@@ -89,8 +91,9 @@ def test_a_read_only_memmap_is_never_copied_whole(algo, dtype, tmp_path):
     X = (4 * X + 128).astype(dtype)
     np.save(tmp_path / "X.npy", X)
     model = ESTIMATORS[algo](effort=0.1, random_state=0, n_jobs=2)
+    in_memory = model.fit(X, y).cost_
     assert peak_bytes(model, np.load(tmp_path / "X.npy", mmap_mode="r"), y) < X.nbytes / 2
-    assert model.cost_ == ESTIMATORS[algo](effort=0.1, random_state=0).fit(X, y).cost_
+    assert model.cost_ == in_memory
 
 
 def test_no_array_of_all_points_by_all_centres():

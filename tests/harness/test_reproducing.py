@@ -37,7 +37,7 @@ def one_hot(distinct=50):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs an x86 processor")
 @pytest.mark.parametrize("dataset", ["phy", "file"])
-def test_two_processors_give_the_same_costs(dataset, laclust, data_dir):
+def test_two_processors_give_the_same_costs(dataset, laclust, data_dir, no_figures):
     np.save("ties.npy", 0.1 * one_hot() + 0.3)
     data = "dataset.path=ties.npy" if dataset == "file" else f"data_dir='{data_dir(dataset)}'"
     sweep = ["run", "-m", f"dataset={dataset}", data, "algo=kmeans,kmedians", "trials=2"]
@@ -49,7 +49,7 @@ def test_two_processors_give_the_same_costs(dataset, laclust, data_dir):
 
 
 @pytest.mark.parametrize("algo", METHODS)
-def test_float32_rounding_decides_nothing(algo, laclust, monkeypatch):
+def test_float32_rounding_decides_nothing(algo, laclust, monkeypatch, no_figures):
     sweep = ("run", f"algo={algo}", f"methods=[kmeans++,{','.join(METHODS[algo])}]", "trials=2")
     laclust(*sweep)
     exact, rng = euclidean.distances, np.random.default_rng(0)

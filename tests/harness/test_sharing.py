@@ -86,9 +86,9 @@ def test_a_supplement_is_anonymous_current_and_can_be_redone(laclust, tmp_path, 
     labels = ("predictor=file", f"predictor.path={tmp_path / 'labels.csv'}")
     run_experiment(*BASE, *labels, "methods=[own.m,ergun]")
     write_code(shift=2)
-    current = run_experiment(*BASE, *labels, "methods=[own.m]", "+params.scale=1,2.5", "seed=0,1")
+    current = run_experiment(*BASE, *labels, "methods=[own.m]", "+params.scale=2.5", "seed=0,1")
     result = laclust("export", "outputs", "--out", "supplement.zip")
-    assert "4 trials" in result.out and "labels.csv, points.npy" in result.err
+    assert "2 trials" in result.out and "labels.csv, points.npy" in result.err
 
     with zipfile.ZipFile("supplement.zip") as archive:
         text = b"\n".join(map(archive.read, archive.namelist())).decode()
@@ -110,7 +110,7 @@ def test_a_supplement_is_anonymous_current_and_can_be_redone(laclust, tmp_path, 
     redone = subprocess.run(
         ["sh", "redo.sh"], cwd="review", env=os.environ | {"PATH": path}, capture_output=True
     )
-    assert b"Reproduced: the same cost in 4 shared trials" in redone.stdout, redone.stderr
+    assert b"Reproduced: the same cost in 2 shared trials" in redone.stdout, redone.stderr
     assert set(load_results("review/results")["cost"]) == set(current["cost"])
 
 

@@ -90,7 +90,7 @@ def test_a_kill_between_the_record_and_the_rows_leaves_a_sound_run(computed, mon
     assert computed(trials=3) == ["ergun"]
 
 
-def test_a_killed_sweep_ends_with_the_same_costs(laclust):
+def test_a_killed_sweep_ends_with_the_same_costs(laclust, no_figures):
     laclust(*SWEEP, "trials=30", "results_dir=whole")
     with start(*SWEEP, "trials=30") as process:
         while process.poll() is None and not list(Path("outputs/runs").glob("*.csv")):
@@ -102,8 +102,9 @@ def test_a_killed_sweep_ends_with_the_same_costs(laclust):
 
 
 @pytest.mark.parametrize("damage", ["cut off", "edited", "record lost"])
-def test_a_damaged_file_is_named_left_out_and_recomputed(damage, laclust):
-    laclust(*SWEEP)
+def test_a_damaged_file_is_named_left_out_and_recomputed(damage, laclust, no_figures):
+    sweep = (*SWEEP, "alpha=0.1,0.2")
+    laclust(*sweep)
     before, path = costs("outputs"), min(Path("outputs/runs").glob("*.csv"))
     if damage == "record lost":
         path.with_suffix(".json").unlink()
@@ -113,8 +114,8 @@ def test_a_damaged_file_is_named_left_out_and_recomputed(damage, laclust):
             text[:-40] if damage == "cut off" else text.replace("ergun,1,,1", "ergun,1,,2")
         )
     assert path.name in laclust("figures", "outputs").err
-    assert set(pd.read_csv("outputs/summary.csv")["alpha"]) == {0.2, 0.3}
-    assert path.name in laclust(*SWEEP).err
+    assert set(pd.read_csv("outputs/summary.csv")["alpha"]) == {0.2}
+    assert path.name in laclust(*sweep).err
     assert costs("outputs") == before
 
 
@@ -134,7 +135,7 @@ def test_a_failing_job_stops_no_other(laclust):
     assert set(pd.read_csv("outputs/summary.csv")["dataset"]) == {"mnist"}
 
 
-def test_two_sweeps_share_a_folder(laclust):
+def test_two_sweeps_share_a_folder(laclust, no_figures):
     laclust(*SWEEP, "results_dir=serial")
     with start(*SWEEP, "methods=nguyen") as first, start(*SWEEP, "methods=ergun") as second:
         errors = [process.communicate()[1] for process in (first, second)]
@@ -188,7 +189,7 @@ method.guesses = []
     ],
     ids=["joblib", "submitit_local", "slurm"],
 )
-def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatch):
+def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatch, no_figures):
     slurm.install(tmp_path / "bin", monkeypatch)
     Path("mishaps.py").write_text(MISHAPS)
     words = [
@@ -213,7 +214,9 @@ def test_a_killed_job_stops_no_other(launcher, ks, laclust, tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize(("deaths", "finished"), [(2, 2), (99, 0)])
-def test_a_launch_in_which_no_job_began_is_tried_again(deaths, finished, laclust, monkeypatch):
+def test_a_launch_in_which_no_job_began_is_tried_again(
+    deaths, finished, laclust, monkeypatch, no_figures
+):
     from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 
     launch, calls = BasicLauncher.launch, []

@@ -27,16 +27,12 @@ def test_costs(row, real_data):
     else:
         y = LABELS[f"{row.dataset}_{row.algo}_corrupted"]
         method = row.method
-    if row.trials == 1:
-        seeds = range(1)
-    elif row.dataset == "cifar10":
-        seeds = range(5)
-    else:
-        seeds = range(20)
+    has_two_outcomes = (row.dataset, row.algo) == ("phy", "kmedians") and row.trials > 1
+    seeds = range(20 if has_two_outcomes else row.trials)
 
     model = ESTIMATORS[row.algo](method=method, refine=False)
     costs = np.array([model.set_params(random_state=seed).fit(X, y).cost_ for seed in seeds])
-    if (row.dataset, row.algo) == ("phy", "kmedians") and row.trials > 1:
+    if has_two_outcomes:
         # Some seeds escape the poor reference and cost far less: 1 in 20 for sampling, and half
         # for nguyen, whose median may thus be of either kind. The authors' four runs did not.
         costs = costs[costs > 0.9 * row.cost]

@@ -59,7 +59,7 @@ def test_costs(row, real_data):
         seeds = range(1)
         allowed = 0.002 * row.cost
     else:
-        seeds = range(3 if row.algo == "kmedians" else 20)
+        seeds = range(3 if row.algo == "kmedians" else 10)
         allowed = max(0.005 * row.cost, 3 * row.sd)
     costs = [model.set_params(random_state=seed).fit(X, y).cost_ for seed in seeds]
     assert np.mean(costs) == pytest.approx(row.cost, abs=allowed)

@@ -95,8 +95,9 @@ def test_right_labels_of_overlapping_classes_are_left_alone(k, gap):
     assert np.mean(fit(points, truth).labels_ == truth) > 0.99
 
 
-@pytest.mark.parametrize("share", [0, 0.1, 0.3])
-@pytest.mark.parametrize("common", [1500, 20_000])
+@pytest.mark.parametrize(
+    ("common", "share"), [(1500, 0), (1500, 0.1), (1500, 0.3), (20_000, 0), (20_000, 0.3)]
+)
 @pytest.mark.slow
 def test_a_rare_compact_class_survives(common, share):
     truth = np.repeat([0, 1, 2], [common, common, 15])

@@ -43,7 +43,7 @@ def summary():
 def test_each_reference_counts_its_own_labellings(summary):
     upset = summary.eval("options == '' and method == 'ergun' and seed < 2 and alpha == 0.3")
     summary.loc[upset, "cost"] = 99
-    default, best = Labellings.select(summary).tallies().values()
+    default, best = Labellings.select(summary).tallies.values()
     assert default[0].outcome == "holds under 3 of 5 labellings"
     assert default[0].failures == {"MNIST (digits), alpha 0.3": 2}
     assert best[0].outcome == "holds under 5 of 5 labellings"
@@ -51,7 +51,7 @@ def test_each_reference_counts_its_own_labellings(summary):
 
 
 def test_a_partial_sweep_says_so(summary):
-    found = Labellings.select(summary.query("seed < 3 and alpha < 0.3")).tallies()
+    found = Labellings.select(summary.query("seed < 3 and alpha < 0.3")).tallies
     assert found["best"][0].outcome == "holds under 3 of 3 labellings (2 of 5 checks run)"
 
 

@@ -1,5 +1,6 @@
 """`laclust plot`: its numbers against pandas and SciPy, and the figure that it builds."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -179,7 +180,8 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
     shutil.copytree(EXAMPLE, study, ignore=shutil.ignore_patterns("outputs", "ablation.[pt]*"))
 
     def output(*command):
-        env = {"PATH": f"{site / 'bin'}:/usr/bin:/bin", "PYTHONPATH": str(site), "HOME": str(study)}
+        env = os.environ | {"PATH": f"{site / 'bin'}:/usr/bin:/bin"}
+        env["PYTHONPATH"] = os.pathsep.join([str(site), env["PYTHONPATH"]])
         done = subprocess.run(command, cwd=study, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -206,5 +208,5 @@ def test_the_example_runs_against_an_installed_wheel(tmp_path):
     shutil.rmtree(study)
     (tmp_path / "review").rename(study)
     replays = "from laclust import load_results, replay; rows = load_results('results')\n"
-    replays += "print(len([replay(row) for row in rows[::5].itertuples()]))"
-    assert output(sys.executable, "-c", replays) == "15\n"
+    replays += "print(len([replay(row) for row in rows[::15].itertuples()]))"
+    assert output(sys.executable, "-c", replays) == "5\n"

@@ -9,7 +9,6 @@ from laclust.harness.report import published
 from laclust.harness.report.paper import Paper
 from laclust.harness.report.summary import summarise
 from laclust.harness.report.verdicts import judge
-from laclust.harness.results import distinct_trials, read_results
 
 pytestmark = pytest.mark.slow
 
@@ -30,13 +29,8 @@ def test_our_ratios_agree_with_the_published_ones(dataset, laclust, data_dir, un
     assert "Other runs" not in Path("outputs/REPORT.md").read_text()
 
 
-@pytest.fixture(scope="module")
-def summary():
-    return summarise(distinct_trials(read_results(Path(__file__).parents[2] / "results")[0]))
-
-
-def test_nine_in_ten_of_the_stored_ratios_are_close(summary):
-    table = published.side_by_side(published.select(summary)).query("method != 'kmeans++'")
+def test_nine_in_ten_of_the_stored_ratios_are_close(stored_summary):
+    table = published.side_by_side(published.select(stored_summary)).query("method != 'kmeans++'")
     assert len(table) == 100 and (table["difference"].abs() < 0.03).sum() >= 90
 
 
@@ -48,8 +42,8 @@ def test_nine_in_ten_of_the_stored_ratios_are_close(summary):
         ("dataset != 'phy_raw' or alpha == 0.2", "phy"),  # a single run displaces no curve
     ],
 )
-def test_the_papers_figures_show_one_layout(rows, layout, summary):
-    paper = Paper.select(summary.query(rows))
+def test_the_papers_figures_show_one_layout(rows, layout, stored_summary):
+    paper = Paper.select(stored_summary.query(rows))
     assert set(paper.cost["dataset"]) == {"cifar10", "mnist", layout}
     assert paper.layouts.empty == (layout == "phy")
     verdicts = judge(paper)

@@ -10,21 +10,10 @@ from laclust.harness.report import paper
 from laclust.harness.report.style import style
 from laclust.harness.report.summary import restrict_to_shared_trials, summarise
 from laclust.harness.report.verdicts import judge
-from laclust.harness.results import distinct_trials, read_results
 
 ROOT = Path(__file__).parents[2]
 
 pytestmark = pytest.mark.slow  # most of these read all the stored runs
-
-
-@pytest.fixture(scope="module")
-def trials():
-    return read_results(ROOT / "results")[0]
-
-
-@pytest.fixture(scope="module")
-def summary(trials):
-    return summarise(distinct_trials(trials))
 
 
 def outcomes(summary):
@@ -32,8 +21,8 @@ def outcomes(summary):
 
 
 @pytest.fixture(scope="module")
-def stored_outcomes(summary):
-    return outcomes(summary)
+def stored_outcomes(stored_summary):
+    return outcomes(stored_summary)
 
 
 def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
@@ -58,44 +47,46 @@ def test_the_stored_results_redraw_to_the_stored_report(laclust, unrendered):
         (7, "method == 'ergun'", "per_guess_seconds", 100),
     ],
 )
-def test_verdicts_follow_the_numbers(finding, rows, column, factor, summary, stored_outcomes):
-    changed = summary.copy()
-    changed.loc[summary.eval(rows), column] *= factor
+def test_verdicts_follow_the_numbers(
+    finding, rows, column, factor, stored_summary, stored_outcomes
+):
+    changed = stored_summary.copy()
+    changed.loc[stored_summary.eval(rows), column] *= factor
     assert stored_outcomes[finding - 1] != outcomes(changed)[finding - 1] == "does not hold"
 
 
 @pytest.mark.parametrize(("ratio", "failing"), [(1.2, 0), (0.9, 2), (2.5, 20)])
-def test_nguyen_must_be_slightly_slower_on_most_of_cifar(ratio, failing, summary):
-    seconds = summary["method"].map({"nguyen": ratio, "ergun": 1.0})
-    verdict = judge(paper.Paper.select(summary.assign(per_guess_seconds=seconds)))[6]
+def test_nguyen_must_be_slightly_slower_on_most_of_cifar(ratio, failing, stored_summary):
+    seconds = stored_summary["method"].map({"nguyen": ratio, "ergun": 1.0})
+    verdict = judge(paper.Paper.select(stored_summary.assign(per_guess_seconds=seconds)))[6]
     failed = [where for where, _, agrees in verdict.checks if not agrees]
     assert len(failed) == failing
     if failing == 2:
         assert failed == ["k-means, CIFAR-10, fraction 0.8", "k-means, CIFAR-10, fraction 1"]
 
 
-def test_shared_trials_keep_the_labels_of_the_summary_in_any_order(trials):
-    trials = trials[trials["run"] == trials.query("method == 'ergun' and trial == 19")["run"].min()]
-    trials = trials.query("method != 'ergun' or trial < 2")
+def test_shared_trials_keep_the_labels_of_the_summary_in_any_order(stored_trials):
+    run = stored_trials.query("method == 'ergun' and trial == 19")["run"].min()
+    trials = stored_trials[stored_trials["run"] == run].query("method != 'ergun' or trial < 2")
     summary = summarise(trials)
     shared = restrict_to_shared_trials(summary, trials[::-1])
     assert shared["method"].to_dict() == summary["method"].to_dict()
     assert (summary["trials"].max(), shared["trials"].max()) == (20, 2)
 
 
-def test_variance_refutes_finding_4(summary):
-    assert outcomes(summary.assign(cost_sd=1.0))[3] == "does not hold"
+def test_variance_refutes_finding_4(stored_summary):
+    assert outcomes(stored_summary.assign(cost_sd=1.0))[3] == "does not hold"
 
 
-def test_a_partial_sweep_never_holds_in_full(summary):
-    part = summary.query("dataset == 'mnist' and algo == 'kmeans' and alpha < 0.3")
+def test_a_partial_sweep_never_holds_in_full(stored_summary):
+    part = stored_summary.query("dataset == 'mnist' and algo == 'kmeans' and alpha < 0.3")
     assert outcomes(part) == ["holds in part"] + ["not run"] * 6
 
 
-def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, monkeypatch):
+def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(stored_summary, monkeypatch):
     figures = {}
     monkeypatch.setattr(paper, "save", lambda f, _, name: figures.update({name: f}) or Path(name))
-    paper.draw_paper(paper.Paper.select(summary), Path())
+    paper.draw_paper(paper.Paper.select(stored_summary), Path())
 
     def shown(name):
         return {"Predictor", "Sampling"} & set(figures[name].axes[2].get_legend_handles_labels()[1])
@@ -104,8 +95,8 @@ def test_phys_k_means_panel_leaves_out_what_the_log_companion_shows(summary, mon
     assert shown("kmeans_cost_log") == shown("kmedians_cost") == {"Predictor", "Sampling"}
 
 
-def test_methods_differ_without_colour(summary):
-    methods = [name for name in summary["method"].unique() if "(" not in name]
+def test_methods_differ_without_colour(stored_summary):
+    methods = [name for name in stored_summary["method"].unique() if "(" not in name]
     looks = {(style(name)["marker"], style(name)["fillstyle"]) for name in methods}
     assert len(looks) == len(methods)
 

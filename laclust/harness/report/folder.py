@@ -54,7 +54,7 @@ def refresh(results_dir: Path, choice: Choice) -> None:
 
 def _print_verdicts(report: Report) -> None:
     """Print each finding that could be checked, over all its labellings if it has several."""
-    tallies = report.labellings.tallies()
+    tallies = report.labellings.tallies
     for index, verdict in enumerate(report.verdicts):
         lines_by_reference = []
         for reference, reference_tallies in tallies.items():

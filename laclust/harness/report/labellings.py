@@ -6,6 +6,7 @@ computes the numbers, and `robustness` writes them up.
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -103,8 +104,9 @@ class Labellings:
         """The names of the reference partitions, with "default" first."""
         return sorted(set(self.cost["reference"]), key=lambda name: (name != "default", name))
 
+    @cached_property
     def tallies(self) -> dict[str, list[Tally]]:
-        """Return for each reference a tally of each finding, in the paper's order."""
+        """For each reference, a tally of each finding, in the paper's order."""
         tallies: dict[str, list[Tally]] = {}
         for reference in self.references:
             cost = self.cost[self.cost["reference"] == reference]

@@ -31,7 +31,7 @@ from laclust.support.terminal import counted
 def verdict_columns(labellings: Labellings) -> dict[str, list[str]]:
     """Return a column per reference, which says under how many labellings each finding holds."""
     columns = {}
-    for reference, tallies in labellings.tallies().items():
+    for reference, tallies in labellings.tallies.items():
         cells = []
         for tally in tallies:
             cell = f"**{tally.outcome}**"
@@ -54,7 +54,7 @@ def overview_section(labellings: Labellings, folder: Path) -> list[str]:
     ]
 
     failures = []
-    for reference, tallies in labellings.tallies().items():
+    for reference, tallies in labellings.tallies.items():
         for number, tally in enumerate(tallies, 1):
             places = "; ".join(f"{place} ({count})" for place, count in tally.failures.items())
             if places and len(tally.verdicts) > 1:
