@@ -1,6 +1,7 @@
 # Each target sets up .venv first. Pass settings with ARGS, as in: make run ARGS="algo=kmedians"
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 .PHONY: run paper table1 test test-slow test-data lint docs
 
@@ -14,13 +15,13 @@ table1: .venv/.installed
 	$(BIN)/laclust worst-case --methods all --algo kmeans,kmedians --out results/table1 $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 -m slow $(ARGS)
+	$(PYTEST) -m slow $(ARGS)
 
 test-data: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 -m data $(ARGS)
+	$(PYTEST) -m data $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
@@ -28,7 +29,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-docs: .venv/.installed-docs
+docs: .venv/.installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 	@echo "Open build/site/index.html"
 
@@ -41,9 +42,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $@ .venv/.installed
-
-.venv/.installed-docs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,docs]'
 	touch $@ .venv/.installed
