@@ -48,3 +48,23 @@ def test_the_source_archive_can_be_tested_and_cited(tmp_path):
         names = {name.partition("/")[2] for name in archive.getnames()}
     needed = ["CITATION.cff", "tests/conftest.py", "tests/formats/repair1.pickle", "docs/wine.csv"]
     assert names >= {*needed, "conf/config.yaml", "laclust/harness/report/huang.csv"}
+
+
+def test_a_group_that_a_pattern_repeats_possessively_is_atomic():
+    """Before Python 3.11.5, as in Debian 12, (?:...)*+ can match too much, but (?>...)*+ cannot.
+
+    There, libsvm files were taken for tables. See github.com/python/cpython, issue 106052.
+    """
+    groups = []
+    for path in ROOT.glob("laclust/**/*.py"):
+        for line in path.read_text().splitlines():
+            starts = []
+            for bracket in re.finditer(
+                r"(?<!\\)(\(|\)(?P<possessive>([*+?]|\{[\d,]+\})\+)?)", line
+            ):
+                if bracket[0] == "(":
+                    starts.append(bracket.start())
+                elif starts:
+                    group = line[starts.pop() : bracket.end()]
+                    groups += [group] if bracket["possessive"] else []
+    assert groups and [group for group in groups if not group.startswith("(?>")] == []

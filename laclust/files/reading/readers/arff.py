@@ -12,7 +12,7 @@ from laclust.files.reading.table import CATEGORIES, CELL_BYTES, Content, ReadOpt
 # The start of a declaration, with the name as its group.
 _ATTRIBUTE = r"""(?im)^[ \t]*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*"""
 # A line that ends in a comment. The group is all before the first % outside quotes.
-_COMMENTED = re.compile(r"""(?m)^((?:[^%'"\n]++|'(?:\\.|[^'\\\n])*+'|"(?:\\.|[^"\\\n])*+")++)%.*""")
+_COMMENTED = re.compile(r"""(?m)^((?>[^%'"\n]++|'(?>\\.|[^'\\\n])*+'|"(?>\\.|[^"\\\n])*+")++)%.*""")
 
 
 def read(path: Path, data: Content, options: ReadOptions) -> Table:

@@ -31,7 +31,7 @@ _START_BYTES = 1 << 16  # the format is told from so many
 _NOT_A_DATA_FILE = re.compile(r"(^|/)(\.|__MACOSX|$)")  # in a zip: hidden files and folders
 _MAT4_HEADER_BYTES = 20
 #: The lines of comments that may precede JSON.
-COMMENTS = rb"(?:\s*(?:#|//)[^\n]*\n)*+"
+COMMENTS = rb"(?>\s*(?:#|//)[^\n]*\n)*+"
 _FORMATS = {
     "parquet": rb"PAR1",
     "feather": rb"ARROW1|FEA1|\xff\xff\xff\xff",
@@ -39,10 +39,10 @@ _FORMATS = {
     "mat": rb"MATLAB 5",
     "workbook": rb"\xd0\xcf\x11\xe0",
     "mtx": rb"%%MatrixMarket",
-    "arff": rb"\s*(%[^\r\n]*+\s*)*+(?i:@relation)\s",
+    "arff": rb"\s*(?>%[^\r\n]*+\s*)*+(?i:@relation)\s",
     "json": COMMENTS + rb'\s*(\{\s*"|\[\s*([\[{]|(-?[\d.eE+-]+|"[^"]*")\s*,))',
-    "libsvm": rb"(\s*#[^\n]*\n|\s*[-+\d.eE,]+[ \t]*\r?\n)*+"  # comments, and rows without a feature
-    rb"\s*[-+\d.][-+\d.eE,]*([ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
+    "libsvm": rb"(?>\s*#[^\n]*\n|\s*[-+\d.eE,]+[ \t]*\r?\n)*+"  # comments and featureless rows
+    rb"\s*[-+\d.][-+\d.eE,]*(?>[ \t]+(qid|\d+):[-+\d.eE]+)++[ \t]*([\r\n#]|\d*:?\Z)",
 }
 _PANDAS = "Convert it with pandas: read_{}(...).to_parquet('points.parquet')"
 # The formats that are not read: what each is, and what the user can do.

@@ -31,7 +31,7 @@ from laclust.support.terminal import counted
 
 # In a file of word vectors, a line may start with a quote that is part of the word, and that is
 # never closed. This matches such a word if only numbers follow it.
-_QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=( [-\d.e]++){2,}+ ?\r?\n)')
+_QUOTE_AS_WORD = re.compile(rb'\n"([^"\s]*)(?=(?> [-\d.e]++){2,}+ ?\r?\n)')
 _BATCH_ROWS = 10_000  # the rows that are held as Python objects at a time
 
 

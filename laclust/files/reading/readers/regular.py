@@ -23,7 +23,7 @@ _ID_DISTINCT_SHARE = 0.9  # whole numbers that differ this often may be ids
 # By decimal mark: lines that are empty or hold a number, with no leading zero and at most 15
 # digits before the mark, so that a whole number survives as a float.
 _PLAIN_NUMBERS = {
-    mark: re.compile(rf"(?:(?:-?(?:0|[1-9]\d{{0,14}})?(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?)\n)*+")
+    mark: re.compile(rf"(?>-?(?:0|[1-9]\d{{0,14}})?(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?\n)*+")
     for mark in ".,"
 }
 # By mark: a use of it that cannot separate thousands, as in 1.5, 0.123 or 1234.567.

@@ -23,7 +23,7 @@ _REAL = rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf(?:inity)?))"
 _VALUES = {"real": [_REAL], "double": [_REAL], "complex": [_REAL] * 2, "pattern": []}
 _INTEGER = rb"[-+]?\d+"
 _INDEX = rb"\d+"
-_HEADER = re.compile(rb"(?:[ \t]*(?:%.*)?\n)*+.*\n?")  # comments, and then the line of sizes
+_HEADER = re.compile(rb"(?>[ \t]*(?:%.*)?\n)*+.*\n?")  # comments, and then the line of sizes
 
 
 def read_matrix_market(path: Path, data: Content, options: ReadOptions) -> Table:
@@ -68,7 +68,7 @@ def _check_lines(
     path: Path, header: bytes, body: bytes, cell_patterns: list[bytes], value_type: str
 ) -> None:
     """Refuse the first line of the body that is not blank and does not match the patterns."""
-    lines_pattern = rb"(?:[ \t]*(?:%b[ \t]*)?\n)*+" % rb"[ \t]+".join(cell_patterns)
+    lines_pattern = rb"(?>[ \t]*(?:%b[ \t]*)?\n)*+" % rb"[ \t]+".join(cell_patterns)
     valid_lines = re.match(lines_pattern, body + b"\n")
     valid_end = valid_lines.end() if valid_lines else 0
 
