@@ -131,6 +131,18 @@ def test_garbage_collection_is_paused_for_our_kernels_alone(module, is_collectin
     assert jit.IS_COMPILING and seen == [is_collecting] and gc.isenabled()
 
 
+@pytest.mark.parametrize("was_enabled", [True, False])
+def test_a_command_leaves_garbage_collection_as_it_found_it(was_enabled, laclust, monkeypatch):
+    monkeypatch.delitem(sys.modules, "laclust.cli.results", raising=False)  # imported anew
+    if not was_enabled:
+        gc.disable()
+    try:
+        assert "no intact results" in laclust.fails("figures", "nowhere")
+        assert gc.isenabled() == was_enabled
+    finally:
+        gc.enable()
+
+
 def test_the_config_path_counts_from_the_current_folder(laclust):
     assert "There is no folder conf" in laclust.fails("run", "--config-path", "conf")
     Path("conf").mkdir()
