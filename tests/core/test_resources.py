@@ -87,8 +87,8 @@ def test_works_in_a_forked_child():
 @pytest.mark.parametrize("algo", ESTIMATORS)
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 def test_a_read_only_memmap_is_never_copied_whole(algo, dtype, tmp_path):
-    X, _, y = plain.blobs(100_000, 400, 5)
-    X = (4 * X + 128).astype(dtype)
+    X, _, y = plain.blobs(100_000, 40, 5)
+    X = np.tile((4 * X + 128).astype(dtype), 10)
     np.save(tmp_path / "X.npy", X)
     model = ESTIMATORS[algo](effort=0.1, random_state=0, n_jobs=2)
     in_memory = model.fit(X, y).cost_
