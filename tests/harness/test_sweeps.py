@@ -13,6 +13,7 @@ import pytest
 import slurm
 
 from laclust.harness import locks, store, trials
+from laclust.harness.launch.job import run_one
 from laclust.harness.results import read_results
 from laclust.harness.settings import Settings
 from laclust.methods import METHODS
@@ -49,6 +50,15 @@ def computed(tmp_path, monkeypatch):
         return sorted(calls)
 
     return run
+
+
+def test_a_parallel_job_prints_its_table_under_its_own_title(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    real = trials._trial
+    monkeypatch.setattr(trials, "_trial", lambda *args: print("another job") or real(*args))
+    run_one(SMALL, serial=False)
+    title, table = capsys.readouterr().out.split("another job\n")[-1].split("\n", 1)
+    assert title.endswith(SMALL.title()) and "nguyen" in table
 
 
 def test_only_what_is_missing_is_computed(computed, monkeypatch):

@@ -31,40 +31,46 @@ class JobEnd:
     results_dir: str = ""
     run: str = ""  # the path of its CSV
     trials: Sequence[TrialKey] = ()
-    versions: Sequence[str] = ()  # of the code and data that it has used
+    versions: Sequence[str] = ()  # of its code and data, if any of them are the user's own
     failure: str = ""
 
 
-def run_one(settings: Settings, progress: bool = True) -> tuple[JobEnd, pd.DataFrame]:
-    """Complete one run and print its table. Return how it ended, and the run's summary."""
+def run_one(settings: Settings, serial: bool = True) -> tuple[JobEnd, pd.DataFrame]:
+    """Complete one run and print its table. Return how it ended, and the run's summary.
+
+    Unless the job is `serial`, others may print to the same terminal while it runs. It then shows
+    no progress bar, and repeats its title above its table.
+    """
     say(settings.title())
-    path, rows = trials.run(settings, progress)
+    path, rows = trials.run(settings, progress=serial)
     summary = summarise(rows.assign(run=path.stem, dataset=settings.shown_dataset()))
+    if not serial:
+        say(f"Finished {settings.title()}")
     print_table(summary, settings.metrics)
     if summary["ratio"].min() < _POOR_REFERENCE and settings.reference != "classes":
         cure = "" if settings.reference == "best" else " algo.reference=best finds a better one."
         notice(f"The reference is a poor local optimum: a method costs far less.{cure}")
 
     say(f"Trials: {path} (record: {path.with_suffix('.json').name})")
-    # Only the user's own code and files can outdate what the folder has drawn.
+    # If the user has edited a plugin or a file, the figures that the folder holds may be stale.
     versions = versions_of(path, rows) if settings.uses_own_input() else []
     keys = [TrialKey.of(row) for row in rows.to_dict("records")]
     return JobEnd(str(settings.results_dir), str(path), keys, versions), summary
 
 
 def run_in_sweep(
-    config: DictConfig, status_dir: Path, progress: bool, tracebacks: bool, lent: list[Plugin]
+    config: DictConfig, status_dir: Path, serial: bool, tracebacks: bool, lent: list[Plugin]
 ) -> Path:
     """Run one job and keep its status file up to date. A launcher may call this in any process.
 
     `sweep.py` describes the status file. `lent` are the plugins of the main script, which another
-    process could not import.
+    process could not import. With `tracebacks`, a failure is printed in full.
     """
     status_file = status_dir / str(HydraConfig.get().job.num)
     write_text(status_file, "{}")
     try:
         with borrowing(lent):
-            end, _ = run_one(to_settings(config), progress)
+            end, _ = run_one(to_settings(config), serial)
     except Exception as error:
         if tracebacks:
             traceback.print_exc()

@@ -72,7 +72,7 @@ class Sweep:
             task = partial(
                 run_in_sweep,
                 status_dir=status_dir,
-                progress=is_serial(config),
+                serial=is_serial(config),
                 tracebacks=self.tracebacks,
                 lent=self._plugins_of_main_script(),
             )
