@@ -1,4 +1,4 @@
-"""What is distributed is complete."""
+"""What is distributed is complete, and suits each Python that it declares."""
 
 import ast
 import re
@@ -50,21 +50,35 @@ def test_the_source_archive_can_be_tested_and_cited(tmp_path):
     assert names >= {*needed, "conf/config.yaml", "laclust/harness/report/huang.csv"}
 
 
+def possessive_groups(source):
+    """The groups that a quantifier such as *+ repeats, in all strings of some Python source."""
+    for node in ast.walk(ast.parse(source)):
+        pieces = node.values if isinstance(node, ast.JoinedStr) else [node]
+        values = [piece.value for piece in pieces if isinstance(piece, ast.Constant)]
+        text = "".join(v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in values)
+        text = re.sub(r"\\.|\[(\\.|[^]\\])+\]", "x", text)  # escapes and classes open no group
+        starts = []
+        for bracket in re.finditer(r"\(|\)(?P<possessive>([*+?]|\{[\d,]+\})\+)?", text):
+            if bracket[0] == "(":
+                starts.append(bracket.start())
+            elif starts:
+                group = text[starts.pop() : bracket.end()]
+                if bracket["possessive"]:
+                    yield group
+
+
+@pytest.mark.parametrize(
+    "source", ['rf"(?:a{b}){{2,}}+"', '("(?:a"\n"b)++")', 'rb"(?:[^)]b)*+"', r'r"(?:a|\\)?+"']
+)
+def test_possessive_groups_are_found(source):
+    assert [group[:3] for group in possessive_groups(source)] == ["(?:"]
+
+
 def test_a_group_that_a_pattern_repeats_possessively_is_atomic():
     """Before Python 3.11.5, as in Debian 12, (?:...)*+ can match too much, but (?>...)*+ cannot.
 
     There, libsvm files were taken for tables. See github.com/python/cpython, issue 106052.
     """
-    groups = []
-    for path in ROOT.glob("laclust/**/*.py"):
-        for line in path.read_text().splitlines():
-            starts = []
-            for bracket in re.finditer(
-                r"(?<!\\)(\(|\)(?P<possessive>([*+?]|\{[\d,]+\})\+)?)", line
-            ):
-                if bracket[0] == "(":
-                    starts.append(bracket.start())
-                elif starts:
-                    group = line[starts.pop() : bracket.end()]
-                    groups += [group] if bracket["possessive"] else []
+    sources = [path.read_text() for path in ROOT.glob("laclust/**/*.py")]
+    groups = [group for source in sources for group in possessive_groups(source)]
     assert groups and [group for group in groups if not group.startswith("(?>")] == []

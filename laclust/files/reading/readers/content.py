@@ -30,6 +30,8 @@ _KEPT_UNMEASURED = 1 << 26  # what unpacks to more is measured first, without ke
 _START_BYTES = 1 << 16  # the format is told from so many
 _NOT_A_DATA_FILE = re.compile(r"(^|/)(\.|__MACOSX|$)")  # in a zip: hidden files and folders
 _MAT4_HEADER_BYTES = 20
+# In all readers, a group that is repeated possessively is atomic, as in (?>...)*+. Before Python
+# 3.11.5, any other kind of group can match too much there.
 #: The lines of comments that may precede JSON.
 COMMENTS = rb"(?>\s*(?:#|//)[^\n]*\n)*+"
 _FORMATS = {
