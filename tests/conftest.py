@@ -42,6 +42,7 @@ def pytest_configure(config):
     kept |= {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase(), "PYTHONUTF8": "1"}
     # Idle threads of OpenMP and OpenBLAS would spin, and take a core from the other test process.
     kept |= {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+    # site/sitecustomize.py makes the processes that tests start import their libraries sooner.
     paths = [str(Path(__file__).with_name("site")), kept.get("PYTHONPATH")]
     kept["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     os.environ.clear()

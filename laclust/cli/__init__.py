@@ -23,10 +23,11 @@ _INTERRUPTED_STATUS = 130  # 128 + SIGINT, as shells report it
 
 
 def _import_quickly(name: str) -> ModuleType:
-    """Import a module, and keep the garbage collector away from all that this creates.
+    """Import a module, and exempt all objects that exist by then from garbage collection.
 
-    The libraries' objects live until the end. Looking through them for garbage, during the import
-    and again at exit, would take about a third as long as the import itself.
+    At a command's start these are the libraries' objects, which live until the end. Looking through
+    them, during the import and again at exit, would take about a third as long as the import does.
+    This is only for the command: it would leak memory in a program that uses laclust as a library.
     """
     if name in sys.modules or not gc.isenabled():
         return import_module(name)

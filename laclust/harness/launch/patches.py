@@ -45,7 +45,8 @@ def own_hydra(options: LaunchOptions) -> Iterator[None]:
         _TURN,
         _own_logging(),
         _without_namesakes(options.config_path),
-        # Each composition would copy all structured configs, though it copies those that it loads.
+        # Hydra deep-copies its whole store of configs for each composition. That is slow and
+        # needless, as `ConfigStore.load` returns copies.
         patch.object(ConfigStore, "__deepcopy__", lambda store, _: store, create=True),
     ):
         instances = Singleton._instances
